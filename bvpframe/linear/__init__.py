@@ -1,0 +1,1 @@
+"""Block cyclic reduction for bordered block-tridiagonal systems. It knows no physics."""

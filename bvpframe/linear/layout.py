@@ -1,0 +1,61 @@
+"""How time slices are shared among ranks.
+
+A global vector is real: first `PARAMETERS` numbers, then every slice as interleaved real and imaginary parts.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from bvpframe.arrays import Array
+
+PARAMETERS = 3
+
+
+class Layout:
+    """Rank k steps from slice `cuts[k]` to slice `cuts[k + 1]`, and owns all of those but the last.
+
+    The last working rank owns the final slice too. Ranks beyond the cuts own nothing.
+    """
+
+    def __init__(self, comm: MPI.Comm, cuts: Sequence[int], width: int) -> None:
+        self.comm, self.width = comm, width
+        self.workers = len(cuts) - 1
+        self.slices = cuts[-1] + 1
+        starts = [*cuts[:-1], *[self.slices] * (comm.size - self.workers + 1)]
+        self._counts = np.diff(starts) * width
+        self.start, self.stop = starts[comm.rank], starts[comm.rank + 1]
+        self.is_first, self.is_last = comm.rank == 0, comm.rank == self.workers - 1
+        self.is_working = comm.rank < self.workers
+        self.own = slice(self.start, self.stop)
+        self.local_size = 2 * width * (self.stop - self.start) + PARAMETERS * self.is_first
+        self.global_size = 2 * width * self.slices + PARAMETERS
+
+    def create_vector(self) -> PETSc.Vec:
+        return PETSc.Vec().createMPI((self.local_size, self.global_size), comm=self.comm)
+
+    def split(self, local: Array) -> tuple[Array, Array]:
+        """Views of a rank's part of a vector: the parameters (empty except on the first rank) and its slices."""
+        offset = PARAMETERS * self.is_first
+        return local[:offset], local[offset:].view(complex).reshape(-1, self.width)
+
+    def parameters(self, local: Array) -> Array:
+        return self.comm.bcast(local[:PARAMETERS].copy() if self.is_first else None)
+
+    def with_neighbours(self, slices: Array) -> Array:
+        """The slices with one more on each side. At the contour's ends, the end slice is repeated."""
+        if not self.is_working:
+            return np.zeros((2, self.width), complex)
+        padded = np.concatenate([slices[:1], slices, slices[-1:]])
+        before = MPI.PROC_NULL if self.is_first else self.comm.rank - 1
+        after = MPI.PROC_NULL if self.is_last else self.comm.rank + 1
+        self.comm.Sendrecv(padded[-2], after, recvbuf=padded[0], source=before)
+        self.comm.Sendrecv(padded[1], before, recvbuf=padded[-1], source=after)
+        return padded
+
+    def gather(self, slices: Array) -> Array:
+        whole = np.empty((self.slices, self.width), complex)
+        self.comm.Allgatherv(np.ascontiguousarray(slices), [whole, self._counts])
+        return whole

@@ -1,0 +1,1 @@
+"""What a plugin writes, and its compilation to numerical kernels."""

@@ -1,0 +1,147 @@
+"""The classes that a plugin derives from."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self, dataclass_transform
+
+from bvpframe.arrays import Array
+from bvpframe.errors import InputError, unknown
+from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values
+
+GRADED_FRACTION = 1 / 8  # of a model's default box: the width w over which a graded lattice reaches its outer spacing
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Model:
+    """A mechanical system with Lagrangian `sum(mass * (dq/dt)**2 / 2) - potential(q)`.
+
+    Annotated attributes of a subclass are its parameters. A subclass must write `fields`, `potential` and `tunneled`.
+    """
+
+    time_resolution: float = 1.0  # multiplies the number of time steps
+
+    name: ClassVar[str] = "model"
+    units: ClassVar[Units] = Units()
+    epsilon: ClassVar[float] = 0.01  # the regulator's strength when it is first turned on
+    signed: ClassVar[tuple[str, ...]] = ()  # parameters with a positive default that may also be zero or negative
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+
+    def __post_init__(self) -> None:
+        for parameter in dataclasses.fields(self):
+            name, value, default = parameter.name, getattr(self, parameter.name), parameter.default
+            if not isinstance(default, int | float) or isinstance(default, bool):
+                continue
+            if not isinstance(value, numbers.Real) or not math.isfinite(value):
+                raise InputError(f"Parameter {name} must be a finite number, not {value!r}.")
+            if default > 0 and value <= 0 and name not in self.signed:
+                raise InputError(f"Parameter {name} must be positive, not {value}. Its default is {default}.")
+            whole = parameter.type in (int, "int")
+            if whole and value != round(value):
+                raise InputError(f"Parameter {name} must be a whole number, not {value}.")
+            object.__setattr__(self, name, round(value) if whole else float(value))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    def replace(self, **parameters: Any) -> Self:
+        """A copy with some parameters changed."""
+        for name in parameters.keys() - self.parameters.keys():
+            raise unknown(f"parameter of {self.name}", name, self.parameters)
+        return dataclasses.replace(self, **parameters)
+
+    def fields(self) -> Sequence[Field]:
+        raise InputError(f"{self.name} has no fields(). Add one that returns a list of bvpframe.Field.")
+
+    def potential(self, q: Values) -> Expression:
+        """The potential energy, holomorphic in the symbols `q.<field>`. On a lattice, that of one site's cell."""
+        raise InputError(f"{self.name} has no potential(q). Add one that returns a SymPy expression.")
+
+    def tunneled(self, q: Values) -> bool:
+        """Whether a real configuration, long after the collision, lies beyond the barrier."""
+        raise InputError(f"{self.name} has no tunneled(q). Add one that is true beyond the barrier.")
+
+    def regulator(self, q: Values) -> Expression | None:
+        """U in `V - i epsilon U`: positive near the sphaleron, with no quadratic part at the vacuum."""
+        return None
+
+    def phase_condition(self, q: Values) -> Expression | None:
+        """An expression whose real part, summed over sites, vanishes at the initial time: it fixes the time origin."""
+        return None
+
+    def timing(self) -> Timing:
+        return Timing()
+
+    def zero_energy_exponent(self) -> float | None:
+        """F at E = 0, where it is known."""
+        return None
+
+    def low_energy_exponent(self, energy: Array) -> Array | None:
+        """An analytic approximation to the two-particle exponent, to compare an extrapolation with."""
+        return None
+
+    def validation(self) -> Iterable[Comparison]:
+        """Checks against results that the framework had no part in."""
+        return ()
+
+
+class LatticeModel(Model):
+    """Fields on a line `0 <= r <= box`, cut into `sites` links. The two end sites carry boundary data."""
+
+    sites: int = 100
+    box: float = 10.0
+    grading: float = 1.0  # the spacing far from the origin over the spacing at the origin
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sites < 4:
+            raise InputError(f"Parameter sites must be at least 4, not {self.sites}.")
+        if self.grading < 1:
+            raise InputError(f"Parameter grading must be at least 1 (a uniform lattice), not {self.grading}.")
+
+    def links_within(self, radius: float) -> float:
+        """The number of links inside `radius`. Their density is proportional to `1 + (grading - 1) / cosh(r / w)**2`.
+
+        That is smooth and even in r, which keeps a graded lattice second-order accurate.
+        """
+        width = GRADED_FRACTION * type(self).box
+        inside, whole = (x + (self.grading - 1) * width * math.tanh(x / width) for x in (radius, self.box))
+        return self.sites * inside / whole
+
+    @property
+    def spacing(self) -> float:
+        """The spacing at the origin, where it is finest."""
+        small = 1e-9 * self.box
+        return small / self.links_within(small)
+
+    def link_potential(self, left: Values, right: Values, link: Values) -> Expression:
+        """The energy of one link, from the fields on its two sites and on the link itself."""
+        raise InputError(f"{self.name} has no link_potential(left, right, link). Add the gradient energy there.")
+
+    def inner_boundary(self, neighbour: Values, link: Values) -> Mapping[str, Expression]:
+        """Field values at r = 0, in terms of the next site and the first link. Others stay at their vacuum value."""
+        return {}
+
+    def outer_boundary(self, neighbour: Values, link: Values) -> Mapping[str, Expression]:
+        """The same at r = box."""
+        return {}
+
+    def gauge_transformation(self, q: Values, omega: Expression, omega_next: Expression) -> Mapping[str, Expression]:
+        """The fields after a gauge rotation by `omega` on a site, and by `omega_next` on the far end of its link."""
+        return {}
+
+    def unitary_gauge(self, q: Values) -> Array:
+        """The angle on every site that rotates a real configuration of small waves to the vacuum's gauge."""
+        raise InputError(f"{self.name} has a gauge symmetry, so it needs unitary_gauge(q) too.")
+
+    def picture(self, q: Values) -> tuple[str, Array]:
+        """A label and a value on every site, to draw over the contour: modulus as height and phase as colour."""
+        first = next(field.name for field in self.fields() if not field.on_links)
+        return first, getattr(q, first)

@@ -1,0 +1,68 @@
+"""The small records in which a plugin states its physics."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+Expression = Any  # a SymPy expression or a plain number
+Values = Any  # a namespace with one attribute per field: SymPy symbols, or NumPy arrays
+
+r = sympy.Symbol("r", positive=True)  # the position of a site, or of the middle of a link
+dr = sympy.Symbol("dr", positive=True)  # the width of a site's cell, or the length of a link
+
+
+@dataclass(frozen=True)
+class Field:
+    """One real variable of a mechanical model, or one real field of a lattice model.
+
+    Its kinetic energy is `mass * (dq/dt)**2 / 2`. On a lattice, `mass`, `vacuum` and `sphaleron` may depend on `r`
+    and `dr`.
+    """
+
+    name: str
+    mass: Expression = 1
+    vacuum: Expression = 0
+    sphaleron: Expression | None = None  # a rough guess; by default the vacuum value
+    free: bool = False  # moves freely before the collision; `vacuum` is then any place far out on the incoming side
+    on_links: bool = False  # lives between sites, as a line integral over the link
+    period: float | None = None  # an angle with this period, whose kinetic term is mass * (1 - cos(step))
+    family: str | None = None  # the label of its normal modes in a spectrum; by default its name
+
+
+@dataclass(frozen=True)
+class Units:
+    """How the action's units become the user's. The period T always stays in the action's units."""
+
+    energy_scale: float = 1.0  # E as quoted = energy_scale * the action's energy
+    exponent_scale: float = 1.0  # F = W / exponent_scale
+    energy: str = "action units"
+    particles: str = "1/g^2"
+    probability: str = "exp(-F/g^2)"
+    squared_frequency: str = "action units"  # frequencies are scaled as energies are
+    laboratory_energy: str | None = None  # a second unit, such as TeV, ...
+    laboratory_scale: float = 1.0  # ... and how many of it make one quoted unit
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The contour's lengths and steps, in the action's units. What is left out is derived from the model."""
+
+    incoming: float | None = None  # length of AB
+    outgoing: float | None = None  # length of CD, and the time after which the outcome is judged
+    step: float | None = None  # on AB and CD
+    euclidean_steps: int | None = None  # on BC
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One row of a model's validation: our value beside an independent one."""
+
+    label: str
+    semiclassical: float
+    independent: float
+    tolerance: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(abs(self.semiclassical - self.independent) <= self.tolerance)

@@ -1,0 +1,136 @@
+"""Sums of local SymPy expressions, with their derivatives, evaluated on many time slices at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import sympy
+from scipy import sparse
+
+from bvpframe.arrays import Array
+from bvpframe.model.declarations import Expression, dr, r
+
+CELLS_PER_CHUNK = 12_000  # keeps NumPy's temporaries in cache
+
+
+@lru_cache(maxsize=512)
+def compile_expressions(arguments: tuple[sympy.Symbol, ...], expressions: tuple[Expression, ...]) -> Callable[..., Any]:
+    return sympy.lambdify(arguments, list(expressions), modules=["scipy", "numpy"], cse=True, docstring_limit=0)
+
+
+@lru_cache(maxsize=512)
+def _derivatives(expression: Expression, symbols: tuple[sympy.Symbol, ...], order: int) -> dict[tuple[int, ...], Any]:
+    """The nonzero derivatives of one order, keyed by the sorted positions of the symbols."""
+    if order == 0:
+        return {(): expression}
+    lower = _derivatives(expression, symbols, order - 1)
+    keys = (key for key in combinations_with_replacement(range(len(symbols)), order) if key[:-1] in lower)
+    return {key: value for key in keys if (value := lower[key[:-1]].diff(symbols[key[-1]])) != 0}
+
+
+@dataclass(frozen=True)
+class Term:
+    """One expression summed over cells: in cell c, `symbols[k]` stands for variable `index[k, c]`."""
+
+    expression: Expression
+    symbols: tuple[sympy.Symbol, ...]
+    index: Array
+    r: Array
+    dr: Array
+
+    def derivatives(self, order: int) -> dict[tuple[int, ...], Expression]:
+        return _derivatives(self.expression, self.symbols, order)
+
+
+def hessian_pattern(terms: Sequence[Term], size: int) -> sparse.csr_array:
+    """The entries of the Hessian that can be nonzero, and the diagonal."""
+    pairs = [term.index[list(key)] for term in terms for key in term.derivatives(2)]
+    rows, columns = np.hstack([np.tile(np.arange(size), (2, 1)), *pairs])
+    half = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+    pattern = (half + half.T).tocsr()
+    pattern.sort_indices()
+    return pattern
+
+
+class Functional:
+    """A function of one slice, in the variables `y = sqrt(mass) q`. Its methods take slices as rows."""
+
+    def __init__(self, terms: Sequence[Term], root_mass: Array, pattern: sparse.csr_array) -> None:
+        self.terms, self._root_mass, self._pattern = terms, root_mass, pattern
+        self._compiled: dict[int, tuple[list[Callable[..., Any]], sparse.csr_array]] = {}
+
+    def value(self, y: Array) -> Array:
+        return self._evaluate(y, 0)[..., 0]
+
+    def gradient(self, y: Array) -> Array:
+        return self._evaluate(y, 1)
+
+    def hessian(self, y: Array) -> Array:
+        """The entries of the Hessian, in the order of the pattern's."""
+        return self._evaluate(y, 2)
+
+    def hessian_matrix(self, y: Array) -> sparse.csr_array:
+        pattern = self._pattern
+        return sparse.csr_array((self.hessian(y), pattern.indices, pattern.indptr), shape=pattern.shape)
+
+    def cell_values(self, y: Array) -> list[Array]:
+        """For each term, its value in each cell of one slice."""
+        values = self._local_derivatives(y[None], 0)[:, 0]
+        return np.split(values, np.cumsum([len(term.r) for term in self.terms])[:-1])
+
+    def _evaluate(self, y: Array, order: int) -> Array:
+        gather = self._compile(order)[1]
+        slices = np.atleast_2d(y)
+        result = np.empty((len(slices), gather.shape[0]), complex)
+        chunk = max(1, CELLS_PER_CHUNK // max(len(term.r) for term in self.terms))
+        for start in range(0, len(slices), chunk):
+            local = self._local_derivatives(slices[start : start + chunk], order)
+            result[start : start + chunk] = (gather @ local.view(float)).view(complex).T
+        return result if y.ndim == 2 else result[0]
+
+    def _local_derivatives(self, y: Array, order: int) -> Array:
+        functions, gather = self._compile(order)
+        q = np.divide(y.T, self._root_mass[:, None], dtype=complex, order="C")
+        local = np.empty((gather.shape[1], len(y)), complex)
+        row = 0
+        for term, function in zip(self.terms, functions, strict=True):
+            cells = len(term.r)
+            # NumPy's scalars are several times faster than its arrays of one element.
+            if cells == 1 and len(y) == 1:
+                values = function(*q[term.index[:, 0], 0], term.r[0], term.dr[0])
+            else:
+                values = function(*q[term.index], term.r[:, None], term.dr[:, None])
+            for value in values:
+                local[row : row + cells] = value
+                row += cells
+        return local
+
+    def _compile(self, order: int) -> tuple[list[Callable[..., Any]], sparse.csr_array]:
+        if order not in self._compiled:
+            functions = [
+                compile_expressions((*term.symbols, r, dr), tuple(term.derivatives(order).values()))
+                for term in self.terms
+            ]
+            self._compiled[order] = functions, self._gather_matrix(order)
+        return self._compiled[order]
+
+    def _gather_matrix(self, order: int) -> sparse.csr_array:
+        """The map that adds each cell's derivatives into their places and rescales them from q to y."""
+        size, pattern = len(self._root_mass), self._pattern
+        entry_keys = size * np.repeat(np.arange(size), np.diff(pattern.indptr)) + pattern.indices
+        rows, columns, weights, start = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)], 0
+        for term in self.terms:
+            cells = np.arange(len(term.r))
+            for key in term.derivatives(order):
+                for permutation in {key, key[::-1]}:
+                    index = term.index[list(permutation)]
+                    place = np.searchsorted(entry_keys, size * index[0] + index[1]) if order == 2 else index.sum(0)
+                    rows.append(place)
+                    columns.append(start + cells)
+                    weights.append(1 / self._root_mass[index].prod(0))
+                start += len(cells)
+        entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))
+        return sparse.csr_array(entries, shape=((1, size, pattern.nnz)[order], start))

@@ -1,0 +1,70 @@
+"""The tests that a converged state must pass before it counts as a solution."""
+
+import numpy as np
+
+from bvpframe.model.base import LatticeModel, Model
+from bvpframe.problem.evolution import share_tunneled
+from bvpframe.problem.observables import Observables
+from bvpframe.problem.results import Check
+from bvpframe.problem.state import State
+
+LIMITS = {"outcome": 0.25, "energy": 0.02, "linearity": 0.05, "gauss": 1e-6, "delta": 0.05, "regulator": 1e-3}
+MEANINGS = {
+    "outcome": "share of late times spent on the wrong side of the barrier",
+    "energy": "relative gap between the two exact energies",
+    "linearity": "relative gap between the linear and the exact energy",
+    "gauss": "largest violation of Gauss' law, at A and at the end",
+    "delta": "phase mismatch of the incoming waves",
+    "regulator": "energy that the regulator holds at the end, relative to E",
+}
+
+
+def outcome(state: State, duration: float, step: float) -> Check:
+    """Evolve the final slice on in real time, to see which vacuum it ends in."""
+    duration = max(duration - state.contour.outgoing.sum(), duration / 2)
+    return Check(1 - share_tunneled(state.system, state.y[-1], state.momentum(-1), duration, step), LIMITS["outcome"])
+
+
+def consistency(state: State, measured: Observables) -> dict[str, Check]:
+    """Every check but the outcome."""
+    system, energy = state.system, abs(measured.energy)
+    values = {"energy": abs(measured.initial_energy - measured.energy) / energy}
+    if system.size > 1:  # a single coordinate has no particles to count, and in a well it never becomes free
+        values["linearity"] = abs(measured.linear_energy - measured.energy) / energy
+    if system.gauge.count:
+        charges = [system.gauge.generators(state.y[j]) @ state.momentum(j) for j in (0, -1)]
+        values["gauss"] = np.abs(charges).max()
+    values["delta"] = abs(state.delta)
+    if state.epsilon and system.regulator:
+        values["regulator"] = state.epsilon * abs(system.regulator.value(state.y[-1])) / energy
+    return {name: Check(float(value), LIMITS[name]) for name, value in values.items()}
+
+
+def explain(name: str, check: Check, model: Model) -> str:
+    """What a failed check means, and what to change."""
+    if name == "outcome":
+        return "The outcome check failed: the solution ends in the wrong vacuum, on the side that it started from."
+    failure = f"The {name} check failed: the {MEANINGS[name]} is {check.value:.2g}, above its limit of {check.limit:g}."
+    return f"{failure} {_remedy(name, check, model)}"
+
+
+def _remedy(name: str, check: Check, model: Model) -> str:
+    if name == "gauss":
+        return "Run `bvpframe check` on the model, and remove any option that loosens the solver's tolerance."
+    if name == "regulator":
+        return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
+    if not isinstance(model, LatticeModel):
+        if name == "energy":
+            return f"The time steps are too coarse. Try --set time_resolution={2 * model.time_resolution:g}."
+        return "The incoming state still interacts at A. Give the model a longer Timing(incoming=...)."
+    if name == "energy":
+        # The gap is of second order in the spacing; aim at half of the limit.
+        finer = float(np.clip(np.sqrt(2 * check.value / check.limit), 1.5, 3))
+        return (
+            f"The lattice does not resolve the solution. Try --set sites={round(finer * model.sites)} "
+            f"--set grading={2 * model.grading:g}, or --refine, which chooses for you."
+        )
+    return (
+        f"The incoming wave is not yet free at A. Try --set box={1.5 * model.box:g} "
+        f"--set sites={round(1.5 * model.sites)}, or --refine, which chooses for you."
+    )

@@ -1,0 +1,56 @@
+"""The contour in complex time: the incoming leg AB, the Euclidean leg BC and the outgoing leg CD."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bvpframe.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Contour:
+    """Its steps are `fixed + T * per_period`. C is the origin of time, and B is at `i T / 2`."""
+
+    incoming: Array  # steps of AB; complex ones bend it
+    euclidean: Array  # steps of BC, as fractions of its length
+    outgoing: Array  # steps of CD
+
+    @property
+    def b(self) -> int:
+        return len(self.incoming)
+
+    @property
+    def c(self) -> int:
+        return self.b + len(self.euclidean)
+
+    @cached_property
+    def fixed(self) -> Array:
+        return np.concatenate([self.incoming, 0j * self.euclidean, self.outgoing])
+
+    @cached_property
+    def per_period(self) -> Array:
+        return np.pad(-0.5j * self.euclidean, (self.b, len(self.outgoing)))
+
+    def steps(self, period: float) -> Array:
+        return self.fixed + period * self.per_period
+
+    def times(self, period: float) -> Array:
+        times = distances(self.steps(period))
+        return times - times[self.c]
+
+
+def even_steps(length: float, step: float) -> Array:
+    """Equal steps of about `step` that add up to `length`."""
+    count = max(1, round(length / step)) if length > 0 else 0
+    return np.full(count, length / max(count, 1))
+
+
+def distances(steps: Array) -> Array:
+    """How far each slice is from the first."""
+    return np.concatenate([[0], np.cumsum(steps)])
+
+
+def weights(steps: Array) -> Array:
+    """The trapezoidal weight of each slice."""
+    return (np.append(0, steps) + np.append(steps, 0)) / 2

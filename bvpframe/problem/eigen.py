@@ -1,0 +1,53 @@
+"""All eigenpairs of a real symmetric sparse matrix, by SLEPc."""
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from slepc4py import SLEPc
+
+from bvpframe.arrays import Array
+from bvpframe.errors import InputError
+from bvpframe.runtime import log_event
+
+PREFIX = "modes_"
+
+
+def eigenpairs(matrix: sparse.csr_array) -> tuple[Array, Array]:
+    """Ascending eigenvalues, and orthonormal eigenvectors as columns.
+
+    Uncoupled blocks are solved apart, which is faster and keeps degenerate families of modes from mixing.
+    """
+    size = matrix.shape[0]
+    values, vectors = np.empty(size), np.zeros((size, size))
+    if size:
+        count, labels = connected_components(abs(matrix) > 1e-14 * abs(matrix).max(), directed=False)
+        with log_event("NormalModes"):
+            for block in (np.flatnonzero(labels == label) for label in range(count)):
+                values[block], vectors[np.ix_(block, block)] = _solve(matrix[block][:, block].tocsr())
+    order = np.argsort(values, kind="stable")
+    return values[order], vectors[:, order]
+
+
+def _solve(block: sparse.csr_array) -> tuple[Array, Array]:
+    size = block.shape[0]
+    block.sort_indices()
+    csr = block.indptr.astype(PETSc.IntType), block.indices.astype(PETSc.IntType), block.data
+    operator = PETSc.Mat().createAIJ(block.shape, csr=csr, comm=PETSc.COMM_SELF)
+    solver = SLEPc.EPS().create(PETSc.COMM_SELF)
+    solver.setOptionsPrefix(PREFIX)
+    solver.setOperators(operator)
+    solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
+    solver.setType(SLEPc.EPS.Type.LAPACK)
+    solver.setDimensions(size)
+    solver.setFromOptions()
+    solver.solve()
+    if solver.getConverged() < size:
+        raise InputError(f"SLEPc found {solver.getConverged()} of {size} normal modes. Remove the -{PREFIX} options.")
+    values, vectors, vector = np.empty(size), np.empty((size, size)), operator.createVecRight()
+    for k in range(size):
+        values[k] = solver.getEigenpair(k, vector).real
+        vectors[k] = vector.array_r
+    for finished in (solver, operator, vector):
+        finished.destroy()
+    return values, vectors.T

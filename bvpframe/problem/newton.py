@@ -1,0 +1,157 @@
+"""Newton's method for one contour: a SNES, with a Krylov method around the block-cyclic-reduction PC."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from bvpframe.arrays import Array
+from bvpframe.linear.assembly import assemble
+from bvpframe.linear.bordered import ShellOperator
+from bvpframe.linear.cost import balanced_cuts
+from bvpframe.linear.layout import Layout
+from bvpframe.linear.preconditioner import GROWTH_LIMIT, CyclicReductionPC
+from bvpframe.problem.equations import Equations
+from bvpframe.problem.state import Goal, State
+from bvpframe.runtime import default_options, log_event
+
+Reason = PETSc.SNES.ConvergedReason
+
+DEFAULTS = {
+    "snes_linesearch_type": "basic",
+    "snes_atol": 1e-9,
+    "snes_rtol": 0,
+    "snes_stol": 0,
+    "snes_max_it": 12,
+    "ksp_type": "fgmres",
+    "ksp_rtol": 1e-4,
+    "ksp_max_it": 60,
+}
+ROUGH_TOLERANCE = 1e-4  # enough for a state that only leads to the next one
+SMALL_SYSTEM = 40  # variables per slice, below which a factorisation costs about as much as applying one
+REUSE = 8
+
+
+class Attempt(NamedTuple):
+    state: State | None  # None if Newton did not converge
+    contraction: float  # the second correction over the first: how far the guess was, on the problem's own scale
+
+
+class Newton:
+    """Solves for states that share the contour of `like`. The options of its SNES have this `prefix`."""
+
+    def __init__(self, comm: MPI.Comm, like: State, prefix: str = "") -> None:
+        system = like.system
+        self.contour, self.period = like.contour, like.period
+        growth = like.modes.frequencies.max(initial=0) * np.abs(like.steps.imag)
+        cuts = balanced_cuts(system.size, system.pattern.nnz, growth, GROWTH_LIMIT, comm.size)
+        self._layout = layout = Layout(comm, cuts, system.size)
+        self._vector, self._residual, self._defect = (layout.create_vector() for _ in range(3))
+        self._shell = ShellOperator()
+        self.preconditioner = CyclicReductionPC(self._shell, REUSE if system.size > SMALL_SYSTEM else 0)
+        self.snes = PETSc.SNES().create(comm)
+        self.snes.setOptionsPrefix(prefix)
+        self._configure(prefix)
+
+    def solve(self, guess: State, goal: Goal, reference: State | None = None, rough: bool = False) -> Attempt:
+        self._equations = Equations(self._layout, reference or guess, goal)
+        self._corrections: list[float] = []
+        self._floor = max(ROUGH_TOLERANCE if rough else 0, _round_off(guess))
+        self._load(guess)
+        right_hand_side = self._defect * goal.defect
+        self.snes.solve(right_hand_side, self._vector)
+        right_hand_side.destroy()
+        first, second, *_ = [*self._corrections, 0, 0]
+        contraction = second / first if first else 0.0
+        if self.snes.getConvergedReason() <= 0:
+            self.preconditioner.forget()
+            return Attempt(None, contraction)
+        local = self._vector.array_r
+        period, theta, delta = map(float, self._layout.parameters(local))
+        y = self._layout.gather(self._layout.split(local)[1])
+        return Attempt(replace(guess, y=y, period=period, theta=theta, delta=delta, epsilon=goal.epsilon), contraction)
+
+    def record_defect(self, state: State, goal: Goal) -> None:
+        """Remember the residual of `state`, of which later goals may leave a share in place."""
+        self._load(state)
+        Equations(self._layout, state, goal).residual(self._vector.array_r, self._defect.array_w)
+
+    def close(self) -> None:
+        """Free PETSc's objects now: it is collective, so it cannot be left to the garbage collector."""
+        self.preconditioner.forget()
+        for finished in (self.snes, self._matrix, self._vector, self._residual, self._defect):
+            finished.destroy()
+
+    def _configure(self, prefix: str) -> None:
+        snes, layout, options = self.snes, self._layout, PETSc.Options(prefix)
+        sizes = ((layout.local_size, layout.global_size),) * 2
+        ours = options.getString("pc_type", "python") == "python"
+        defaults: dict[str, object] = dict(DEFAULTS)
+        if ours:
+            snes.getKSP().getPC().setType("python")
+            snes.getKSP().getPC().setPythonContext(self.preconditioner)
+            if options.getString("ksp_type", "fgmres") != "fgmres":
+                self.preconditioner.reuse = 0
+        elif PETSc.Sys.hasExternalPackage("mumps"):
+            defaults |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}  # the system needs pivoting
+        # PETSc can compare only an assembled matrix with its finite differences.
+        self._assembled = not ours or options.hasName("snes_test_jacobian")
+        if self._assembled:
+            self._matrix = PETSc.Mat().createAIJ(sizes, nnz=(1, 0), comm=layout.comm)
+            self._matrix.setOptionsPrefix(prefix)
+        else:
+            self._matrix = PETSc.Mat().createPython(sizes, self._shell, comm=layout.comm)
+            self._matrix.setUp()
+        snes.setFunction(self._form_residual, self._residual)
+        snes.setJacobian(self._form_jacobian, self._matrix)
+        snes.setConvergenceTest(self._converged)
+        with default_options(defaults, prefix):
+            snes.setFromOptions()
+        self.preconditioner.validate()
+
+    def _load(self, state: State) -> None:
+        parameters, slices = self._layout.split(self._vector.array_w)
+        if self._layout.is_first:
+            parameters[:] = state.period, state.theta, state.delta
+        slices[:] = state.y[self._layout.own]
+
+    def _form_residual(self, snes: PETSc.SNES, vector: PETSc.Vec, residual: PETSc.Vec) -> None:
+        result = residual.array_w
+        self._equations.residual(vector.array_r, result)
+        # Some PETSc versions raise an error on NaN, where we want a step that has merely failed.
+        np.clip(np.nan_to_num(result, copy=False, nan=1e100), -1e100, 1e100, out=result)
+
+    def _form_jacobian(self, snes: PETSc.SNES, vector: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
+        self._shell.system = self._equations.jacobian(vector.array_r)
+        if self._assembled:
+            with log_event("Assemble"):
+                assemble(self._shell.system, matrix)
+        else:
+            matrix.assemble()
+        if operator != matrix:
+            operator.assemble()
+
+    def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        """PETSc's tolerances, with a floor for round-off, and an early end once the corrections stop shrinking."""
+        size, correction, residual = norms
+        rtol, atol, stol, _ = snes.getTolerances()
+        if iteration == 0:
+            self._initial = residual
+        else:
+            self._corrections.append(correction)
+        if residual <= max(atol, self._floor):
+            return Reason.CONVERGED_FNORM_ABS
+        if residual <= rtol * self._initial:
+            return Reason.CONVERGED_FNORM_RELATIVE
+        if iteration and correction <= stol * size:
+            return Reason.CONVERGED_SNORM_RELATIVE
+        growing = iteration > 1 and correction > self._corrections[-2]
+        return Reason.DIVERGED_DTOL if growing or not residual < 1e50 else Reason.CONVERGED_ITERATING
+
+
+def _round_off(state: State) -> float:
+    """The size of the residual that rounding the fields leaves, since it is divided by the time steps."""
+    sizes: Array = np.linalg.norm(state.y[1:], axis=1)
+    return float(4 * np.finfo(float).eps * np.linalg.norm(sizes / np.abs(state.steps)))

@@ -1,0 +1,103 @@
+"""What a solve returns. These are plain data, in the model's units, and hold no code of the model."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from bvpframe.arrays import Array
+from bvpframe.model.declarations import Units
+from bvpframe.problem.contour import Contour
+
+
+@dataclass(frozen=True)
+class Check:
+    """A measure of what is wrong with a solution, and the most that is accepted."""
+
+    value: float
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.value <= self.limit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """The exponent at one place in the (E, N) plane."""
+
+    energy: float
+    particles: float
+    F: float
+    period: float
+    theta: float
+    epsilon: float  # nonzero only where the result is left uncorrected at that strength of the regulator
+    region: str  # direct, sphaleron or allowed
+    checks: dict[str, Check]
+    F_errors: dict[str, float] = field(default_factory=dict)  # by source: box, spacing, regulator
+    refined: bool = False  # extrapolated to the continuum, rather than the value on one lattice
+
+    @property
+    def F_error(self) -> float | None:
+        """The sum of the errors that were estimated, if any was."""
+        return sum(self.F_errors.values()) if self.F_errors else None
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        record = {entry.name: getattr(self, entry.name) for entry in fields(Point) if entry.name != "F_errors"}
+        record["checks"] = {
+            name: {"value": check.value, "limit": check.limit, "passed": check.passed}
+            for name, check in self.checks.items()
+        }
+        return record | ({"F_error": self.F_error, "F_errors": self.F_errors} if self.F_errors else {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelRecord:
+    """What results need to know about the model that made them."""
+
+    name: str
+    parameters: dict[str, Any]
+    units: Units
+    sphaleron_energy: float
+    zero_energy_exponent: float | None = None
+    low_energy_exponent: Array | None = field(default=None, repr=False, compare=False)  # rows E and F
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Configuration:
+    """The fields on the contour, with the parameters at which they solve the equations.
+
+    Where a result is extrapolated, this is the last solution that the extrapolation rests on.
+    """
+
+    contour: Contour
+    positions: Array  # of the sites, both boundaries included; empty for a mechanical model
+    fields: dict[str, Array]  # complex, one row per slice
+    energy: float
+    particles: float
+    period: float
+    theta: float
+    delta: float
+    epsilon: float
+
+    @property
+    def times(self) -> Array:
+        return self.contour.times(self.period)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution(Point):
+    """A checked point, with its fields and the curves that its plots show."""
+
+    model: ModelRecord
+    configuration: Configuration = field(repr=False)
+    diagnostics: dict[str, Array] = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sphaleron:
+    """The saddle point on top of the barrier."""
+
+    energy: float
+    negative_mode: float  # w_-^2
+    positions: Array = field(repr=False, compare=False)
+    fields: dict[str, Array] = field(repr=False, compare=False)

@@ -1,0 +1,53 @@
+"""A configuration on the contour, and what is asked of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.model.system import System
+from bvpframe.problem.contour import Contour
+from bvpframe.problem.modes import Modes
+
+Targets = Mapping[str, float]  # two of energy, particles, period and theta, in the action's units
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    system: System
+    modes: Modes
+    contour: Contour
+    y: Array  # one row per slice
+    period: float
+    theta: float = 0.0
+    delta: float = 0.0
+    epsilon: float = 0.0
+
+    @property
+    def steps(self) -> Array:
+        return self.contour.steps(self.period)
+
+    @property
+    def first_step(self) -> float:
+        return float(self.contour.fixed[0].real)
+
+    def momenta(self, slices: Array) -> Array:
+        """`p_j = K'(y_{j+1} - y_j) / dt_j + dt_j V'(y_j) / 2`, and its mirror image on the last slice."""
+        slices = np.asarray(slices) % len(self.y)
+        others = np.where(slices == len(self.y) - 1, slices - 1, slices + 1)
+        steps = (self.steps[np.minimum(slices, others)] * (others - slices))[:, None]
+        force = self.system.potential_gradient(self.y[slices], self.epsilon)
+        return self.system.kinetic_slope(self.y[others] - self.y[slices]) / steps + steps * force / 2
+
+    def momentum(self, index: int) -> Array:
+        return self.momenta(np.array([index]))[0]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What one Newton solve must reach."""
+
+    targets: Targets
+    epsilon: float = 0.0
+    defect: float = 0.0  # the share of a starting state's residual that is left in place, for a homotopy

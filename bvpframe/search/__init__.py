@@ -1,0 +1,1 @@
+"""From nothing to a point, and from points to a map."""

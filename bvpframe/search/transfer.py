@@ -1,0 +1,75 @@
+"""Carrying fields to another lattice, box or contour, as a guess for Newton there."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from bvpframe.arrays import Array
+from bvpframe.errors import NoSolution
+from bvpframe.problem.contour import Contour, distances
+from bvpframe.problem.evolution import in_initial_gauge, with_longer_legs
+from bvpframe.problem.observables import Observables
+from bvpframe.problem.results import Configuration
+from bvpframe.problem.state import State
+from bvpframe.search.setting import Setting
+
+
+def configuration_of(state: State, measured: Observables) -> Configuration:
+    system = state.system
+    return Configuration(
+        contour=state.contour,
+        positions=system.grid.positions if system.grid.is_lattice else np.empty(0),
+        fields=system.unpack(state.y),
+        energy=measured.energy * system.model.units.energy_scale,
+        particles=measured.particles,
+        period=state.period,
+        theta=state.theta,
+        delta=state.delta,
+        epsilon=state.epsilon,
+    )
+
+
+def resample(source: Configuration, setting: Setting, contour: Contour | None = None) -> State:
+    """`source` on the setting's lattice and on `contour`, which by default is the setting's own.
+
+    Space beyond the old box starts as vacuum, and times before the old A are filled by evolving backwards.
+    """
+    system, old = setting.system, source.contour
+    if contour is None:
+        needed = 0 if system.grid.is_lattice else old.incoming.real.sum()
+        contour = setting.contour(needed, old.outgoing.sum())
+    y = system.pack(_on_lattice(source, setting) if system.grid.is_lattice else source.fields)
+
+    reach = distances(contour.incoming.real[::-1])
+    covered = np.count_nonzero(reach[1:] <= old.incoming.real.sum() * (1 + 1e-9))
+    missing, incoming = np.split(contour.incoming, [contour.b - covered])
+    legs = [
+        _on_steps(y[old.b :: -1], old.incoming.real[::-1], incoming.real[::-1])[::-1],
+        _on_steps(y[old.b : old.c + 1], old.euclidean, contour.euclidean)[1:],
+        _on_steps(y[old.c :], old.outgoing, contour.outgoing)[1:],
+    ]
+    short = replace(contour, incoming=incoming)
+    state = State(system, setting.modes, short, np.vstack(legs), source.period, source.theta, source.delta, source.epsilon)
+    whole = with_longer_legs(state, missing, np.empty(0))
+    if whole is None:
+        raise NoSolution("The fields blew up while the incoming leg was lengthened. Grow the box in smaller steps.")
+    return in_initial_gauge(whole)
+
+
+def _on_steps(y: Array, old: Array, new: Array) -> Array:
+    return CubicSpline(distances(old), y)(distances(new)) if len(new) else y[:1]
+
+
+def _on_lattice(source: Configuration, setting: Setting) -> dict[str, Array]:
+    old, new = source.positions, setting.system.grid.positions
+    inside, vacuum, fields = np.minimum(new, old[-1]), setting.system.unpack(setting.system.vacuum), {}
+    for field in setting.system.fields:
+        values = source.fields[field.name]
+        if field.on_links:  # a line integral, so interpolate its running sum
+            running = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
+            moved, beyond = np.diff(CubicSpline(old, running, axis=1)(inside), axis=1), new[:-1] >= old[-1]
+        else:
+            moved, beyond = CubicSpline(old, values, axis=1)(inside), new > old[-1]
+        fields[field.name] = np.where(beyond, vacuum[field.name], moved)
+    return fields
