@@ -12,11 +12,19 @@ LIMITS = {"outcome": 0.25, "energy": 0.02, "linearity": 0.05, "gauss": 1e-6, "de
 MEANINGS = {
     "outcome": "share of late times spent on the wrong side of the barrier",
     "energy": "relative gap between the two exact energies",
+    "resolution": "estimated error of F from the lattice spacing",
     "linearity": "relative gap between the linear and the exact energy",
     "gauss": "largest violation of Gauss' law, at A and at the end",
     "delta": "phase mismatch of the incoming waves",
     "regulator": "energy that the regulator holds at the end, relative to E",
 }
+# The spacing may cost this share of E_sph T_sph, the natural size of W, or else this share of W itself.
+RESOLUTION_LIMITS = 0.0125, 0.04
+
+
+def resolution(error: float, exponent: float, natural_size: float, model: Model) -> Check:
+    limit = max(RESOLUTION_LIMITS[0] * natural_size, RESOLUTION_LIMITS[1] * exponent)
+    return Check(abs(error) / model.units.exponent_scale, limit / model.units.exponent_scale)
 
 
 def outcome(state: State, duration: float, step: float) -> Check:
@@ -26,7 +34,7 @@ def outcome(state: State, duration: float, step: float) -> Check:
 
 
 def consistency(state: State, measured: Observables) -> dict[str, Check]:
-    """Every check but the outcome."""
+    """The checks that need nothing but the state."""
     system, energy = state.system, abs(measured.energy)
     values = {"energy": abs(measured.initial_energy - measured.energy) / energy}
     if system.size > 1:  # a single coordinate has no particles to count, and in a well it never becomes free
@@ -44,7 +52,7 @@ def explain(name: str, check: Check, model: Model) -> str:
     """What a failed check means, and what to change."""
     if name == "outcome":
         return "The outcome check failed: the solution ends in the wrong vacuum, on the side that it started from."
-    failure = f"The {name} check failed: the {MEANINGS[name]} is {check.value:.2g}, above its limit of {check.limit:g}."
+    failure = f"The {name} check failed: the {MEANINGS[name]} is {check.value:.2g}, above its limit of {check.limit:.2g}."
     return f"{failure} {_remedy(name, check, model)}"
 
 
@@ -57,8 +65,8 @@ def _remedy(name: str, check: Check, model: Model) -> str:
         if name == "energy":
             return f"The time steps are too coarse. Try --set time_resolution={2 * model.time_resolution:g}."
         return "The incoming state still interacts at A. Give the model a longer Timing(incoming=...)."
-    if name == "energy":
-        # The gap is of second order in the spacing; aim at half of the limit.
+    if name in ("energy", "resolution"):
+        # Both are of second order in the spacing; aim at half of the limit.
         finer = float(np.clip(np.sqrt(2 * check.value / check.limit), 1.5, 3))
         return (
             f"The lattice does not resolve the solution. Try --set sites={round(finer * model.sites)} "

@@ -55,7 +55,11 @@ class Newton:
         self.snes.setOptionsPrefix(prefix)
         self._configure(prefix)
 
-    def solve(self, guess: State, goal: Goal, reference: State | None = None, rough: bool = False) -> Attempt:
+    def solve(
+        self, guess: State, goal: Goal, reference: State | None = None, rough: bool = False, insist: bool = False
+    ) -> Attempt:
+        """`reference` holds the time origin, by default the guess. With `insist`, take a step however good the guess."""
+        self._insist = insist
         self._equations = Equations(self._layout, reference or guess, goal)
         self._corrections: list[float] = []
         self._floor = max(ROUGH_TOLERANCE if rough else 0, _round_off(guess))
@@ -141,7 +145,7 @@ class Newton:
             self._initial = residual
         else:
             self._corrections.append(correction)
-        if residual <= max(atol, self._floor):
+        if residual <= max(atol, self._floor) and (iteration or not self._insist):
             return Reason.CONVERGED_FNORM_ABS
         if residual <= rtol * self._initial:
             return Reason.CONVERGED_FNORM_RELATIVE

@@ -1,7 +1,6 @@
 """A model on one lattice, with everything that solving there needs."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +15,7 @@ from bvpframe.problem.contour import Contour, even_steps
 from bvpframe.problem.modes import normal_modes
 from bvpframe.problem.newton import Newton
 from bvpframe.problem.observables import Observables, measure
+from bvpframe.problem.resolution import spacing_error
 from bvpframe.problem.results import Check
 from bvpframe.problem.state import State
 from bvpframe.runtime import on_first_rank
@@ -110,5 +110,9 @@ class Setting:
         """Only the side of the barrier matters, so a small model can take longer steps."""
         return self.step if self.system.grid.is_lattice else min(3 * self.step, 1 / np.max([*self.modes.frequencies, 1e-9]))
 
-    def agreed(self, question: Callable[[], bool]) -> bool:
-        return on_first_rank(self.comm, question)
+    def spacing_error(self, state: State) -> float:
+        return on_first_rank(self.comm, lambda: spacing_error(state, self._doubled))
+
+    @cached_property
+    def _doubled(self) -> System:
+        return System(self.model.replace(sites=2 * self.model.parameters["sites"]))

@@ -10,6 +10,7 @@ from bvpframe.errors import NoSolution
 from bvpframe.problem.contour import Contour, distances
 from bvpframe.problem.evolution import in_initial_gauge, with_longer_legs
 from bvpframe.problem.observables import Observables
+from bvpframe.problem.resolution import interpolate
 from bvpframe.problem.results import Configuration
 from bvpframe.problem.state import State
 from bvpframe.search.setting import Setting
@@ -39,7 +40,7 @@ def resample(source: Configuration, setting: Setting, contour: Contour | None = 
     if contour is None:
         needed = 0 if system.grid.is_lattice else old.incoming.real.sum()
         contour = setting.contour(needed, old.outgoing.sum())
-    y = system.pack(_on_lattice(source, setting) if system.grid.is_lattice else source.fields)
+    y = interpolate(source.fields, source.positions, system) if system.grid.is_lattice else system.pack(source.fields)
 
     reach = distances(contour.incoming.real[::-1])
     covered = np.count_nonzero(reach[1:] <= old.incoming.real.sum() * (1 + 1e-9))
@@ -59,17 +60,3 @@ def resample(source: Configuration, setting: Setting, contour: Contour | None = 
 
 def _on_steps(y: Array, old: Array, new: Array) -> Array:
     return CubicSpline(distances(old), y)(distances(new)) if len(new) else y[:1]
-
-
-def _on_lattice(source: Configuration, setting: Setting) -> dict[str, Array]:
-    old, new = source.positions, setting.system.grid.positions
-    inside, vacuum, fields = np.minimum(new, old[-1]), setting.system.unpack(setting.system.vacuum), {}
-    for field in setting.system.fields:
-        values = source.fields[field.name]
-        if field.on_links:  # a line integral, so interpolate its running sum
-            running = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
-            moved, beyond = np.diff(CubicSpline(old, running, axis=1)(inside), axis=1), new[:-1] >= old[-1]
-        else:
-            moved, beyond = CubicSpline(old, values, axis=1)(inside), new > old[-1]
-        fields[field.name] = np.where(beyond, vacuum[field.name], moved)
-    return fields

@@ -1,0 +1,93 @@
+"""Removing the regulator: from solutions at falling epsilon to epsilon = 0.
+
+Any quantity behaves as `X + a epsilon ln(epsilon) + b epsilon`. Subtracting `epsilon dX/d(epsilon)` leaves
+`X - a epsilon`, which is extrapolated linearly.
+"""
+
+import math
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.errors import NoSolution
+from bvpframe.problem.observables import Observables
+from bvpframe.problem.results import Check
+from bvpframe.search.lattices import Lattices
+from bvpframe.search.walker import Stop, Walker
+
+NUDGE = 1e-3  # relative change of epsilon, for the derivative
+# For a lattice and for a mechanical model: the error that is enough, over E_sph T_sph, and the most halvings.
+LATTICE_EFFORT, MECHANICAL_EFFORT = (2e-4, 5), (1e-5, 14)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The values at epsilon = 0, with the last solution that they rest on."""
+
+    values: Observables
+    error: float  # of W
+    margin: float  # positive where tunneling is suppressed, negative where the transition is classically allowed
+    stop: Stop
+    checks: dict[str, Check]
+
+
+def outgoing_length(lattices: Lattices, epsilon: float) -> float:
+    """The system lingers on the sphaleron for a time `ln(1 / epsilon) / |w_-|`, and CD must outlast that."""
+    first = lattices.first
+    return first.outgoing_length + max(0, math.log(lattices.model.epsilon / epsilon)) / first.decay_rate
+
+
+def remove_regulator(start: Walker) -> Limit:
+    walker, lattices = start.branch(), start.lattices
+    accuracy, halvings = LATTICE_EFFORT if walker.here.state.system.grid.is_lattice else MECHANICAL_EFFORT
+    enough = accuracy * lattices.natural_exponent
+    corrected: list[Array] = []
+    limit = None
+    for rung in range(halvings + 1):
+        try:
+            if rung:
+                epsilon = walker.here.state.epsilon / 2
+                walker.set_epsilon(epsilon, outgoing_length(lattices, epsilon))
+            checks = walker.verify()
+            values, slopes = _with_slopes(walker)
+        except NoSolution:
+            if limit is None:
+                raise
+            break
+        corrected.append(values - slopes)
+        if rung:
+            limit, power = _extrapolate(corrected, values, slopes, walker.here, checks)
+            if rung > 1 and limit.error < enough and abs(power - 0.5) > 0.2:
+                break
+    assert limit is not None
+    return limit
+
+
+def _with_slopes(walker: Walker) -> tuple[Array, Array]:
+    """The observables, and their derivatives with respect to ln(epsilon)."""
+    stop, setting = walker.here, walker.setting
+    goal = replace(stop.goal, epsilon=stop.goal.epsilon * (1 - NUDGE))
+    nudged = setting.newton(stop.state).solve(stop.state, goal, insist=True).state
+    if nudged is None:
+        raise NoSolution(f"Newton did not converge beside epsilon = {stop.goal.epsilon:.3g}.")
+    values = np.array(astuple(stop.measured))
+    return values, (values - astuple(setting.measure(nudged))) / NUDGE
+
+
+def _extrapolate(
+    corrected: list[Array], values: Array, slopes: Array, stop: Stop, checks: dict[str, Check]
+) -> tuple[Limit, float]:
+    """The limit, and the power of epsilon with which `X = T E + theta N` is falling.
+
+    That power tends to 0 where tunneling is suppressed and to 1 where it is allowed. Near the boundary
+    `X (X - X_0)` is proportional to epsilon, which gives the margin X_0.
+    """
+    estimates = 2 * np.array(corrected[1:]) - corrected[:-1]
+    previous = estimates[-2] if len(estimates) > 1 else corrected[0]
+    error = Observables(*(np.abs(estimates[-1] - previous) + np.abs(estimates[-1] - corrected[-1]) / 4)).exponent
+    now, rate = Observables(*values), Observables(*slopes)
+    size = abs(now.period * now.energy) + abs(now.theta * now.particles)
+    power = (rate.period * now.energy + np.sign(now.theta) * rate.theta * now.particles) / size
+    margin = size * (1 - 2 * power) / max(1 - power, 0.05)
+    return Limit(Observables(*estimates[-1].tolist()), float(error), float(margin), stop, checks), float(power)

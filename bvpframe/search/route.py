@@ -1,0 +1,210 @@
+"""The way from nothing, or from the last point, to a checked point: directly, or else over the sphaleron."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from bvpframe.errors import InputError, NoSolution
+from bvpframe.problem.observables import Observables
+from bvpframe.problem.results import Check
+from bvpframe.problem.state import Goal, Targets
+from bvpframe.search.instanton import periodic_instanton
+from bvpframe.search.lattices import Lattices
+from bvpframe.search.regulator import Limit, outgoing_length, remove_regulator
+from bvpframe.search.targets import describe, lightest_frequency
+from bvpframe.search.walker import SAFELY_BELOW, Stop, Walker
+
+ANCHOR = 0.8  # of the sphaleron's energy: the periodic instanton that routes to higher energies start from
+NEAR = 0.97  # a coarse lattice that fails this close to the target, in energy, does not get the last word
+
+
+@dataclass(frozen=True)
+class Arrival:
+    values: Observables
+    region: str
+    checks: dict[str, Check]
+    stop: Stop  # the last solution that the values rest on
+    epsilon: float = 0.0  # at which the values hold
+    error: float | None = None  # of W, from removing the regulator
+    margin: float | None = None  # see `Limit`
+
+
+class Route:
+    """`epsilon` is None to regulate only where needed and extrapolate, 0 to never regulate, or the strength to use."""
+
+    def __init__(self, lattices: Lattices, epsilon: float | None = None) -> None:
+        self.lattices, self.epsilon = lattices, epsilon
+        self.direct: Walker | None = None  # stays at the last state below E_1(N)
+        self.regulated: Walker | None = None
+        self.crossed = False
+        self._safe: Stop | None = None
+        self._can_regulate = lattices.first.system.regulator is not None and epsilon != 0
+        if epsilon and not self._can_regulate:
+            raise InputError(f"{lattices.model.name} has no regulator(), so epsilon must be 0 or left out.")
+
+    def start_from(self, walker: Walker) -> None:
+        if walker.here.state.epsilon:
+            self.regulated, self.crossed = walker, True
+        else:
+            self.direct, self._safe = walker, walker.here
+
+    def reach(self, targets: Targets) -> Arrival:
+        legs = self._onward(targets)
+        if not self.crossed:
+            arrival = self.try_directly(targets, legs)
+            if arrival and not self.epsilon:
+                return arrival
+        return self._over_the_sphaleron(targets, legs)
+
+    def try_directly(self, targets: Targets, legs: Sequence[Targets] = ()) -> Arrival | None:
+        """The point without a regulator, or None if it lies beyond E_1(N) and the regulator can take over."""
+        legs = legs or self._onward(targets)
+        walker, top = self.direct, self.lattices.first.sphaleron_energy
+        assert walker is not None
+
+        def has_crossed(failure: NoSolution) -> bool:
+            high = max(targets.get("energy", 0), walker.here.measured.energy) > SAFELY_BELOW * top
+            return high and (failure.cause == "outcome" or (failure.cause == "convergence" and "energy" in targets))
+
+        def try_finer(failure: NoSolution) -> bool:
+            near = walker.here.measured.energy > NEAR * targets.get("energy", 0)
+            return near or not (self._can_regulate and has_crossed(failure))
+
+        try:
+            for leg in legs:
+                self._go_directly(walker, leg, try_finer)
+            walker.finish(targets)
+            checks = walker.verify()
+        except NoSolution as failure:
+            if not has_crossed(failure):
+                raise
+            if not self._can_regulate:
+                raise self._without_regulator(failure) from None
+            self.crossed = True
+            return None
+        return Arrival(walker.here.measured, "direct", checks, walker.here)
+
+    def last_good(self) -> Arrival | None:
+        """The latest state on the way that passes every check on the model's own lattice."""
+        source = self.regulated or self.direct
+        for stop in source.trail[::-2] if source else ():
+            walker = Walker(self.lattices, [stop])
+            try:
+                walker.finish(stop.goal.targets)
+                checks = walker.verify()
+            except NoSolution:
+                continue
+            beyond = self.crossed and stop.state.epsilon and stop.measured.energy > self._highest_direct_energy()
+            region = "sphaleron" if beyond else "direct"
+            return Arrival(walker.here.measured, region, checks, walker.here, stop.state.epsilon)
+        return None
+
+    def _highest_direct_energy(self) -> float:
+        return self.direct.here.measured.energy if self.direct else self.lattices.first.sphaleron_energy
+
+    def _onward(self, targets: Targets) -> list[Targets]:
+        """The waypoints that are left. From nothing, start at a periodic instanton and first change N or theta."""
+        if self.direct or self.regulated:
+            return [targets]
+        first = self.lattices.first
+        wanted, anchor = targets.get("energy"), ANCHOR * first.sphaleron_energy
+        if first.system.size == 1 and (wanted or 0) >= first.sphaleron_energy:
+            raise AboveTheBarrier
+        on_the_line = targets.get("theta") == 0
+        if on_the_line and (wanted or 0) >= first.sphaleron_energy:
+            raise NoSolution(
+                "Periodic instantons (theta = 0) exist only below the sphaleron's energy, "
+                f"{first.sphaleron_energy * first.model.units.energy_scale:.5g}. Lower E, or give theta > 0."
+            )
+        energy = min(wanted or anchor, anchor)
+        walker = Walker.starting_from(self.lattices, periodic_instanton(first, energy), Goal({"energy": energy, "theta": 0.0}))
+        self.start_from(walker)
+        most = walker.here.measured.particles
+        if on_the_line or targets.get("particles", 0) > most:
+            return [targets]
+        if "theta" in targets or "particles" in targets:
+            held = "theta" if "theta" in targets else "particles"
+            return [{"energy": energy, held: targets[held]}, targets]
+        if wanted and wanted > first.sphaleron_energy:
+            return [{"energy": energy, "particles": most / 2}, {"energy": wanted, "particles": most / 2}, targets]
+        return [{"energy": wanted or energy, "theta": 0.0}, targets]
+
+    def _go_directly(self, walker: Walker, leg: Targets, try_finer: object) -> None:
+        try:
+            walker.go(leg, try_finer)  # type: ignore[arg-type]
+        finally:
+            limit = SAFELY_BELOW * self.lattices.first.sphaleron_energy
+            self._safe = next((stop for stop in walker.trail[::-1] if stop.measured.energy < limit), self._safe)
+
+    def _over_the_sphaleron(self, targets: Targets, legs: Sequence[Targets]) -> Arrival:
+        usual = self.lattices.model.epsilon
+        if self.regulated is None:
+            assert self._safe is not None
+            self.regulated = Walker(self.lattices, [self._safe])
+        walker = self.regulated
+        if walker.here.state.epsilon != usual:
+            walker.set_epsilon(usual, outgoing_length(self.lattices, usual))
+        try:
+            for leg in legs[1:] or legs:
+                walker.go(leg)
+        except NoSolution:
+            witness = self._allowed_before(targets, walker)
+            if witness is None:
+                raise
+            return self._allowed(witness, targets)
+        walker.finish(targets)
+        if self.epsilon:
+            walker = walker.branch()
+            if self.epsilon != usual:
+                walker.set_epsilon(self.epsilon, outgoing_length(self.lattices, self.epsilon))
+            checks = walker.verify()
+            region = "sphaleron" if self.crossed else "direct"
+            return Arrival(walker.here.measured, region, checks, walker.here, self.epsilon)
+        limit = remove_regulator(walker)
+        if limit.margin < 0:
+            return self._allowed(limit, targets)
+        if limit.values.period <= 0 and limit.values.exponent > limit.error:
+            raise NoSolution(
+                f"At {describe(targets, self.lattices.model)} the period T falls to zero as the regulator is removed. "
+                "There more energy has stopped helping: F is at its least for this N. Lower E, or change N.",
+                "period",
+            )
+        values = replace(limit.values, exponent=max(limit.values.exponent, 0), period=max(limit.values.period, 0))
+        return Arrival(values, "sphaleron", limit.checks, limit.stop, 0.0, limit.error, limit.margin)
+
+    def _allowed(self, limit: Limit, targets: Targets) -> Arrival:
+        if targets.keys() != {"energy", "particles"}:
+            raise NoSolution("The transition is classically allowed there, with T = theta = 0. Give energy and particles.")
+        values = replace(limit.values, exponent=0.0, period=0.0, theta=0.0, **targets)
+        error = max(limit.values.exponent, 0) + limit.error
+        return Arrival(values, "allowed", limit.checks, limit.stop, 0.0, error, limit.margin)
+
+    def _allowed_before(self, targets: Targets, walker: Walker) -> Limit | None:
+        """An allowed point on the way that shows the target to be allowed too, since spectators can be added."""
+        if self.epsilon or targets.keys() != {"energy", "particles"}:
+            return None
+        for stop in walker.trail[:-8:-3]:
+            more, extra = targets["energy"] - stop.measured.energy, targets["particles"] - stop.measured.particles
+            spectators = extra > 0 and stop.state.system.grid.is_lattice
+            if not (abs(extra) < 1e-3 or spectators) or more < max(extra, 0) * lightest_frequency(walker.setting):
+                return None
+            witness = Walker(self.lattices, [stop])
+            try:
+                witness.finish(stop.goal.targets)
+                limit = remove_regulator(witness)
+            except NoSolution:
+                continue
+            if limit.margin < 0:
+                return limit
+        return None
+
+    def _without_regulator(self, failure: NoSolution) -> NoSolution:
+        remedy = "Leave out --epsilon 0" if self.epsilon == 0 else "Lower E, or give the model a regulator()"
+        return NoSolution(
+            f"{failure} Above the line E_1(N) the system tunnels onto the sphaleron, and without a regulator the "
+            f"solution ends in the wrong vacuum. {remedy}.",
+            "outcome",
+        )
+
+
+class AboveTheBarrier(Exception):
+    """A single coordinate with more energy than the barrier's top passes classically."""
