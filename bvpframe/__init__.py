@@ -1,10 +1,57 @@
 """Tunneling exponents F(E, N) from boundary value problems in complex time.
 
-    from bvpframe_models import SU2Higgs
-    bvpframe.solve(SU2Higgs(sites=90), energy=3.35, particles=1).F
+The names in `__all__` are the whole public API; the submodules are private.
 """
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values, dr, r
+from bvpframe.model.registry import load_model, models
+from bvpframe.problem.results import Check, Point, Solution, Sphaleron
+from bvpframe.problem.table import Missing, Scan
+
+if TYPE_CHECKING:
+    from bvpframe.analysis.extrapolation import Extrapolation, extrapolate
+    from bvpframe.analysis.legendre import Mismatch, legendre
+    from bvpframe.api.checking import Finding, check, validate
+    from bvpframe.api.files import load, save
+    from bvpframe.api.landmarks import classical_boundary, direct_boundary, sphaleron, sphaleron_particles
+    from bvpframe.api.scanning import scan
+    from bvpframe.api.solving import solve
+    from bvpframe.api.template import new
+    from bvpframe.plots.drawing import plot
+
+# Imported on first use: importing PETSc starts it, and a program must be able to give it its options first.
+_LAZY = {
+    "analysis.extrapolation": ("Extrapolation", "extrapolate"),
+    "analysis.legendre": ("Mismatch", "legendre"),
+    "api.checking": ("Finding", "check", "validate"),
+    "api.files": ("load", "save"),
+    "api.landmarks": ("classical_boundary", "direct_boundary", "sphaleron", "sphaleron_particles"),
+    "api.scanning": ("scan",),
+    "api.solving": ("solve",),
+    "api.template": ("new",),
+    "plots.drawing": ("plot",),
+}
+
+__all__ = [
+    "Array", "Check", "Comparison", "Expression", "Extrapolation", "Field", "Finding", "InputError", "LatticeModel",
+    "Mismatch", "Missing", "Model", "NoSolution", "Point", "Scan", "Solution", "Sphaleron", "Timing", "Units", "Values",
+    "check", "classical_boundary", "direct_boundary", "dr", "extrapolate", "legendre", "load", "load_model", "models",
+    "new", "plot", "r", "save", "scan", "solve", "sphaleron", "sphaleron_particles", "validate",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(import_module(f"bvpframe.{module}"), name)
+    raise AttributeError(f"module 'bvpframe' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

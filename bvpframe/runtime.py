@@ -4,11 +4,11 @@ import ctypes
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before threadpoolctl looks for it)
@@ -21,6 +21,9 @@ from bvpframe.errors import InputError, NoSolution
 Options = Mapping[str, object]
 Result = TypeVar("Result")
 
+EVENTS = ("NormalModes", "Residual", "Jacobian", "Assemble", "BCRFactor", "BCRMarch", "BCRDense", "BCREnds", "BCRSolve")
+STAGES = ("Sphaleron", "Instantons", "Continuation", "Regulator", "Checks")
+
 threads: ContextVar[int] = ContextVar("threads", default=1)
 _running: ContextVar[bool] = ContextVar("running", default=False)
 
@@ -29,6 +32,7 @@ _running: ContextVar[bool] = ContextVar("running", default=False)
 def session(comm: MPI.Comm | None = None, options: Options | None = None) -> Iterator[MPI.Comm]:
     """Surround a public call: apply its options and give this rank its share of the cores."""
     require_real_scalars()
+    _log_entries()
     comm = MPI.COMM_WORLD if comm is None else comm
     count = threads.get() if _running.get() else _share_of_cores(comm)
     tokens = threads.set(count), _running.set(True)
@@ -129,11 +133,11 @@ def _pools() -> ThreadpoolController:
 
 
 @cache
-def log_event(name: str) -> PETSc.LogEvent:
-    """A context manager whose time appears under `name` in -log_view."""
-    return PETSc.Log.Event(name)
+def _log_entries() -> dict[str, Any]:
+    """Registered all at once, since -log_view matches the ranks' entries by their order."""
+    return {name: PETSc.Log.Event(name) for name in EVENTS} | {name: PETSc.Log.Stage(name) for name in STAGES}
 
 
-@cache
-def log_stage(name: str) -> PETSc.LogStage:
-    return PETSc.Log.Stage(name)
+def logged(name: str) -> AbstractContextManager[Any]:
+    """A context manager whose time appears in -log_view under `name`, one of `EVENTS` and `STAGES`."""
+    return _log_entries()[name]

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from bvpframe.arrays import Array
 from bvpframe.linear.dense import log_products, symmetric_product
 from bvpframe.linear.marching import BLOCK, march_columns, march_vector
-from bvpframe.runtime import log_event, threads
+from bvpframe.runtime import logged, threads
 
 
 class Blocks(NamedTuple):
@@ -37,7 +37,7 @@ class Leaf:
 
     def factor(self, band: int) -> Blocks:
         x, y, v = self._transfer_matrices(band)
-        with log_event("BCRDense"):
+        with logged("BCRDense"):
             self._lu, self._pivots, _ = lapack.zgetrf(y, overwrite_a=1)
             inverse, _ = lapack.zgetri(self._lu, self._pivots, lwork=64 * self._size)
             # This inverse is accurate from the left only, so the product from the right needs the factors.
@@ -66,7 +66,7 @@ class Leaf:
         return entering, u, flux
 
     def _transfer_matrices(self, band: int) -> list[Array]:
-        with log_event("BCRMarch"):
+        with logged("BCRMarch"):
             transfer = np.zeros((3, self._size, self._size), complex)
             firsts = np.arange(0, self._size, BLOCK)
             workers = min(threads.get(), len(firsts))

@@ -9,7 +9,7 @@ from bvpframe.linear.bordered import BorderedSystem, ShellOperator, border_produ
 from bvpframe.linear.ends import Ends
 from bvpframe.linear.layout import PARAMETERS
 from bvpframe.linear.reduction import Reduction
-from bvpframe.runtime import log_event
+from bvpframe.runtime import logged
 
 GROWTH_LIMIT = 22.0
 
@@ -31,7 +31,7 @@ class Factorisation:
         self._ends = None
         if system.head and blocks and column:
             rows = {k: condensed for k, (condensed, _) in responses.items() if condensed}
-            with log_event("BCREnds"):
+            with logged("BCREnds"):
                 self._ends = Ends(system.head, blocks, column, rows, corner)
 
     def solve(self, right_hand_side: Array, solution: Array) -> None:
@@ -98,7 +98,7 @@ class CyclicReductionPC:
             self.forget()
         self._applications += 1
         factorisation = self._factorisation or self._factor()
-        with log_event("BCRSolve"):
+        with logged("BCRSolve"):
             factorisation.solve(vector.array_r, result.array_w)
 
     def view(self, pc: PETSc.PC, viewer: PETSc.Viewer) -> None:
@@ -113,7 +113,7 @@ class CyclicReductionPC:
 
     def _factor(self) -> Factorisation:
         self.forget()  # first, so that two factorisations are never in memory together
-        with log_event("BCRFactor"):
+        with logged("BCRFactor"):
             self._factorisation = Factorisation(self._system, self.growth_limit)
         self.factorisations += 1
         return self._factorisation

@@ -10,14 +10,14 @@ from bvpframe.linear.bordered import BorderedSystem
 from bvpframe.linear.dense import SymmetricFactors, product, symmetric_product
 from bvpframe.linear.leaf import Blocks, Leaf
 from bvpframe.linear.marching import growth_profile
-from bvpframe.runtime import log_event
+from bvpframe.runtime import logged
 
 
 class Joint:
     """The elimination of the slice that two neighbouring runs share."""
 
     def factor(self, before: Blocks, after: Blocks) -> Blocks:
-        with log_event("BCRDense"):
+        with logged("BCRDense"):
             self._pivot = pivot = SymmetricFactors(before.right + after.left)
             self._left, self._right = pivot.half_solve(before.cross.T), pivot.half_solve(after.cross)
             left, right = pivot.divide(self._left), pivot.divide(self._right)

@@ -63,3 +63,9 @@ def _class_in_file(path: Path) -> type[Model]:
             "`bvpframe new NAME` writes an example."
         )
     return final[0]
+
+
+def require_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a model, not {model!r}. Pass an instance, such as MyModel() or load_model(name).")
+    return model

@@ -116,13 +116,13 @@ class System:
             raise InputError(f"{location(self.model.tunneled)} gave {verdict!r}. Return one True or False.")
         return bool(verdict)
 
-    def in_vacuum_gauge(self, y: Array) -> Array:
-        """All slices, rotated so that the first is in unitary gauge with its angles reduced by their periods."""
+    def in_vacuum_gauge(self, y: Array, unitary_on: int = 0) -> Array:
+        """All slices, rotated so that one of them is in unitary gauge with its angles reduced by their periods."""
         if not self.gauge.count or not isinstance(self.model, LatticeModel):
             return y
-        y = self.gauge.transform(y, call(self.model.unitary_gauge, self.values(y[0].real))[1:-1])
+        y = self.gauge.transform(y, call(self.model.unitary_gauge, self.values(y[unitary_on].real))[1:-1])
         periods = self.periods[self._angles]
-        y[:, self._angles] -= periods * np.round((y[0] - self.vacuum)[self._angles].real / periods)
+        y[:, self._angles] -= periods * np.round((y[unitary_on] - self.vacuum)[self._angles].real / periods)
         return y
 
     @cached_property

@@ -5,19 +5,10 @@ import numpy as np
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.problem.evolution import share_tunneled
 from bvpframe.problem.observables import Observables
-from bvpframe.problem.results import Check
+from bvpframe.problem.results import CHECK_MEANINGS, Check
 from bvpframe.problem.state import State
 
 LIMITS = {"outcome": 0.25, "energy": 0.02, "linearity": 0.05, "gauss": 1e-6, "delta": 0.05, "regulator": 1e-3}
-MEANINGS = {
-    "outcome": "share of late times spent on the wrong side of the barrier",
-    "energy": "relative gap between the two exact energies",
-    "resolution": "estimated error of F from the lattice spacing",
-    "linearity": "relative gap between the linear and the exact energy",
-    "gauss": "largest violation of Gauss' law, at A and at the end",
-    "delta": "phase mismatch of the incoming waves",
-    "regulator": "energy that the regulator holds at the end, relative to E",
-}
 # The spacing may cost this share of E_sph T_sph, the natural size of W, or else this share of W itself.
 RESOLUTION_LIMITS = 0.0125, 0.04
 
@@ -52,7 +43,7 @@ def explain(name: str, check: Check, model: Model) -> str:
     """What a failed check means, and what to change."""
     if name == "outcome":
         return "The outcome check failed: the solution ends in the wrong vacuum, on the side that it started from."
-    failure = f"The {name} check failed: the {MEANINGS[name]} is {check.value:.2g}, above its limit of {check.limit:.2g}."
+    failure = f"The {name} check failed: the {CHECK_MEANINGS[name]} is {check.value:.2g}, above its limit of {check.limit:.2g}."
     return f"{failure} {_remedy(name, check, model)}"
 
 

@@ -8,7 +8,7 @@ from slepc4py import SLEPc
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
-from bvpframe.runtime import log_event
+from bvpframe.runtime import logged
 
 PREFIX = "modes_"
 
@@ -22,7 +22,7 @@ def eigenpairs(matrix: sparse.csr_array) -> tuple[Array, Array]:
     values, vectors = np.empty(size), np.zeros((size, size))
     if size:
         count, labels = connected_components(abs(matrix) > 1e-14 * abs(matrix).max(), directed=False)
-        with log_event("NormalModes"):
+        with logged("NormalModes"):
             for block in (np.flatnonzero(labels == label) for label in range(count)):
                 values[block], vectors[np.ix_(block, block)] = _solve(matrix[block][:, block].tocsr())
     order = np.argsort(values, kind="stable")

@@ -15,7 +15,7 @@ from bvpframe.linear.layout import PARAMETERS, Layout
 from bvpframe.problem.conditions import IncomingWaves, TurningPoint
 from bvpframe.problem.contour import weights
 from bvpframe.problem.state import Goal, State
-from bvpframe.runtime import log_event
+from bvpframe.runtime import logged
 
 PHASE_WINDOW = 2 / 3  # slices on each side of BC, per slice of BC
 
@@ -52,7 +52,7 @@ class Equations:
 
     def residual(self, vector: Array, result: Array) -> None:
         layout = self._layout
-        with log_event("Residual"):
+        with logged("Residual"):
             at = self._evaluate(vector)
             rows = layout.split(result)[1]
             rows[:] = at.action_gradient
@@ -72,7 +72,7 @@ class Equations:
 
     def jacobian(self, vector: Array) -> BorderedSystem:
         layout, system = self._layout, self._system
-        with log_event("Jacobian"):
+        with logged("Jacobian"):
             at = self._evaluate(vector)
             stiffness = system.potential_hessian(at.y, self._goal.epsilon)
             stiffness *= -at.weights[:, None]

@@ -15,7 +15,7 @@ from bvpframe.linear.layout import Layout
 from bvpframe.linear.preconditioner import GROWTH_LIMIT, CyclicReductionPC
 from bvpframe.problem.equations import Equations
 from bvpframe.problem.state import Goal, State
-from bvpframe.runtime import default_options, log_event
+from bvpframe.runtime import default_options, logged
 
 Reason = PETSc.SNES.ConvergedReason
 
@@ -130,7 +130,7 @@ class Newton:
     def _form_jacobian(self, snes: PETSc.SNES, vector: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
         self._shell.system = self._equations.jacobian(vector.array_r)
         if self._assembled:
-            with log_event("Assemble"):
+            with logged("Assemble"):
                 assemble(self._shell.system, matrix)
         else:
             matrix.assemble()

@@ -7,6 +7,16 @@ from bvpframe.arrays import Array
 from bvpframe.model.declarations import Units
 from bvpframe.problem.contour import Contour
 
+CHECK_MEANINGS = {
+    "outcome": "share of late times spent on the wrong side of the barrier",
+    "energy": "relative gap between the two exact energies",
+    "resolution": "estimated error of F from the lattice spacing",
+    "linearity": "relative gap between the linear and the exact energy",
+    "gauss": "largest violation of Gauss' law, at A and at the end",
+    "delta": "phase mismatch of the incoming waves",
+    "regulator": "energy that the regulator holds at the end, relative to E",
+}
+
 
 @dataclass(frozen=True)
 class Check:
@@ -33,6 +43,7 @@ class Point:
     region: str  # direct, sphaleron or allowed
     checks: dict[str, Check]
     F_errors: dict[str, float] = field(default_factory=dict)  # by source: box, spacing, regulator
+    period_error: float | None = None  # from the same sources
     refined: bool = False  # extrapolated to the continuum, rather than the value on one lattice
 
     @property
@@ -42,12 +53,13 @@ class Point:
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        record = {entry.name: getattr(self, entry.name) for entry in fields(Point) if entry.name != "F_errors"}
+        record = {entry.name: getattr(self, entry.name) for entry in fields(Point) if "error" not in entry.name}
         record["checks"] = {
             name: {"value": check.value, "limit": check.limit, "passed": check.passed}
             for name, check in self.checks.items()
         }
-        return record | ({"F_error": self.F_error, "F_errors": self.F_errors} if self.F_errors else {})
+        errors = {"F_error": self.F_error, "F_errors": self.F_errors, "period_error": self.period_error}
+        return record | errors if self.F_errors else record
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +101,7 @@ class Solution(Point):
     """A checked point, with its fields and the curves that its plots show."""
 
     model: ModelRecord
-    configuration: Configuration = field(repr=False)
+    configuration: Configuration | None = field(repr=False)  # None for one coordinate above its barrier
     diagnostics: dict[str, Array] = field(repr=False, compare=False)
 
 

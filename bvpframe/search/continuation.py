@@ -7,6 +7,7 @@ import numpy as np
 
 from bvpframe.errors import NoSolution
 from bvpframe.problem.state import Goal, State
+from bvpframe.runtime import logged
 from bvpframe.search.setting import Setting
 
 History = Sequence[tuple[float, State]]
@@ -25,7 +26,8 @@ def follow(setting: Setting, history: History, goal_at: Callable[[float], Goal],
         there = 1.0 if here + 1.3 * step >= 1 else here + step
         guess, state, contraction = predict(known, there), None, 1.0
         if guess.period > last.period / 4:
-            state, contraction = setting.newton(last).solve(guess, goal_at(there), reference=last, rough=True)
+            with logged("Continuation" if last.contour.b else "Instantons"):
+                state, contraction = setting.newton(last).solve(guess, goal_at(there), reference=last, rough=True)
         if state is None or state.period <= 0 or contraction > WORST_CONTRACTION:
             step = (there - here) / 2.5
             if step < smallest:

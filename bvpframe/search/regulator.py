@@ -13,6 +13,7 @@ from bvpframe.arrays import Array
 from bvpframe.errors import NoSolution
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check
+from bvpframe.runtime import logged
 from bvpframe.search.lattices import Lattices
 from bvpframe.search.walker import Stop, Walker
 
@@ -26,7 +27,7 @@ class Limit:
     """The values at epsilon = 0, with the last solution that they rest on."""
 
     values: Observables
-    error: float  # of W
+    errors: Observables
     margin: float  # positive where tunneling is suppressed, negative where the transition is classically allowed
     stop: Stop
     checks: dict[str, Check]
@@ -58,7 +59,7 @@ def remove_regulator(start: Walker) -> Limit:
         corrected.append(values - slopes)
         if rung:
             limit, power = _extrapolate(corrected, values, slopes, walker.here, checks)
-            if rung > 1 and limit.error < enough and abs(power - 0.5) > 0.2:
+            if rung > 1 and limit.errors.exponent < enough and abs(power - 0.5) > 0.2:
                 break
     assert limit is not None
     return limit
@@ -68,7 +69,8 @@ def _with_slopes(walker: Walker) -> tuple[Array, Array]:
     """The observables, and their derivatives with respect to ln(epsilon)."""
     stop, setting = walker.here, walker.setting
     goal = replace(stop.goal, epsilon=stop.goal.epsilon * (1 - NUDGE))
-    nudged = setting.newton(stop.state).solve(stop.state, goal, insist=True).state
+    with logged("Regulator"):
+        nudged = setting.newton(stop.state).solve(stop.state, goal, insist=True).state
     if nudged is None:
         raise NoSolution(f"Newton did not converge beside epsilon = {stop.goal.epsilon:.3g}.")
     values = np.array(astuple(stop.measured))
@@ -85,9 +87,9 @@ def _extrapolate(
     """
     estimates = 2 * np.array(corrected[1:]) - corrected[:-1]
     previous = estimates[-2] if len(estimates) > 1 else corrected[0]
-    error = Observables(*(np.abs(estimates[-1] - previous) + np.abs(estimates[-1] - corrected[-1]) / 4)).exponent
+    errors = Observables(*(np.abs(estimates[-1] - previous) + np.abs(estimates[-1] - corrected[-1]) / 4).tolist())
     now, rate = Observables(*values), Observables(*slopes)
     size = abs(now.period * now.energy) + abs(now.theta * now.particles)
     power = (rate.period * now.energy + np.sign(now.theta) * rate.theta * now.particles) / size
     margin = size * (1 - 2 * power) / max(1 - power, 0.05)
-    return Limit(Observables(*estimates[-1].tolist()), float(error), float(margin), stop, checks), float(power)
+    return Limit(Observables(*estimates[-1].tolist()), errors, float(margin), stop, checks), float(power)

@@ -1,16 +1,18 @@
 """The way from nothing, or from the last point, to a checked point: directly, or else over the sphaleron."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.problem.observables import Observables
-from bvpframe.problem.results import Check
+from bvpframe.problem.results import Check, Configuration
 from bvpframe.problem.state import Goal, Targets
 from bvpframe.search.instanton import periodic_instanton
 from bvpframe.search.lattices import Lattices
 from bvpframe.search.regulator import Limit, outgoing_length, remove_regulator
+from bvpframe.search.setting import Setting
 from bvpframe.search.targets import describe, lightest_frequency
+from bvpframe.search.transfer import resample
 from bvpframe.search.walker import SAFELY_BELOW, Stop, Walker
 
 ANCHOR = 0.8  # of the sphaleron's energy: the periodic instanton that routes to higher energies start from
@@ -22,10 +24,12 @@ class Arrival:
     values: Observables
     region: str
     checks: dict[str, Check]
-    stop: Stop  # the last solution that the values rest on
+    stop: Stop  # the last solution that the values rest on ...
+    setting: Setting  # ... and its lattice
     epsilon: float = 0.0  # at which the values hold
-    error: float | None = None  # of W, from removing the regulator
+    errors: dict[str, Observables] = field(default_factory=dict)  # by source
     margin: float | None = None  # see `Limit`
+    refined: bool = False
 
 
 class Route:
@@ -35,29 +39,45 @@ class Route:
         self.lattices, self.epsilon = lattices, epsilon
         self.direct: Walker | None = None  # stays at the last state below E_1(N)
         self.regulated: Walker | None = None
-        self.crossed = False
+        self._crossing: Targets | None = None  # targets that were found to lie beyond E_1(N)
         self._safe: Stop | None = None
         self._can_regulate = lattices.first.system.regulator is not None and epsilon != 0
         if epsilon and not self._can_regulate:
             raise InputError(f"{lattices.model.name} has no regulator(), so epsilon must be 0 or left out.")
 
-    def start_from(self, walker: Walker) -> None:
-        if walker.here.state.epsilon:
-            self.regulated, self.crossed = walker, True
+    def start_from(self, source: Configuration, crossing: Targets | None = None) -> None:
+        """Begin at a solution on any lattice. `crossing` is a place that is known to lie beyond E_1(N)."""
+        if source.epsilon and not self._can_regulate:
+            return
+        final = self.lattices.final
+        energy = source.energy / final.model.units.energy_scale
+        held = {"theta": 0.0} if source.theta == 0 else {"particles": source.particles}
+        goal = Goal({"energy": energy} | held, source.epsilon)
+        walker = Walker.starting_from(self.lattices, resample(source, final), goal)
+        if source.epsilon:
+            self.regulated, self._crossing = walker, crossing
         else:
             self.direct, self._safe = walker, walker.here
 
     def reach(self, targets: Targets) -> Arrival:
-        legs = self._onward(targets)
-        if not self.crossed:
-            arrival = self.try_directly(targets, legs)
+        legs = [targets]
+        if not self._is_beyond(targets):
+            legs = legs if self.direct else self.set_out(targets)
+            arrival = self._try_directly(targets, legs)
             if arrival and not self.epsilon:
                 return arrival
         return self._over_the_sphaleron(targets, legs)
 
-    def try_directly(self, targets: Targets, legs: Sequence[Targets] = ()) -> Arrival | None:
+    def _is_beyond(self, targets: Targets) -> bool:
+        """E_1(N) falls with N, so more energy or more particles than at a crossing is a crossing too."""
+        known = self._crossing or {}
+        return known.keys() == targets.keys() and all(
+            value >= known[name] if name in ("energy", "particles") else value == known[name]
+            for name, value in targets.items()
+        )
+
+    def _try_directly(self, targets: Targets, legs: Sequence[Targets]) -> Arrival | None:
         """The point without a regulator, or None if it lies beyond E_1(N) and the regulator can take over."""
-        legs = legs or self._onward(targets)
         walker, top = self.direct, self.lattices.first.sphaleron_energy
         assert walker is not None
 
@@ -79,9 +99,9 @@ class Route:
                 raise
             if not self._can_regulate:
                 raise self._without_regulator(failure) from None
-            self.crossed = True
+            self._crossing = targets
             return None
-        return Arrival(walker.here.measured, "direct", checks, walker.here)
+        return Arrival(walker.here.measured, "direct", checks, walker.here, walker.setting)
 
     def last_good(self) -> Arrival | None:
         """The latest state on the way that passes every check on the model's own lattice."""
@@ -93,22 +113,18 @@ class Route:
                 checks = walker.verify()
             except NoSolution:
                 continue
-            beyond = self.crossed and stop.state.epsilon and stop.measured.energy > self._highest_direct_energy()
+            beyond = self._crossing and stop.state.epsilon and stop.measured.energy > self._highest_direct_energy()
             region = "sphaleron" if beyond else "direct"
-            return Arrival(walker.here.measured, region, checks, walker.here, stop.state.epsilon)
+            return Arrival(walker.here.measured, region, checks, walker.here, walker.setting, stop.state.epsilon)
         return None
 
     def _highest_direct_energy(self) -> float:
         return self.direct.here.measured.energy if self.direct else self.lattices.first.sphaleron_energy
 
-    def _onward(self, targets: Targets) -> list[Targets]:
-        """The waypoints that are left. From nothing, start at a periodic instanton and first change N or theta."""
-        if self.direct or self.regulated:
-            return [targets]
+    def set_out(self, targets: Targets) -> list[Targets]:
+        """Stand on a periodic instanton, and give the waypoints from there: N or theta changes first."""
         first = self.lattices.first
         wanted, anchor = targets.get("energy"), ANCHOR * first.sphaleron_energy
-        if first.system.size == 1 and (wanted or 0) >= first.sphaleron_energy:
-            raise AboveTheBarrier
         on_the_line = targets.get("theta") == 0
         if on_the_line and (wanted or 0) >= first.sphaleron_energy:
             raise NoSolution(
@@ -116,8 +132,9 @@ class Route:
                 f"{first.sphaleron_energy * first.model.units.energy_scale:.5g}. Lower E, or give theta > 0."
             )
         energy = min(wanted or anchor, anchor)
-        walker = Walker.starting_from(self.lattices, periodic_instanton(first, energy), Goal({"energy": energy, "theta": 0.0}))
-        self.start_from(walker)
+        goal = Goal({"energy": energy, "theta": 0.0})
+        self.direct = walker = Walker.starting_from(self.lattices, periodic_instanton(first, energy), goal)
+        self._safe = walker.here
         most = walker.here.measured.particles
         if on_the_line or targets.get("particles", 0) > most:
             return [targets]
@@ -128,9 +145,9 @@ class Route:
             return [{"energy": energy, "particles": most / 2}, {"energy": wanted, "particles": most / 2}, targets]
         return [{"energy": wanted or energy, "theta": 0.0}, targets]
 
-    def _go_directly(self, walker: Walker, leg: Targets, try_finer: object) -> None:
+    def _go_directly(self, walker: Walker, leg: Targets, try_finer: Callable[[NoSolution], bool]) -> None:
         try:
-            walker.go(leg, try_finer)  # type: ignore[arg-type]
+            walker.go(leg, try_finer)
         finally:
             limit = SAFELY_BELOW * self.lattices.first.sphaleron_energy
             self._safe = next((stop for stop in walker.trail[::-1] if stop.measured.energy < limit), self._safe)
@@ -140,6 +157,8 @@ class Route:
         if self.regulated is None:
             assert self._safe is not None
             self.regulated = Walker(self.lattices, [self._safe])
+        else:
+            legs = [targets]
         walker = self.regulated
         if walker.here.state.epsilon != usual:
             walker.set_epsilon(usual, outgoing_length(self.lattices, usual))
@@ -157,26 +176,30 @@ class Route:
             if self.epsilon != usual:
                 walker.set_epsilon(self.epsilon, outgoing_length(self.lattices, self.epsilon))
             checks = walker.verify()
-            region = "sphaleron" if self.crossed else "direct"
-            return Arrival(walker.here.measured, region, checks, walker.here, self.epsilon)
+            region = "sphaleron" if self._is_beyond(targets) else "direct"
+            return Arrival(walker.here.measured, region, checks, walker.here, walker.setting, self.epsilon)
         limit = remove_regulator(walker)
         if limit.margin < 0:
             return self._allowed(limit, targets)
-        if limit.values.period <= 0 and limit.values.exponent > limit.error:
+        if limit.values.period <= 0 and limit.values.exponent > limit.errors.exponent:
             raise NoSolution(
                 f"At {describe(targets, self.lattices.model)} the period T falls to zero as the regulator is removed. "
                 "There more energy has stopped helping: F is at its least for this N. Lower E, or change N.",
                 "period",
             )
         values = replace(limit.values, exponent=max(limit.values.exponent, 0), period=max(limit.values.period, 0))
-        return Arrival(values, "sphaleron", limit.checks, limit.stop, 0.0, limit.error, limit.margin)
+        return self._from_limit(limit, "sphaleron", values, limit.errors)
+
+    def _from_limit(self, limit: Limit, region: str, values: Observables, errors: Observables) -> Arrival:
+        final = self.lattices.final
+        return Arrival(values, region, limit.checks, limit.stop, final, 0.0, {"regulator": errors}, limit.margin)
 
     def _allowed(self, limit: Limit, targets: Targets) -> Arrival:
         if targets.keys() != {"energy", "particles"}:
             raise NoSolution("The transition is classically allowed there, with T = theta = 0. Give energy and particles.")
         values = replace(limit.values, exponent=0.0, period=0.0, theta=0.0, **targets)
-        error = max(limit.values.exponent, 0) + limit.error
-        return Arrival(values, "allowed", limit.checks, limit.stop, 0.0, error, limit.margin)
+        errors = replace(limit.errors, exponent=max(limit.values.exponent, 0) + limit.errors.exponent)
+        return self._from_limit(limit, "allowed", values, errors)
 
     def _allowed_before(self, targets: Targets, walker: Walker) -> Limit | None:
         """An allowed point on the way that shows the target to be allowed too, since spectators can be added."""
@@ -204,7 +227,3 @@ class Route:
             f"solution ends in the wrong vacuum. {remedy}.",
             "outcome",
         )
-
-
-class AboveTheBarrier(Exception):
-    """A single coordinate with more energy than the barrier's top passes classically."""

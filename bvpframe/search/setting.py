@@ -3,12 +3,12 @@
 import math
 from functools import cached_property
 
-import numpy as np
 from mpi4py import MPI
 
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.model.plugin import call, location
+from bvpframe.model.sanity import SYSTEM_TESTS
 from bvpframe.model.system import System
 from bvpframe.problem import checks
 from bvpframe.problem.contour import Contour, even_steps
@@ -18,7 +18,8 @@ from bvpframe.problem.observables import Observables, measure
 from bvpframe.problem.resolution import spacing_error
 from bvpframe.problem.results import Check
 from bvpframe.problem.state import State
-from bvpframe.runtime import on_first_rank
+from bvpframe.runtime import logged, on_first_rank
+from bvpframe.search.budget import require_memory
 from bvpframe.search.saddle import Saddle
 
 LATTICE_STEP = 1.0  # over the highest frequency; time stepping is stable below 2
@@ -31,7 +32,10 @@ class Setting:
 
     def __init__(self, model: Model, comm: MPI.Comm, prefix: str = "") -> None:
         self.model, self.comm, self.prefix = model, comm, prefix
+        require_memory(model, comm)
         self.system = System(model)
+        for test in SYSTEM_TESTS.values():
+            test(self.system)
         self.modes = on_first_rank(comm, lambda: normal_modes(self.system))
         self._timing = call(model.timing)
         self._newton: Newton | None = None
@@ -41,7 +45,8 @@ class Setting:
 
     @cached_property
     def saddle(self) -> Saddle:
-        return Saddle(self.system)
+        with logged("Sphaleron"):
+            return Saddle(self.system)
 
     @cached_property
     def decay_rate(self) -> float:
@@ -78,8 +83,10 @@ class Setting:
             count = round(timing.euclidean_steps * self.model.time_resolution)
         else:
             count = round(1.5 * math.pi / self.decay_rate / self.step)
+        length, growth = max(usual, incoming), self.modes.frequencies.max(initial=0) * math.pi / self.decay_rate
+        require_memory(self.model, self.comm, (length + outgoing) / self.step + count, growth)
         euclidean = even_steps(1, 1 / max(count, 4))
-        return Contour(even_steps(max(usual, incoming), self.step), euclidean, even_steps(outgoing, self.step))
+        return Contour(even_steps(length, self.step), euclidean, even_steps(outgoing, self.step))
 
     def newton(self, state: State) -> Newton:
         """The solver for this state's contour. It is kept for its factorisation, until T has upset its balance."""
@@ -108,7 +115,9 @@ class Setting:
     @property
     def outcome_step(self) -> float:
         """Only the side of the barrier matters, so a small model can take longer steps."""
-        return self.step if self.system.grid.is_lattice else min(3 * self.step, 1 / np.max([*self.modes.frequencies, 1e-9]))
+        if self.system.grid.is_lattice:
+            return self.step
+        return min(3 * self.step, 1 / self.modes.frequencies.max(initial=1e-9))
 
     def spacing_error(self, state: State) -> float:
         return on_first_rank(self.comm, lambda: spacing_error(state, self._doubled))

@@ -38,10 +38,15 @@ def checked_targets(model: Model, variables: int, given: Mapping[str, float | No
             "Give exactly two of energy, particles, period and theta, such as --energy 3 --particles 1. "
             f"Given: {', '.join(named) or 'none'}."
         )
-    targets = {name: require_number(name, value) for name, value in named.items()}
-    if "energy" in targets:
-        targets["energy"] /= model.units.energy_scale
-    return targets
+    return in_action_units({name: require_number(name, value) for name, value in named.items()}, model)
+
+
+def in_action_units(asked: Mapping[str, float], model: Model) -> dict[str, float]:
+    return {name: value / _scale(name, model) for name, value in asked.items()}
+
+
+def _scale(name: str, model: Model) -> float:
+    return {"energy": model.units.energy_scale, "F": 1 / model.units.exponent_scale}.get(name, 1)
 
 
 def require_kinematics(targets: Targets, lightest: float, model: Model) -> None:
@@ -62,5 +67,5 @@ def values_of(measured: Observables, names: Targets | tuple[str, ...]) -> dict[s
 
 
 def describe(targets: Targets, model: Model) -> str:
-    scales = {"energy": model.units.energy_scale}
-    return ", ".join(f"{SYMBOLS[name]} = {targets[name] * scales.get(name, 1):.5g}" for name in SYMBOLS if name in targets)
+    named = [(symbol, name) for name, symbol in (SYMBOLS | {"F": "F"}).items() if name in targets]
+    return ", ".join(f"{symbol} = {targets[name] * _scale(name, model):.5g}" for symbol, name in named)

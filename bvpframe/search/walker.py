@@ -15,6 +15,7 @@ from bvpframe.problem.evolution import with_longer_legs
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check
 from bvpframe.problem.state import Goal, State, Targets
+from bvpframe.runtime import logged
 from bvpframe.search.continuation import follow, relax
 from bvpframe.search.lattices import Lattices
 from bvpframe.search.setting import Setting
@@ -100,14 +101,16 @@ class Walker:
     def converge(self) -> dict[str, Check]:
         """Bring the current state to the full tolerance, and return all of its checks."""
         stop, setting = self.here, self.setting
-        state = setting.newton(stop.state).solve(stop.state, stop.goal).state
+        with logged("Continuation"):
+            state = setting.newton(stop.state).solve(stop.state, stop.goal).state
         if state is None:
             raise NoSolution(
                 f"Newton did not reach its tolerance at {describe(stop.goal.targets, setting.model)}. Run with "
                 "-snes_monitor -ksp_converged_reason to see why, and remove any option that limits the solver."
             )
         self.trail[-1] = Stop(state, stop.goal, setting.measure(state))
-        return {"outcome": setting.outcome(state)} | self._consistency(state, self.here.measured)
+        with logged("Checks"):
+            return {"outcome": setting.outcome(state)} | self._consistency(state, self.here.measured)
 
     def verify(self) -> dict[str, Check]:
         """As `converge`, but refuse a state that fails a check."""

@@ -1,0 +1,42 @@
+"""Lower bounds on the two-particle exponent F(E, N -> 0). Both rest on the convexity of F."""
+
+from dataclasses import dataclass
+
+from bvpframe.model.declarations import Units
+from bvpframe.problem.results import Point
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The two-particle exponent is at least `F` at `energy` and below, by a tangent at `source`."""
+
+    energy: float
+    F: float
+    F_error: float | None
+    energy_range: tuple[float, float | None]  # as T varies within its error; None if there is no upper end
+    source: Point
+
+
+def tangent_in_particles(column: list[Point], units: Units) -> Bound:
+    """`F(E, 0) >= F + theta N`, at the fewest particles of one energy."""
+    point = min(column, key=lambda point: point.particles)
+    bound = point.F + point.theta * point.particles / units.exponent_scale
+    # theta is extrapolated with F, and has about its relative error.
+    error = None if point.F_error is None else point.F_error * bound / max(point.F, point.F_error, 1e-300)
+    return Bound(point.energy, bound, error, (point.energy, point.energy), point)
+
+
+def tangents_to_levels(points: list[Point], units: Units) -> list[Bound]:
+    """A line of constant F meets N = 0 beyond `E + N theta / T`. These are the bounds that no other one beats."""
+    bounds = []
+    for point in points:
+        if point.period > 0 and point.F > (point.F_error or 0):
+            lever, error = units.energy_scale * point.particles * point.theta, point.period_error or 0
+            highest = point.energy + lever / (point.period - error) if point.period > error else None
+            ends = point.energy + lever / (point.period + error), highest
+            bounds.append(Bound(point.energy + lever / point.period, point.F, point.F_error, ends, point))
+    best: list[Bound] = []
+    for bound in sorted(bounds, key=lambda bound: -bound.energy):
+        if not best or bound.F > best[-1].F:
+            best.append(bound)
+    return best[::-1]

@@ -1,0 +1,54 @@
+"""What a map says about collisions of two particles, N -> 0."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from bvpframe.analysis.bounds import Bound, tangent_in_particles, tangents_to_levels
+from bvpframe.analysis.estimate import Estimate, estimates
+from bvpframe.analysis.legendre import lines_of
+from bvpframe.errors import InputError
+from bvpframe.problem.table import Scan
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    particle_bounds: list[Bound]  # by the tangent in N, at each energy
+    level_bounds: list[Bound]  # by the tangents to lines of constant F, in order of energy
+    estimates: list[Estimate]
+    bridge: str  # how the estimate gets from E = 0 to the lowest computed energy
+
+    @property
+    def reach(self) -> Bound | None:
+        """The bound that shows suppression to the highest energy, even with T at the top of its error."""
+        return max(self.level_bounds, key=lambda bound: bound.energy_range[0], default=None)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+
+        def plain(bound: Bound) -> dict[str, Any]:
+            return vars(bound) | {"source": {"energy": bound.source.energy, "particles": bound.source.particles}}
+
+        return {
+            "particle_bounds": [plain(bound) for bound in self.particle_bounds],
+            "level_bounds": [plain(bound) for bound in self.level_bounds],
+            "reach": plain(self.reach) if self.reach else None,
+            "estimates": [asdict(estimate) for estimate in self.estimates],
+            "bridge": self.bridge,
+        }
+
+
+def extrapolate(scan: Scan) -> Extrapolation:
+    """Two lower bounds on the two-particle exponent, and an estimate of it."""
+    if not isinstance(scan, Scan):
+        raise InputError("Extrapolation needs a scan, not a single solution. Make one with `bvpframe scan`.")
+    if any(point.epsilon for point in scan.points):
+        raise InputError("This scan keeps the regulator on, which raises F and voids the bounds. Scan without epsilon.")
+    points = [point for point in scan.points if point.region != "allowed" and point.theta > 0]
+    if not points:
+        raise InputError("The scan has no suppressed point with theta > 0. Scan to lower N, or let the scan finish.")
+    columns, units = lines_of(points, "energy", "particles"), scan.model.units
+    return Extrapolation(
+        [tangent_in_particles(column, units) for column in columns.values()],
+        tangents_to_levels(points, units),
+        *estimates(columns, scan.model),
+    )

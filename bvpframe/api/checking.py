@@ -1,0 +1,71 @@
+"""Testing a model: for mistakes in the plugin, and against independent results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+from mpi4py import MPI
+
+from bvpframe.errors import InputError
+from bvpframe.model.base import Model
+from bvpframe.model.declarations import Comparison
+from bvpframe.model.plugin import blame
+from bvpframe.model.registry import require_model
+from bvpframe.model.sanity import SYSTEM_TESTS
+from bvpframe.model.system import System
+from bvpframe.problem.modes import normal_modes
+from bvpframe.runtime import Options, session
+from bvpframe.search.budget import require_memory
+from bvpframe.search.instanton import forward_swing
+from bvpframe.search.setting import Setting
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that should hold of a plugin. If it does not, `problem` says why, and how to mend it."""
+
+    claim: str
+    problem: str | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.problem is None
+
+
+def check(model: Model, *, options: Options | None = None) -> list[Finding]:
+    """Look for the usual mistakes in a plugin. Tests that rest on one that failed are left out."""
+    require_model(model)
+    system, setting = cache(lambda: System(model)), cache(lambda: Setting(model, MPI.COMM_SELF))
+    stages: list[dict[str, Callable[[], object]]] = [
+        {"the lattice fits in memory": lambda: require_memory(model, MPI.COMM_SELF)},
+        {"the action compiles and is holomorphic": system},
+        {claim: partial(lambda test: test(system()), test) for claim, test in SYSTEM_TESTS.items()},
+        {"the vacuum is stable, with no undeclared zero mode": lambda: normal_modes(system())},
+        {"the sphaleron is a saddle with one negative mode": lambda: setting().decay_rate},
+        {"the time step is stable": lambda: setting().contour()},
+        {"tunneled() tells the two sides of the barrier apart": lambda: forward_swing(setting())},
+    ]
+    findings: list[Finding] = []
+    with session(MPI.COMM_SELF, options):
+        for stage in stages:
+            findings += [_finding(claim, test) for claim, test in stage.items()]
+            if not all(finding.passed for finding in findings):
+                break
+    return findings
+
+
+def validate(model: Model, *, options: Options | None = None) -> list[Comparison]:
+    """Run the model's own `validation()`."""
+    with session(None, options), blame(require_model(model).validation.__code__.co_filename):
+        rows = list(model.validation())
+    if not rows:
+        raise InputError(f"{model.name} has no independent checks. Give it a validation() that yields Comparison rows.")
+    return rows
+
+
+def _finding(claim: str, test: Callable[[], object]) -> Finding:
+    try:
+        test()
+    except InputError as error:
+        return Finding(claim, str(error))
+    return Finding(claim)

@@ -1,0 +1,56 @@
+"""The sphaleron, and the lines that divide the (E, N) plane. Every call is collective over `comm`."""
+
+from mpi4py import MPI
+
+from bvpframe.model.base import Model
+from bvpframe.model.registry import require_model
+from bvpframe.problem.results import Sphaleron
+from bvpframe.runtime import Options, session
+from bvpframe.search.boundaries import count_decay_particles, decay_model, find_classical_boundary, find_direct_boundary
+from bvpframe.search.budget import slice_size
+from bvpframe.search.lattices import lattices_for
+from bvpframe.search.setting import Setting
+from bvpframe.search.targets import checked_targets
+
+ACCURACY = 1e-3  # relative, of the search for a boundary
+
+
+def sphaleron(model: Model, *, options: Options | None = None, comm: MPI.Comm | None = None) -> Sphaleron:
+    """The saddle point on top of the barrier, with its energy and its negative mode `w_-^2`."""
+    with session(comm, options) as comm:
+        setting, scale = Setting(require_model(model), comm), model.units.energy_scale
+        grid = setting.system.grid
+        return Sphaleron(
+            energy=setting.sphaleron_energy * scale,
+            negative_mode=-((setting.decay_rate * scale) ** 2),
+            positions=grid.positions if grid.is_lattice else grid.positions[:0],
+            fields=setting.system.unpack(setting.saddle.y),
+        )
+
+
+def sphaleron_particles(model: Model, *, options: Options | None = None, comm: MPI.Comm | None = None) -> float:
+    """N_sph, the number of particles that the sphaleron decays into. A lattice's box is enlarged to hold them."""
+    with session(comm, options) as comm:
+        return comm.bcast(count_decay_particles(Setting(decay_model(require_model(model)), comm)))
+
+
+def direct_boundary(
+    model: Model, *, particles: float, options: Options | None = None, comm: MPI.Comm | None = None
+) -> float:
+    """E_1(N), above which the system tunnels onto the sphaleron instead of directly."""
+    _require_particles(model, particles)
+    with session(comm, options) as comm, lattices_for(model, comm) as lattices:
+        return find_direct_boundary(lattices, particles, ACCURACY) * model.units.energy_scale
+
+
+def classical_boundary(
+    model: Model, *, particles: float, options: Options | None = None, comm: MPI.Comm | None = None
+) -> float:
+    """E_0(N), above which the transition is classically allowed."""
+    _require_particles(model, particles)
+    with session(comm, options) as comm, lattices_for(model, comm) as lattices:
+        return find_classical_boundary(lattices, particles, ACCURACY) * model.units.energy_scale
+
+
+def _require_particles(model: Model, particles: float) -> None:
+    checked_targets(model, slice_size(require_model(model)), {"energy": 1.0, "particles": particles})

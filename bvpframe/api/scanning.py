@@ -1,0 +1,169 @@
+"""Many points: a grid, cut into lines that groups of ranks take in turn."""
+
+import itertools
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from bvpframe.errors import InputError
+from bvpframe.model.base import Model
+from bvpframe.model.registry import require_model
+from bvpframe.model.sanity import probes
+from bvpframe.problem.table import INSTANTON_LINE, Missing, Place, Request, Scan
+from bvpframe.runtime import Options, on_first_rank, session
+from bvpframe.search.budget import slice_size
+from bvpframe.search.lattices import Lattices, lattices_for
+from bvpframe.search.lines import Line, Report
+from bvpframe.search.refinement import Refiner
+from bvpframe.search.report import model_record, point_of, solution_of
+from bvpframe.search.setting import Setting
+from bvpframe.search.targets import require_number
+from bvpframe.store.files import PathLike, require_writable
+from bvpframe.store.ledger import add_to_ledger, open_ledger, read_ledger, store_fields
+from bvpframe.store.locks import sole_writer, take_ticket
+
+Axis = float | Iterable[float] | None
+MOST_POINTS = 100_000
+LAST_INSTANTON = 0.98  # of the sphaleron's energy
+
+logger = logging.getLogger(__name__)
+
+
+def scan(
+    model: Model,
+    *,
+    energy: Axis = None,
+    particles: Axis = None,
+    period: Axis = None,
+    theta: Axis = None,
+    F: Axis = None,
+    epsilon: float | None = None,
+    refine: bool = False,
+    output: PathLike | None = None,
+    keep_fields: bool = False,
+    options: Options | None = None,
+    comm: MPI.Comm | None = None,
+) -> Scan:
+    """Solve on the grid that two of `energy`, `particles`, `period`, `theta` and `F` span. `F` goes with `energy`.
+
+    The later of the two in that list is held along each line. Every finished point goes to `output` at once, and the
+    same call resumes from there. With `keep_fields`, whole solutions go to the folder `<output>.fields`. The other
+    arguments are those of `solve`.
+    """
+    given = {"energy": energy, "particles": particles, "period": period, "theta": theta, "F": F}
+    axes = _axes(require_model(model), given)
+    strength = None if epsilon is None else require_number("epsilon", epsilon, zero_allowed=True)
+    if keep_fields and output is None:
+        raise InputError("keep_fields needs an output to keep them beside. Give one.")
+    if refine and "F" in axes:
+        raise InputError("Lines of constant F cannot be refined. Refine a grid in energy and particles instead.")
+    path = None if output is None else Path(output)
+    with session(comm, options) as comm, ExitStack() as stack:
+        if path:
+            on_first_rank(comm, lambda: require_writable(path))
+            on_first_rank(comm, lambda: stack.enter_context(sole_writer(path)))
+        groups = min(comm.size, len([*axes.values()][1]))
+        number = comm.rank * groups // comm.size
+        group = comm.Split(number, comm.rank)
+        stack.callback(group.Free)
+        lattices = stack.enter_context(lattices_for(model, group))
+        fresh = comm.bcast(_empty_scan(lattices.final, axes, strength, refine, keep_fields))
+        table = on_first_rank(comm, lambda: open_ledger(path, fresh)) if path else fresh
+
+        failure = None
+        try:
+            _work(lattices, table, path, _tickets(group, path, number, groups))
+        except InputError as error:
+            failure = error
+        for outcome, other in comm.allgather((failure, None if path else table)):
+            if outcome:
+                raise outcome
+            table._absorb(other or table)
+        return on_first_rank(comm, lambda: read_ledger(path)) if path else table
+
+
+def _axes(model: Model, given: dict[str, Axis]) -> dict[str, list[float]]:
+    axes = {}
+    for name, axis in given.items():
+        if axis is not None:
+            values = list(axis) if isinstance(axis, Iterable) and not isinstance(axis, str) else [axis]
+            axes[name] = sorted({round(require_number(name, value), 12) for value in values})
+    if slice_size(model) == 1:
+        if axes.keys() not in ({"energy"}, {"period"}):
+            raise InputError(f"{model.name} has one degree of freedom. Scan the energy or the period alone.")
+        axes["theta"] = [0.0]
+    if len(axes) != 2 or not all(axes.values()) or ("F" in axes and "energy" not in axes):
+        raise InputError(
+            "Give values for exactly two of energy, particles, period and theta, or for energy and F, such as "
+            f"--energy 1:3:0.5 --particles 0.4:1:0.2. Given: {', '.join(axes) or 'none'}."
+        )
+    if np.prod([len(values) for values in axes.values()]) > MOST_POINTS:
+        raise InputError(f"The grid has more than {MOST_POINTS} points. Use larger steps.")
+    return axes
+
+
+def _empty_scan(final: Setting, axes: dict[str, list[float]], epsilon: float | None, refine: bool, keep: bool) -> Scan:
+    final.contour()  # refuses a time step or a size that cannot work, before the long run
+    (moving, moving_values), (held, held_values) = axes.items()
+    record, system = model_record(final), final.system
+    last = round(LAST_INSTANTON * record.sphaleron_energy, 3)
+    below = [energy for energy in moving_values if energy < last] if (moving, held) == ("energy", "particles") else []
+    probed = system.potential_energy(probes(system), epsilon=1)
+    request = Request(
+        held=held,
+        held_values=held_values,
+        moving=moving,
+        moving_values=moving_values,
+        instanton_energies=[*below, last] if below and moving_values[-1] > last else below,
+        epsilon=epsilon,
+        refine=bool(refine),
+        keep_fields=bool(keep),
+        signature=[record.sphaleron_energy, *probed.view(float).tolist(), float(system.root_mass.sum()), final.step],
+    )
+    return Scan(model=record, _request=request)
+
+
+def _tickets(group: MPI.Comm, path: Path | None, number: int, groups: int) -> Iterator[int]:
+    """Which lines this group works on: the next that is free, or without a file to share, every `groups`-th."""
+    if path is None:
+        yield from itertools.count(number, groups)
+    while path:
+        yield on_first_rank(group, lambda: take_ticket(path))
+
+
+def _work(lattices: Lattices, table: Scan, path: Path | None, tickets: Iterator[int]) -> None:
+    request = table._request
+    lines = [*range(len(request.held_values)), INSTANTON_LINE]
+    _announce(table)
+    with closing(Refiner(lattices.comm)) as refiner:
+        for ticket in itertools.takewhile(lambda ticket: ticket < len(lines), tickets):
+            line = lines[ticket]
+            done = {place.step for place in table._cells if place.line == line}
+            if len(done) < len(request.line(line)):
+                for report in Line(lattices, request, line, refiner if request.refine else None).reports(done):
+                    _record(lattices, table, path, Place(line, report.step), report)
+
+
+def _record(lattices: Lattices, table: Scan, path: Path | None, place: Place, report: Report) -> None:
+    result, asked = report.result, table._request.line(place.line)[place.step]
+    news = replace(
+        table,
+        direct_boundary={asked["particles"]: report.direct_boundary} if report.direct_boundary else {},
+        classical_boundary={asked["particles"]: report.classical_boundary} if report.classical_boundary else {},
+        _cells={place: result if isinstance(result, Missing) else point_of(result, lattices.model, asked)},
+    )
+    if path and table._request.keep_fields and not isinstance(result, Missing):
+        solution = solution_of(result, lattices.final, asked)
+        on_first_rank(lattices.comm, lambda: store_fields(path, place, solution))
+    table._absorb(on_first_rank(lattices.comm, lambda: add_to_ledger(path, news)) if path else news)
+    _announce(table)
+
+
+def _announce(table: Scan) -> None:
+    done, total = len(table._cells), table._request.size
+    logger.info("%d of %d grid points done", done, total, extra={"done": done, "total": total})

@@ -1,0 +1,102 @@
+"""The `bvpframe` command: run one command, and end every rank with the right status."""
+
+import json
+import os
+import signal
+import sys
+import time
+import traceback
+from contextlib import redirect_stdout
+from io import StringIO
+from types import FrameType
+
+from mpi4py import MPI
+
+from bvpframe.cli.commands import BAD_INPUT, NO_SOLUTION, ON_ONE_RANK, ON_PETSC, Outcome
+from bvpframe.cli.parser import build_parser
+from bvpframe.cli.petsc_options import finish_petsc, split_arguments, start_petsc
+from bvpframe.cli.progress import progress
+from bvpframe.errors import InputError, NoSolution
+
+PATIENCE = 5.0  # seconds that a failed rank waits for the others to fail too
+WORLD = MPI.COMM_WORLD
+
+
+def run() -> None:
+    meeting = WORLD.Dup()
+    is_first, wants_json, on_petsc = WORLD.rank == 0, "--json" in sys.argv, False
+    try:
+        ours, theirs = split_arguments(sys.argv[1:])
+        with redirect_stdout(sys.stdout if is_first else StringIO()):
+            arguments = build_parser().parse_args(ours)
+        unread = [word[1:] for word in theirs if word.startswith("-")]
+        if arguments.command in ON_PETSC:
+            start_petsc(theirs)
+            on_petsc = True
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, _stop)
+            with progress(is_first and not getattr(arguments, "quiet", False), bool(theirs)):
+                outcome = ON_PETSC[arguments.command](arguments)
+        else:
+            outcome = ON_ONE_RANK[arguments.command](arguments) if is_first else Outcome("", {})
+        meeting.Ibarrier().Wait()
+    except Exception as error:
+        outcome, unread = _refusal(error), []
+        if not _all_arrive(meeting):
+            print(f"bvpframe: rank {WORLD.rank}: {outcome.complaint}", file=sys.stderr, flush=True)
+            WORLD.Abort(outcome.status)
+    status = meeting.allreduce(outcome.status, MPI.MAX)
+    complaints = dict.fromkeys(filter(None, meeting.allgather(outcome.complaint)))
+    if on_petsc:
+        unread = finish_petsc(warn=status == 0)
+    if is_first:
+        for name in unread:
+            print(f"bvpframe: warning: nothing read the option -{name}. Check its spelling and prefix.", file=sys.stderr)
+        for complaint in complaints:
+            print(f"bvpframe: {complaint}", file=sys.stderr)
+        _print(*filter(None, [outcome.text, wants_json and json.dumps(outcome.record, default=str)]))
+    meeting.Barrier()  # mpiexec ends all ranks once one has failed, so none may leave before the report is out
+    sys.exit(status)
+
+
+def _refusal(error: Exception) -> Outcome:
+    if isinstance(error, NoSolution):
+        good = error.last_good.as_dict() if error.last_good else None
+        return Outcome("", {"error": str(error), "cause": error.cause, "last_good": good}, NO_SOLUTION, str(error))
+    if isinstance(error, InputError):
+        message = str(error)
+    elif isinstance(error, MemoryError):
+        message = "Out of memory. Use a smaller lattice, or more machines."
+    elif type(error).__module__.startswith("petsc4py") and not (error.__cause__ or error.__context__):
+        details = [line.partition("] ")[2] for line in str(error).split("\n")[1:] if "() at " not in line]
+        message = f"PETSc refused its options: {' '.join(details) or error}. Check those with one dash."
+    else:
+        report = "".join(traceback.format_exception(error))
+        return Outcome("", {"error": repr(error), "cause": "bug"}, 1, f"Internal error:\n{report}")
+    return Outcome("", {"error": message, "cause": "input"}, BAD_INPUT, message)
+
+
+def _all_arrive(meeting: MPI.Comm) -> bool:
+    request, deadline = meeting.Ibarrier(), time.monotonic() + PATIENCE
+    while not request.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True
+
+
+def _stop(number: int, frame: FrameType | None) -> None:
+    """Files are replaced atomically, so leaving at once loses nothing; an exception could leave other ranks waiting."""
+    if WORLD.rank == 0:
+        cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
+        resume = " Finished points are stored, and the same command resumes the scan." if "scan" in sys.argv else ""
+        os.write(2, f"{cursor}bvpframe: stopped by {signal.Signals(number).name}.{resume}\n".encode())
+    os._exit(128 + number)
+
+
+def _print(*blocks: object) -> None:
+    try:
+        for block in blocks:
+            print(block, flush=True)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,72 @@
+"""Our own arguments. Those with one dash, except -h, are PETSc's."""
+
+import argparse
+from importlib.metadata import version
+from typing import NoReturn
+
+from bvpframe.errors import InputError
+
+TARGETS = {"energy": "E", "particles": "N", "period": "T", "theta": "THETA"}
+COMMANDS = {
+    "models": "list the registered models and their parameters",
+    "sphaleron": "find the saddle point on top of the barrier",
+    "solve": "compute F at the point that two of E, N, T and theta fix",
+    "scan": "compute F on a grid; the same command resumes it",
+    "show": "print a stored solution or scan",
+    "extrapolate": "bound and estimate the two-particle exponent from a scan",
+    "plot": "draw a stored solution or scan",
+    "new": "write a small working plugin to edit",
+    "check": "look for mistakes in a plugin",
+    "validate": "compare a model with independent results",
+}
+SWITCHES = {
+    "--refine": "extrapolate to an infinite box and to the continuum, with an error for each",
+    "--keep-fields": "also store every point's whole solution, in the folder FILE.fields",
+    "--csv": "print the table as comma-separated values",
+    "--json": "end standard output with one line of JSON",
+    "--quiet": "show no progress",
+}
+EPILOG = (
+    "Options with one dash, such as -snes_monitor or -options_file FILE, go to PETSc. "
+    "Exit status: 0 a checked result, 2 bad input, 3 no trustworthy solution."
+)
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="bvpframe", description="Tunneling exponents F(E, N).", epilog=EPILOG, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"bvpframe {version('bvpframe')}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    command = {
+        name: subparsers.add_parser(name, help=text, description=text, epilog=EPILOG, allow_abbrev=False)
+        for name, text in COMMANDS.items()
+    }
+
+    def add(names: str, *flags: str, **settings: object) -> None:
+        for name in names.split():
+            command[name].add_argument(*flags, **settings)  # type: ignore[arg-type]
+
+    with_model = "sphaleron solve scan check validate"
+    add(with_model, "model", metavar="MODEL", help="a registered name, or a .py file")
+    add(with_model, "--set", action="append", default=[], metavar="KEY=VALUE", help="a model or lattice parameter")
+    add("show extrapolate plot", "file", metavar="FILE.h5")
+    add("new", "name", metavar="NAME", help="the plugin goes to NAME.py")
+    for name, symbol in TARGETS.items():
+        add("solve", f"--{name}", metavar=symbol)
+        add("scan", f"--{name}", metavar="FROM:TO:STEP", help="both ends included; or one value")
+    add("solve scan", "--epsilon", metavar="EPS", help="give the uncorrected result at this strength of the regulator")
+    add("solve", "--start", metavar="FILE.h5", help="continue from a stored solution, on any lattice")
+    add("solve", "--output", metavar="FILE.h5", help="store the solution")
+    add("scan", "--output", metavar="FILE.h5", required=True, help="the table, which grows as points finish")
+    add("plot", "--kind", help="a solution's field, trajectory, density, linear or spectrum; a scan's map, period, "
+        "theta, exponent, period-particles or bounds")  # fmt: skip
+    add("plot", "--output", metavar="FILE.png", required=True, help="a .png, .pdf or .svg file")
+    add("validate", "--output", metavar="FILE.png", help="the plot; by default MODEL-validation.png")
+    takers = ("solve scan", "scan", "show", " ".join(COMMANDS), "solve scan validate")
+    for names, (flag, text) in zip(takers, SWITCHES.items(), strict=True):
+        add(names, flag, action="store_true", help=text)
+    return parser

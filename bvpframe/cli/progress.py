@@ -1,0 +1,57 @@
+"""Progress on standard error: one live line on a terminal, and a line now and then in a log."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.console import Console
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.text import Text
+
+LOG_INTERVAL = 2.0  # seconds
+
+
+class Display(logging.Handler):
+    def __init__(self, live: Live) -> None:
+        super().__init__()
+        self._live, self._spinner = live, Spinner("dots")
+        self._began, self._printed = time.monotonic(), -LOG_INTERVAL
+        self._count, self._first = "", None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        elapsed, message = time.monotonic() - self._began, record.getMessage()
+        if (done := getattr(record, "done", None)) is not None:
+            total, self._first = vars(record)["total"], done if self._first is None else self._first
+            left = f", about {_clock(elapsed * (total - done) / (done - self._first))} left" if done > self._first else ""
+            self._count, message = f"{done}/{total} points{left}  ", ""
+        line = f"[{_clock(elapsed)}] {self._count}{message}"
+        if self._live.is_started:
+            self._spinner.update(text=Text(line, no_wrap=True, overflow="ellipsis"))
+            self._live.update(self._spinner)
+        elif elapsed >= self._printed + LOG_INTERVAL or (done is not None and done == total):
+            self._printed = elapsed
+            self._live.console.out(line.rstrip(), highlight=False)
+
+
+@contextmanager
+def progress(wanted: bool, petsc_prints: bool) -> Iterator[None]:
+    """PETSc's own output would tear a live line."""
+    live = Live(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    logger, display = logging.getLogger("bvpframe"), Display(live)
+    if wanted:
+        logger.setLevel(logging.INFO)
+        logger.addHandler(display)
+        if live.console.is_terminal and not petsc_prints:
+            live.start()
+    try:
+        yield
+    finally:
+        logger.removeHandler(display)
+        live.stop()
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))

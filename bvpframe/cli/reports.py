@@ -1,0 +1,132 @@
+"""Results as text."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from bvpframe.problem.results import CHECK_MEANINGS, ModelRecord, Solution
+from bvpframe.problem.table import Scan
+
+if TYPE_CHECKING:
+    from bvpframe import Extrapolation, Mismatch
+
+REGIONS = {
+    "direct": "tunnels directly",
+    "sphaleron": "tunnels onto the sphaleron",
+    "allowed": "classically allowed: no suppression",
+}
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Aligned columns, which are never wrapped or cut."""
+    cells = [[_cell(value) for value in row] for row in ([header] if header else []) + list(rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def heading(name: str, parameters: dict[str, object]) -> str:
+    return f"{name} ({', '.join(f'{key} = {_cell(value)}' for key, value in parameters.items())})"
+
+
+def solution_text(solution: Solution) -> str:
+    model, units = solution.model, solution.model.units
+    error = "" if solution.F_error is None else f" +- {solution.F_error:.2g}"
+    values = [
+        ("F", f"{solution.F:.6f}{error}", f"probability ~ {units.probability}"),
+        ("E", solution.energy, f"{units.energy}{_in_laboratory(solution.energy, model)}"),
+        ("N", solution.particles, units.particles),
+        ("T", solution.period, "action units"),
+        ("theta", solution.theta, ""),
+        ("region", solution.region, REGIONS[solution.region]),
+    ]
+    notes = []
+    if solution.epsilon:
+        notes.append(f"The regulator is on, at epsilon = {solution.epsilon:g}, and F is not corrected for it.")
+    if solution.F_errors:
+        notes.append("Error of F, by source: " + ", ".join(f"{k} {v:.2g}" for k, v in solution.F_errors.items()) + ".")
+    if solution.refined:
+        notes.append("F is extrapolated to the continuum; the checks are the worst of the lattices that it rests on.")
+    elif solution.configuration:
+        notes.append("F is the value on this lattice. --refine extrapolates it to the continuum.")
+    checks = [
+        (name, "passed" if check.passed else "FAILED", f"{check.value:.2g}", f"{check.limit:.2g}", CHECK_MEANINGS[name])
+        for name, check in solution.checks.items()
+    ]
+    parts = [heading(model.name, model.parameters), table((), values), "\n".join(notes)]
+    return "\n\n".join(filter(None, [*parts, checks and table(("check", "", "value", "limit", ""), checks)]))
+
+
+def scan_text(scan: Scan, mismatches: "list[Mismatch]") -> str:
+    units = scan.model.units
+    rows = [
+        (p.energy, p.particles, f"{p.F:.6f}", p.F_error and f"{p.F_error:.2g}", p.period, p.theta, p.region)
+        for p in scan.points
+    ]
+    causes = Counter(gap.cause for gap in scan.missing)
+    lines = [f"{len(scan.points)} points, all of which passed their checks; E in {units.energy}, N in {units.particles}."]
+    if causes:
+        counts = ", ".join(f"{count} {cause}" for cause, count in causes.items())
+        lines.append(f"Missing, by cause: {counts}. --json gives each reason.")
+    for name, line in (("E_1", scan.direct_boundary), ("E_0", scan.classical_boundary)):
+        if line:
+            lines.append(", ".join(f"{name}({particles:g}) = {energy:.4g}" for particles, energy in sorted(line.items())))
+    if mismatches:
+        worst = mismatches[0]
+        lines.append(
+            f"Legendre relations, over {len(mismatches)} triples of neighbours: the worst mismatch in F is "
+            f"{worst.absolute:.2g} ({worst.relative:.1%} of its change), along {worst.along} at "
+            f"E = {worst.middle.energy:g}, N = {worst.middle.particles:g}."
+        )
+    if not scan._request.refine:
+        lines.append("F is the value on this lattice. --refine extrapolates it to the continuum.")
+    if not scan.complete:
+        lines.append("The scan is unfinished. The command that began it resumes it.")
+    header = ("E", "N", "F", "F_error", "T", "theta", "region")
+    return "\n\n".join([heading(scan.model.name, scan.model.parameters), table(header, rows), "\n".join(lines)])
+
+
+def extrapolation_text(found: "Extrapolation", model: ModelRecord) -> str:
+    units = model.units
+    energy = ("E", *([units.laboratory_energy] if units.laboratory_energy else []))
+
+    def both(value: float) -> tuple[float, ...]:
+        return (value, value * units.laboratory_scale)[: len(energy)]
+
+    bounds = [
+        table(
+            (*energy, "F >=", "error", "from E", "from N"),
+            [(*both(b.energy), b.F, b.F_error and f"{b.F_error:.2g}", b.source.energy, b.source.particles) for b in part],
+        )
+        for part in (found.particle_bounds, found.level_bounds)
+    ]
+    estimates = [
+        (*both(e.energy), e.F, f"{e.F_error:.2g}", e.series, e.period, "{:g} to {:g}".format(*e.particles))
+        for e in found.estimates
+    ]
+    parts = [
+        heading(model.name, model.parameters),
+        f"The exponent of two-particle collisions: probability ~ {units.probability}, E in {units.energy}.",
+        f"Lower bound by the tangent in N:\n{bounds[0]}",
+        f"Lower bound by the tangents to lines of constant F:\n{bounds[1]}",
+        "Estimate, from T extrapolated to N = 0 and integrated over E:\n"
+        + table((*energy, "F", "error", "low-energy series", "T(N = 0)", "from N"), estimates),
+        found.bridge,
+    ]
+    if reach := found.reach:
+        low, high = reach.energy_range
+        upper = "any energy" if high is None else f"{high:.4g}{_in_laboratory(high, model)}"
+        parts.append(
+            f"Suppression (F >= {reach.F:.2g}) is shown up to E = {reach.energy:.4g}"
+            f"{_in_laboratory(reach.energy, model)}. Within the error of T, that runs from {low:.4g}"
+            f"{_in_laboratory(low, model)} to {upper}."
+        )
+    return "\n\n".join(parts)
+
+
+def _in_laboratory(energy: float, model: ModelRecord) -> str:
+    units = model.units
+    return f" ({energy * units.laboratory_scale:.4g} {units.laboratory_energy})" if units.laboratory_energy else ""
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)

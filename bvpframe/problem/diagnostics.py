@@ -1,0 +1,72 @@
+"""The curves that the plots of a solution show. They are stored with it, so that plotting needs no model."""
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.model.base import LatticeModel
+from bvpframe.model.plugin import call
+from bvpframe.model.system import System
+from bvpframe.problem.contour import distances
+from bvpframe.problem.evolution import evolve
+from bvpframe.problem.state import State
+
+SNAPSHOTS = 5
+
+
+def diagnostics(state: State, sphaleron: Array, duration: float) -> dict[str, Array]:
+    """In the model's units. The energy density is followed for `duration` after C."""
+    system, curves = state.system, _incoming_waves(state)
+    if isinstance(system.model, LatticeModel):
+        label, picture = call(system.model.picture, system.values(state.y))
+        curves |= {"picture_label": np.array(label), "picture": np.asarray(picture, np.complex64)}
+        curves |= _snapshots(state, duration)
+        curves["sphaleron_density"] = energy_density(system, sphaleron, np.zeros_like(sphaleron))
+    return curves
+
+
+def occupations(state: State, y: Array, p: Array) -> Array:
+    """`Re f g*` of every oscillator."""
+    return np.multiply(*state.modes.amplitudes(*state.modes.project(y, p), state.first_step)).real
+
+
+def energy_density(system: System, y: Array, p: Array) -> Array:
+    """Energy per unit length on each link, which takes half of that of its two sites."""
+    grid = system.grid
+    cells = zip(system.potential.cell_values(y), system.potential.cell_values(system.vacuum), strict=True)
+    on_sites, *links = (value - vacuum for value, vacuum in cells)
+    on_sites = on_sites + sum(p[grid.index[field.name]] ** 2 / 2 for field in grid.site_fields)
+    on_links = np.concatenate(links) + sum(p[grid.index[field.name]] ** 2 / 2 for field in grid.link_fields)
+    total = on_links + np.convolve(on_sites, [0.5, 0.5])
+    return total.real / grid.link_lengths * system.model.units.energy_scale
+
+
+def _incoming_waves(state: State) -> dict[str, Array]:
+    system, modes, scale = state.system, state.modes, state.system.model.units.energy_scale
+    slices = np.arange(state.contour.b)
+    p = state.momenta(slices)
+    counts = occupations(state, state.y[slices], p)
+    shares: dict[str, Array] = {}
+    for field in system.fields:
+        share = np.sum(modes.basis[system.grid.index[field.name], : modes.count] ** 2, axis=0)
+        shares[field.family or field.name] = shares.get(field.family or field.name, 0) + share
+    return {
+        "linear_energy": scale * (counts @ modes.frequencies + np.sum(p[:, system.free] ** 2, axis=1).real / 2),
+        "linear_particles": counts.sum(axis=1),
+        "mode_energies": scale * modes.frequencies,
+        "mode_occupations": counts[0],
+        "mode_families": np.array(list(shares))[np.argmax(list(shares.values()), axis=0)],
+    }
+
+
+def _snapshots(state: State, duration: float) -> dict[str, Array]:
+    system, contour = state.system, state.contour
+    extra = np.full(max(2, round((duration - contour.outgoing.sum()) / state.first_step)), state.first_step)
+    later = evolve(system, state.y[-1].real, state.momentum(-1).real, extra)[0]
+    y = np.vstack([state.y[contour.c :], later])
+    times = distances(np.append(contour.outgoing, extra))[: len(y)]
+    # If the fields blow up, only the first part is worth showing.
+    end = min(duration, times[-1] if len(later) == len(extra) else times[-1] / 2)
+    chosen = np.minimum(np.searchsorted(times, np.linspace(0, end, SNAPSHOTS)), len(y) - 1)
+    velocities = np.gradient(y, times, axis=0)
+    densities = [energy_density(system, y[j], velocities[j]) for j in chosen]
+    return {"density_times": times[chosen], "energy_density": np.array(densities)}

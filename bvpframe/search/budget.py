@@ -1,0 +1,30 @@
+"""Refusing a lattice that cannot fit in memory, before any of it is allocated."""
+
+from mpi4py import MPI
+
+from bvpframe.errors import InputError
+from bvpframe.linear.cost import memory
+from bvpframe.linear.preconditioner import GROWTH_LIMIT
+from bvpframe.model.base import LatticeModel, Model
+from bvpframe.model.system import declared_fields
+from bvpframe.runtime import physical_memory, ranks_on_node
+
+
+def slice_size(model: Model) -> int:
+    """The number of variables in a slice, or a few more."""
+    return len(declared_fields(model)) * (model.sites if isinstance(model, LatticeModel) else 1)
+
+
+def require_memory(model: Model, comm: MPI.Comm, slices: float = 0, growth: float = 0) -> None:
+    """`growth` is the exponent by which round-off grows along BC, which sets the number of leaves."""
+    size, fields = slice_size(model), len(declared_fields(model))
+    entries = size * (2 * fields + 1)
+    needed = memory(size, entries, slices, 1 + growth / GROWTH_LIMIT, comm.size)
+    available = comm.allreduce(physical_memory() / len(ranks_on_node(comm)), MPI.MIN)
+    if needed > available:
+        knobs = "sites, box or time_resolution" if isinstance(model, LatticeModel) else "time_resolution"
+        steps = f" and {slices:.3g} time steps" if slices else ""
+        raise InputError(
+            f"This lattice cannot fit in memory: {size} variables a slice{steps} need about {needed / 1e9:.3g} GB on "
+            f"a rank, which has {available / 1e9:.3g} GB. Lower {knobs}, or run fewer ranks on each machine."
+        )

@@ -1,0 +1,115 @@
+"""One line of a scan: each point continued from its neighbour, with the boundaries that the line crosses."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from bvpframe.errors import InputError, NoSolution
+from bvpframe.problem.table import Missing, Request
+from bvpframe.search.boundaries import bisect_direct_boundary
+from bvpframe.search.lattices import Lattices
+from bvpframe.search.level import reach_level
+from bvpframe.search.refinement import Refiner
+from bvpframe.search.route import ANCHOR, Arrival, Route
+from bvpframe.search.targets import describe, in_action_units, lightest_frequency, require_kinematics
+
+FIRST_TRIES = 4  # points at which a line tries to begin
+BOUNDARY_ACCURACY = 5e-3
+
+
+@dataclass(frozen=True)
+class Report:
+    """What became of one point. The boundaries, in the model's units, lie between it and the point before."""
+
+    step: int
+    result: Arrival | Missing
+    direct_boundary: float | None = None
+    classical_boundary: float | None = None
+
+
+class Line:
+    """Begins where the line is easiest, near the periodic instantons, and runs from there to both of its ends."""
+
+    def __init__(self, lattices: Lattices, request: Request, number: int, refiner: Refiner | None) -> None:
+        self._lattices, self._request, self._refiner = lattices, request, refiner
+        self._asked = request.line(number)
+        self._targets = [in_action_units(asked, lattices.model) for asked in self._asked]
+        self._at_fixed_particles = self._asked[0].keys() == {"energy", "particles"}
+
+    def reports(self, done: Collection[int]) -> Iterator[Report]:
+        """A report on every point that is not `done`."""
+        left = [step for step in range(len(self._asked)) if step not in done]
+        seed = self._seed()
+        upward, downward = [step for step in left if step >= seed], [step for step in left if step < seed][::-1]
+        yield from self._run(upward, 1, FIRST_TRIES if seed in left else 1)
+        yield from self._run(downward, -1, 1 if seed in done or self._begun else FIRST_TRIES)
+
+    def _seed(self) -> int:
+        if self._request.moving != "energy":
+            return len(self._targets) // 2
+        best = ANCHOR * self._lattices.first.sphaleron_energy
+        if self._at_fixed_particles:
+            instanton = Route(self._lattices)
+            instanton.set_out({"energy": best, "theta": 0.0})
+            assert instanton.direct is not None
+            # N is nearly proportional to E along the periodic instantons.
+            best *= self._targets[0]["particles"] / instanton.direct.here.measured.particles
+        return next((k for k, targets in enumerate(self._targets) if targets["energy"] >= best), len(self._targets) - 1)
+
+    def _run(self, steps: list[int], direction: int, tries: int) -> Iterator[Report]:
+        self._begun = False
+        route, previous = Route(self._lattices, self._request.epsilon), None
+        if steps and tries == 1 and direction > 0:
+            with suppress(NoSolution, InputError):  # a resumed line needs the point before, to place the boundaries
+                previous = self._reach(route, steps[0] - 1, None)
+        ending: tuple[str, str] | None = None
+        for step in steps:
+            if forbidden := self._forbidden(step):
+                yield Report(step, Missing(self._asked[step], "kinematics", forbidden))
+                continue
+            if ending:
+                yield Report(step, Missing(self._asked[step], *ending))
+                continue
+            place = describe(self._targets[step], self._lattices.model)
+            try:
+                arrival = self._reach(route, step, previous)
+                result = self._refiner.refine(arrival, route, self._held(step, arrival)) if self._refiner else arrival
+            except NoSolution as failure:
+                yield Report(step, Missing(self._asked[step], failure.cause, str(failure)))
+                tries = 0 if self._begun else tries - 1
+                ending = None if tries > 0 else (failure.cause, f"The line stopped at {place}. {failure}")
+                route, previous = Route(self._lattices, self._request.epsilon), None
+                continue
+            crossing = self._at_fixed_particles and direction > 0
+            yield Report(step, result, *(self._boundaries(route, previous, arrival) if crossing else ()))
+            if crossing and result.region == "allowed":
+                ending = "allowed", f"Beyond E_0(N): the transition is classically allowed from {place} on, with F = 0."
+            previous, self._begun = arrival, True
+
+    def _reach(self, route: Route, step: int, previous: Arrival | None) -> Arrival:
+        targets = self._targets[step]
+        if "F" in targets:
+            return reach_level(route, targets["energy"], targets["F"], previous)
+        return route.reach(targets)
+
+    def _held(self, step: int, arrival: Arrival) -> Mapping[str, float]:
+        targets = self._targets[step]
+        return {"energy": targets["energy"], "particles": arrival.values.particles} if "F" in targets else targets
+
+    def _forbidden(self, step: int) -> str | None:
+        try:
+            require_kinematics(self._targets[step], lightest_frequency(self._lattices.final), self._lattices.model)
+        except InputError as error:
+            return str(error)
+        return None
+
+    def _boundaries(self, route: Route, before: Arrival | None, now: Arrival) -> tuple[float | None, float | None]:
+        direct = classical = None
+        scale, particles = self._lattices.model.units.energy_scale, self._targets[0]["particles"]
+        if now.region != "direct" and (before is None or before.region == "direct"):
+            with suppress(NoSolution):
+                direct = scale * bisect_direct_boundary(route, particles, now.values.energy, BOUNDARY_ACCURACY)
+        if now.region == "allowed" and before and before.margin and now.margin:
+            share = before.margin / (before.margin - now.margin)
+            classical = scale * (before.values.energy + share * (now.values.energy - before.values.energy))
+        return direct, classical

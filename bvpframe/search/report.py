@@ -1,0 +1,84 @@
+"""From the search's own records, in the action's units, to the results that users get."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+
+import numpy as np
+
+from bvpframe.model.base import Model
+from bvpframe.model.plugin import call
+from bvpframe.problem.diagnostics import diagnostics
+from bvpframe.problem.results import ModelRecord, Point, Solution
+from bvpframe.search.route import Arrival
+from bvpframe.search.setting import Setting
+from bvpframe.search.transfer import configuration_of
+
+SERIES_REACH = 2.0  # times the sphaleron's energy: how far a model's low-energy exponent is tabulated
+
+
+def model_record(setting: Setting) -> ModelRecord:
+    model = setting.model
+    top = setting.sphaleron_energy * model.units.energy_scale
+    energies = np.linspace(0, SERIES_REACH * top, 201)
+    series = call(model.low_energy_exponent, energies)
+    return ModelRecord(
+        name=model.name,
+        parameters={k: v if isinstance(v, int | float | str) else repr(v) for k, v in model.parameters.items()},
+        units=model.units,
+        sphaleron_energy=top,
+        zero_energy_exponent=call(model.zero_energy_exponent),
+        low_energy_exponent=None if series is None else np.array([energies, series]),
+    )
+
+
+def point_of(arrival: Arrival, model: Model, asked: Mapping[str, float]) -> Point:
+    """The `asked` values, in the model's units, are met to the solver's tolerance and are reported as given."""
+    values, errors, units = arrival.values, arrival.errors, model.units
+    place = {
+        "energy": values.energy * units.energy_scale,
+        "particles": values.particles,
+        "period": values.period,
+        "theta": values.theta,
+    } | dict(asked)
+    return Point(
+        energy=place["energy"],
+        particles=place["particles"],
+        F=values.exponent / units.exponent_scale,
+        period=place["period"],
+        theta=place["theta"],
+        epsilon=arrival.epsilon,
+        region=arrival.region,
+        checks=arrival.checks,
+        F_errors={source: error.exponent / units.exponent_scale for source, error in errors.items()},
+        period_error=sum(error.period for error in errors.values()) if errors else None,
+        refined=arrival.refined,
+    )
+
+
+def solution_of(arrival: Arrival, asked_on: Setting, asked: Mapping[str, float]) -> Solution:
+    """`asked_on` is the model's own lattice, which a refined arrival has left."""
+    setting, stop = arrival.setting, arrival.stop
+    point = point_of(arrival, setting.model, asked)
+    return Solution(
+        **{entry.name: getattr(point, entry.name) for entry in fields(Point)},
+        model=model_record(asked_on),
+        configuration=configuration_of(stop.state, stop.measured),
+        diagnostics=diagnostics(stop.state, setting.saddle.y, 2 / 3 * setting.outgoing_length),
+    )
+
+
+def above_the_barrier(setting: Setting, energy: float) -> Solution:
+    """A single coordinate with more energy than the barrier's top passes classically: there is nothing to solve."""
+    return Solution(
+        energy=energy,
+        particles=0.0,
+        F=0.0,
+        period=0.0,
+        theta=0.0,
+        epsilon=0.0,
+        region="allowed",
+        checks={},
+        model=model_record(setting),
+        configuration=None,
+        diagnostics={},
+    )

@@ -1,0 +1,93 @@
+"""Opening our HDF5 files with care, and replacing them atomically."""
+
+import io
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+
+from bvpframe.errors import InputError
+
+FORMAT, FORMAT_VERSION = "bvpframe", 1
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    """The file, once it is known to be ours. Damage that the caller runs into becomes an `InputError`."""
+    if not path.is_file():
+        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}. Check the path.")
+    try:
+        with path.open("rb") as stream:
+            if stream.read(8) != b"\x89HDF\r\n\x1a\n":
+                raise InputError(f"{path} is not an HDF5 file. Give one that bvpframe solve or scan wrote.")
+            with h5py.File(stream) as file:
+                if str(file.attrs.get("format")) != FORMAT:
+                    raise InputError(f"{path} is not a bvpframe file. Give one that bvpframe solve or scan wrote.")
+                if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this bvpframe "
+                        "reads. Upgrade bvpframe."
+                    )
+                yield file
+    except InputError:
+        raise
+    except PermissionError:
+        raise InputError(f"Cannot read {path}: permission denied. Check its permissions.") from None
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError) as error:
+        raise InputError(f"{path} is truncated or damaged ({error}). Copy it again, or recompute it.") from None
+
+
+@contextmanager
+def writing(path: Path, kind: str) -> Iterator[h5py.File]:
+    """A new file that takes the place of `path` once whole. It is built in memory: HDF5 copes badly with a full disk."""
+    image = io.BytesIO()
+    with h5py.File(image, "w", track_order=True) as file:
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, kind=kind)
+        yield file
+    replace_atomically(path, image.getvalue())
+
+
+def replace_atomically(path: Path, content: bytes) -> None:
+    target = path.resolve()
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. What it held before is intact. Free some space or choose another "
+            "output, and run the same command again."
+        ) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def require_writable(path: Path) -> None:
+    try:
+        if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+            raise InputError(f"Cannot write {path}: it is not a writable file. Choose another output.")
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose an existing, writable directory.") from None
+
+
+def require_replaceable(path: Path, kind: str) -> None:
+    """Refuse an output that cannot be written, or that holds anything but a result of the same kind."""
+    require_writable(path)
+    if not path.exists() or not path.stat().st_size:
+        return
+    try:
+        with reading(path) as file:
+            found = file.attrs["kind"]
+    except InputError as error:
+        cause = str(error).rpartition(". ")[0]
+        raise InputError(f"{cause}, so it will not be overwritten. Choose another output, or remove it.") from None
+    if found != kind:
+        raise InputError(f"{path} holds a {found}, which a {kind} will not overwrite. Choose another output.")

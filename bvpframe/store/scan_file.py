@@ -1,0 +1,77 @@
+"""A scan in HDF5, as columns; docs/file-format.md describes the layout."""
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from bvpframe.problem.results import Check, Point
+from bvpframe.problem.table import Missing, Place, Request, Scan
+from bvpframe.store.files import writing
+from bvpframe.store.records import read_arrays, read_model, write_arrays, write_model
+from bvpframe.store.solution_file import OBSERVABLES
+
+BOUNDARIES = ("direct_boundary", "classical_boundary")
+ABSENT = Check(math.nan, math.nan)
+
+
+def write_scan(path: Path, scan: Scan) -> None:
+    cells = sorted(scan._cells.items())
+    points = {place: cell for place, cell in cells if isinstance(cell, Point)}
+    gaps = {place: cell for place, cell in cells if isinstance(cell, Missing)}
+    with writing(path, "scan") as file:
+        file.attrs["request"] = json.dumps(asdict(scan._request))
+        write_model(file, scan.model)
+        _write_points(file, "points", {place: point for place, point in points.items() if place.line >= 0})
+        _write_points(file, "instantons", {place: point for place, point in points.items() if place.line < 0})
+        texts = {name: np.array([getattr(gap, name) for gap in gaps.values()], str) for name in ("cause", "reason")}
+        write_arrays(file, "missing", {"place": np.array(list(gaps), int).reshape(-1, 2)} | texts)
+        for name in BOUNDARIES:
+            particles, energy = np.reshape(sorted(getattr(scan, name).items()), (-1, 2)).T
+            write_arrays(file, name, {"particles": particles, "energy": energy})
+
+
+def read_scan(file: h5py.File) -> Scan:
+    request = Request(**json.loads(file.attrs["request"]))
+    cells: dict[Place, Point | Missing] = {**_read_points(file["points"]), **_read_points(file["instantons"])}
+    gaps = {name: column.tolist() for name, column in read_arrays(file["missing"]).items()}
+    for (line, step), cause, reason in zip(gaps["place"], gaps["cause"], gaps["reason"], strict=True):
+        cells[Place(line, step)] = Missing(request.line(line)[step], cause, reason)
+    direct, classical = (
+        dict(zip(file[name]["particles"][()].tolist(), file[name]["energy"][()].tolist(), strict=True))
+        for name in BOUNDARIES
+    )
+    model = read_model(file)
+    return Scan(model=model, direct_boundary=direct, classical_boundary=classical, _request=request, _cells=cells)
+
+
+def _write_points(file: h5py.File, name: str, cells: dict[Place, Point]) -> None:
+    points = list(cells.values())
+    columns = {key: [math.nan if (v := getattr(point, key)) is None else v for point in points] for key in OBSERVABLES}
+    group = write_arrays(file, name, {"place": np.array(list(cells), int).reshape(-1, 2), **columns})
+    checks = dict.fromkeys(key for point in points for key in point.checks)
+    sources = dict.fromkeys(key for point in points for key in point.F_errors)
+    pairs = {key: [[*asdict(point.checks.get(key, ABSENT)).values()] for point in points] for key in checks}
+    write_arrays(group, "checks", pairs)
+    write_arrays(group, "F_errors", {key: [point.F_errors.get(key, math.nan) for point in points] for key in sources})
+
+
+def _read_points(group: h5py.Group) -> dict[Place, Point]:
+    columns, checks, errors = (
+        {key: column.tolist() for key, column in read_arrays(part).items()}
+        for part in (group, group["checks"], group["F_errors"])
+    )
+    points = {}
+    for row, place in enumerate(columns.pop("place")):
+        values = {key: column[row] for key, column in columns.items()}
+        if math.isnan(values["period_error"]):
+            del values["period_error"]
+        points[Place(*place)] = Point(
+            **values,
+            checks={key: Check(*column[row]) for key, column in checks.items() if not math.isnan(column[row][0])},
+            F_errors={key: column[row] for key, column in errors.items() if not math.isnan(column[row])},
+        )
+    return points
