@@ -62,14 +62,14 @@ class System:
         self.gauge = Gauge(model, grid, self.root_mass)
         self.vacuum_energy = self.potential.value(self.vacuum).real
 
-    def potential_energy(self, y: Array, epsilon: float = 0) -> Array:
+    def potential_energy(self, y: Array, epsilon: float | Array = 0) -> Array:
         """V - i epsilon U, measured from the vacuum."""
         return self._regulated(Functional.value, y, epsilon) - self.vacuum_energy
 
-    def potential_gradient(self, y: Array, epsilon: float = 0) -> Array:
+    def potential_gradient(self, y: Array, epsilon: float | Array = 0) -> Array:
         return self._regulated(Functional.gradient, y, epsilon)
 
-    def potential_hessian(self, y: Array, epsilon: float = 0) -> Array:
+    def potential_hessian(self, y: Array, epsilon: float | Array = 0) -> Array:
         return self._regulated(Functional.hessian, y, epsilon)
 
     def kinetic(self, step: Array) -> Array:
@@ -135,10 +135,15 @@ class System:
     def _functional(self, terms: list[Term]) -> Functional:
         return Functional(terms, self.root_mass, self.pattern)
 
-    def _regulated(self, derivative: Callable[[Functional, Array], Array], y: Array, epsilon: float) -> Array:
+    def _regulated(self, derivative: Callable[[Functional, Array], Array], y: Array, epsilon: float | Array) -> Array:
+        """`epsilon` is one strength, or one for each slice."""
         result = derivative(self.potential, y)
-        if epsilon and self.regulator:
-            result = result - 1j * epsilon * derivative(self.regulator, y)
+        if not self.regulator or not np.any(epsilon):
+            return result
+        if not isinstance(epsilon, np.ndarray):
+            return result - 1j * epsilon * derivative(self.regulator, y)
+        exposed = np.flatnonzero(epsilon)
+        result[exposed] -= 1j * (epsilon[exposed] * derivative(self.regulator, y[exposed]).T).T
         return result
 
     def _for_angles(self, result: Array, step: Array, formula: Callable[[Array, Array], Array]) -> Array:

@@ -15,6 +15,7 @@ class Contour:
     incoming: Array  # steps of AB; complex ones bend it
     euclidean: Array  # steps of BC, as fractions of its length
     outgoing: Array  # steps of CD
+    regulated_throughout: bool = False  # rather than on CD alone
 
     @property
     def b(self) -> int:
@@ -31,6 +32,15 @@ class Contour:
     @cached_property
     def per_period(self) -> Array:
         return np.pad(-0.5j * self.euclidean, (self.b, len(self.outgoing)))
+
+    @cached_property
+    def exposure(self) -> Array:
+        """1 on the slices where the regulator acts, and 0 on the rest.
+
+        It is needed only after C. On AB the fields are far from real, and a steep regulator there makes singularities
+        of its own, whose effect does not fall smoothly with epsilon.
+        """
+        return ((np.arange(len(self.fixed) + 1) > self.c) | self.regulated_throughout).astype(float)
 
     def steps(self, period: float) -> Array:
         return self.fixed + period * self.per_period

@@ -45,6 +45,7 @@ class Equations:
         self._start = IncomingWaves(reference) if has_legs else TurningPoint(reference)
         self._reference = reference.y[layout.own]
         self._shift = _time_shift(reference)[layout.own] if has_legs and not self._system.phase else None
+        self._strengths = goal.epsilon * self._contour.exposure[layout.own]
         self._own_steps = slice(layout.start, layout.stop + 1)
         self._step_rates = np.pad(self._contour.per_period, 1)[self._own_steps]
         self._weight_rates = weights(self._contour.per_period)[layout.own]
@@ -74,7 +75,7 @@ class Equations:
         layout, system = self._layout, self._system
         with logged("Jacobian"):
             at = self._evaluate(vector)
-            stiffness = system.potential_hessian(at.y, self._goal.epsilon)
+            stiffness = system.potential_hessian(at.y, self._strengths)
             stiffness *= -at.weights[:, None]
             coupling = system.kinetic_curvature(at.differences) * at.inverse_steps[:, None]
             flux_rate = at.flux * (self._step_rates * at.inverse_steps)[:, None]
@@ -111,7 +112,7 @@ class Equations:
         kinetic = self._system.kinetic(at.differences[steps]).sum(axis=1) * at.inverse_steps[steps] * stretch
         potential = 0j
         if not rate_only:
-            potential = self._weight_rates[slices] @ self._system.potential_energy(at.y[slices], self._goal.epsilon)
+            potential = self._weight_rates[slices] @ self._system.potential_energy(at.y[slices], self._strengths[slices])
         return -2 * (kinetic.sum() + potential).imag, 4 * (kinetic @ stretch).imag
 
     def _evaluate(self, vector: Array) -> _Evaluation:
@@ -123,7 +124,7 @@ class Equations:
         inverse_steps, slice_weights = np.pad(1 / steps, 1)[self._own_steps], weights(steps)[layout.own]
         y, differences = padded[1:-1], np.diff(padded, axis=0)
         flux = system.kinetic_slope(differences) * inverse_steps[:, None]
-        force = system.potential_gradient(y, self._goal.epsilon)
+        force = system.potential_gradient(y, self._strengths)
         gradient = flux[:-1] - flux[1:] - slice_weights[:, None] * force
         self._last = _Evaluation(
             vector.copy(), parameters, y, differences, inverse_steps, slice_weights, flux, force, gradient

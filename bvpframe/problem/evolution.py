@@ -44,7 +44,7 @@ def share_tunneled(system: System, y: Array, p: Array, duration: float, step: fl
 def with_longer_legs(state: State, incoming: Array, outgoing: Array) -> State | None:
     """The state with these steps added before A and after D, or None if it blows up along them."""
     system, contour = state.system, state.contour
-    before = evolve(system, state.y[0], state.momentum(0), -incoming[::-1], state.epsilon)[0][::-1]
+    before = evolve(system, state.y[0], state.momentum(0), -incoming[::-1], state.strengths[0])[0][::-1]
     after = evolve(system, state.y[-1].real, state.momentum(-1).real, outgoing)[0]
     if len(before) < len(incoming) or len(after) < len(outgoing):
         return None

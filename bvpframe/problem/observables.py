@@ -22,7 +22,7 @@ class Observables:
 def measure(state: State) -> Observables:
     system, modes, steps = state.system, state.modes, state.steps
     kinetic = system.kinetic(np.diff(state.y, axis=0)).sum(axis=1)
-    potential = system.potential_energy(state.y, state.epsilon)
+    potential = system.potential_energy(state.y, state.strengths)
     action = np.sum(kinetic / steps) - weights(steps) @ potential
     rates = state.contour.per_period
     energy = -2 * (np.sum(kinetic * rates / steps**2) + weights(rates) @ potential).imag

@@ -34,7 +34,7 @@ def spacing_error(state: State, doubled: System) -> float:
 
     def action(system: System, y: Array) -> complex:
         kinetic = system.kinetic(np.diff(y, axis=0)).sum(axis=1)
-        return complex(np.sum(kinetic / steps) - weights(steps) @ system.potential_energy(y, state.epsilon))
+        return complex(np.sum(kinetic / steps) - weights(steps) @ system.potential_energy(y, state.strengths))
 
     finer = interpolate(state.system.unpack(state.y), state.system.grid.positions, doubled)
     return 4 / 3 * 2 * (action(doubled, finer) - action(state.system, state.y)).imag

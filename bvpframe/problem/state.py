@@ -29,6 +29,11 @@ class State:
         return self.contour.steps(self.period)
 
     @property
+    def strengths(self) -> Array:
+        """epsilon on each slice."""
+        return self.epsilon * self.contour.exposure
+
+    @property
     def first_step(self) -> float:
         return float(self.contour.fixed[0].real)
 
@@ -37,7 +42,7 @@ class State:
         slices = np.asarray(slices) % len(self.y)
         others = np.where(slices == len(self.y) - 1, slices - 1, slices + 1)
         steps = (self.steps[np.minimum(slices, others)] * (others - slices))[:, None]
-        force = self.system.potential_gradient(self.y[slices], self.epsilon)
+        force = self.system.potential_gradient(self.y[slices], self.strengths[slices])
         return self.system.kinetic_slope(self.y[others] - self.y[slices]) / steps + steps * force / 2
 
     def momentum(self, index: int) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from bvpframe.errors import InputError, NoSolution
+from bvpframe.problem.contour import Contour
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check, Configuration
 from bvpframe.problem.state import Goal, Targets
@@ -53,7 +54,8 @@ class Route:
         energy = source.energy / final.model.units.energy_scale
         held = {"theta": 0.0} if source.theta == 0 else {"particles": source.particles}
         goal = Goal({"energy": energy} | held, source.epsilon)
-        walker = Walker.starting_from(self.lattices, resample(source, final), goal)
+        guess = resample(replace(source, contour=self._exposed(source.contour)), final)
+        walker = Walker.starting_from(self.lattices, guess, goal)
         if source.epsilon:
             self.regulated, self._crossing = walker, crossing
         else:
@@ -67,6 +69,10 @@ class Route:
             if arrival and not self.epsilon:
                 return arrival
         return self._over_the_sphaleron(targets, legs)
+
+    def _exposed(self, contour: Contour) -> Contour:
+        """A result at a given epsilon is that of `V - i epsilon U` at all times; a limit is free to use less."""
+        return replace(contour, regulated_throughout=bool(self.epsilon))
 
     def _is_beyond(self, targets: Targets) -> bool:
         """E_1(N) falls with N, so more energy or more particles than at a crossing is a crossing too."""
@@ -156,7 +162,8 @@ class Route:
         usual = self.lattices.model.epsilon
         if self.regulated is None:
             assert self._safe is not None
-            self.regulated = Walker(self.lattices, [self._safe])
+            state = replace(self._safe.state, contour=self._exposed(self._safe.state.contour))
+            self.regulated = Walker(self.lattices, [replace(self._safe, state=state)])
         else:
             legs = [targets]
         walker = self.regulated

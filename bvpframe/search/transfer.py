@@ -39,7 +39,7 @@ def resample(source: Configuration, setting: Setting, contour: Contour | None = 
     system, old = setting.system, source.contour
     if contour is None:
         needed = 0 if system.grid.is_lattice else old.incoming.real.sum()
-        contour = setting.contour(needed, old.outgoing.sum())
+        contour = replace(setting.contour(needed, old.outgoing.sum()), regulated_throughout=old.regulated_throughout)
     y = interpolate(source.fields, source.positions, system) if system.grid.is_lattice else system.pack(source.fields)
 
     reach = distances(contour.incoming.real[::-1])

@@ -25,7 +25,9 @@ def write_solution(path: Path, solution: Solution) -> None:
         write_arrays(file, "diagnostics", solution.diagnostics)
         if configuration := solution.configuration:
             legs = {name: getattr(configuration.contour, name) for name in LEGS}
-            write_arrays(file, "contour", legs | {"times": configuration.times, "positions": configuration.positions})
+            places = {"times": configuration.times, "positions": configuration.positions}
+            contour = write_arrays(file, "contour", legs | places)
+            contour.attrs["regulated_throughout"] = configuration.contour.regulated_throughout
             fields = write_arrays(file, "fields", configuration.fields)
             fields.attrs.update({name: getattr(configuration, name) for name in SOLVED_AT})
 
@@ -46,7 +48,7 @@ def read_solution(file: h5py.File) -> Solution:
 
 def _read_configuration(file: h5py.File) -> Configuration:
     stored, fields = read_arrays(file["contour"]), read_arrays(file["fields"])
-    contour = Contour(*(stored[name] for name in LEGS))
+    contour = Contour(*(stored[name] for name in LEGS), **read_attributes(file["contour"]))
     if any(len(values) != len(contour.fixed) + 1 for values in fields.values()):
         raise ValueError("the fields do not match the contour")
     return Configuration(contour=contour, positions=stored["positions"], fields=fields, **read_attributes(file["fields"]))
