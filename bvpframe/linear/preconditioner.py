@@ -11,7 +11,7 @@ from bvpframe.linear.layout import PARAMETERS
 from bvpframe.linear.reduction import Reduction
 from bvpframe.runtime import logged
 
-GROWTH_LIMIT = 22.0
+GROWTH_LIMIT = 26.0
 
 
 class Factorisation:

@@ -9,6 +9,7 @@ from bvpframe.problem.results import CHECK_MEANINGS, Check
 from bvpframe.problem.state import State
 
 LIMITS = {"outcome": 0.25, "energy": 0.02, "linearity": 0.05, "gauss": 1e-6, "delta": 0.05, "regulator": 1e-3}
+MECHANICAL_ENERGY_LIMIT = 1e-3  # time steps are cheap there, and a larger gap already moves T by percents
 # The spacing may cost this share of E_sph T_sph, the natural size of W, or else this share of W itself.
 RESOLUTION_LIMITS = 0.0125, 0.04
 
@@ -36,7 +37,8 @@ def consistency(state: State, measured: Observables) -> dict[str, Check]:
     values["delta"] = abs(state.delta)
     if state.epsilon and system.regulator:
         values["regulator"] = state.epsilon * abs(system.regulator.value(state.y[-1])) / energy
-    return {name: Check(float(value), LIMITS[name]) for name, value in values.items()}
+    limits = LIMITS if system.grid.is_lattice else LIMITS | {"energy": MECHANICAL_ENERGY_LIMIT}
+    return {name: Check(float(value), limits[name]) for name, value in values.items()}
 
 
 def explain(name: str, check: Check, model: Model) -> str:

@@ -26,10 +26,12 @@ DEFAULTS = {
     "snes_stol": 0,
     "snes_max_it": 12,
     "ksp_type": "fgmres",
-    "ksp_rtol": 1e-4,
+    "ksp_rtol": 1e-3,
     "ksp_max_it": 60,
 }
-ROUGH_TOLERANCE = 1e-4  # enough for a state that only leads to the next one
+ROUGH_TOLERANCE = 1e-4
+ROUGH_KRYLOV_TOLERANCE = 1e-2
+EXPLOSION = 30  # growth of the residual from which Newton has not been seen to recover
 SMALL_SYSTEM = 40  # variables per slice, below which a factorisation costs about as much as applying one
 REUSE = 8
 
@@ -62,8 +64,10 @@ class Newton:
         self._insist = insist
         self._equations = Equations(self._layout, reference or guess, goal)
         self._corrections: list[float] = []
-        self._floor = max(ROUGH_TOLERANCE if rough else 0, _round_off(guess))
+        self._floor = max(_rough_tolerance(guess, goal) if rough else 0, _round_off(guess))
         self._load(guess)
+        if self._adapts_krylov:
+            self.snes.getKSP().setTolerances(rtol=ROUGH_KRYLOV_TOLERANCE if rough else self._krylov_tolerance)
         right_hand_side = self._defect * goal.defect
         self.snes.solve(right_hand_side, self._vector)
         right_hand_side.destroy()
@@ -114,6 +118,8 @@ class Newton:
         with default_options(defaults, prefix):
             snes.setFromOptions()
         self.preconditioner.validate()
+        self._krylov_tolerance = snes.getKSP().getTolerances()[0]
+        self._adapts_krylov = not options.hasName("ksp_rtol") and self.preconditioner.reuse > 0
 
     def _load(self, state: State) -> None:
         parameters, slices = self._layout.split(self._vector.array_w)
@@ -152,7 +158,14 @@ class Newton:
         if iteration and correction <= stol * size:
             return Reason.CONVERGED_SNORM_RELATIVE
         growing = iteration > 1 and correction > self._corrections[-2]
-        return Reason.DIVERGED_DTOL if growing or not residual < 1e50 else Reason.CONVERGED_ITERATING
+        exploding = not residual < min(EXPLOSION * max(self._initial, 1), 1e50)
+        return Reason.DIVERGED_DTOL if growing or exploding else Reason.CONVERGED_ITERATING
+
+
+def _rough_tolerance(state: State, goal: Goal) -> float:
+    """Enough for a state that only leads to the next one. A weak regulator must still be felt."""
+    usual = ROUGH_TOLERANCE if state.system.size > SMALL_SYSTEM else ROUGH_TOLERANCE / 100
+    return usual * min(1, 300 * goal.epsilon or 1)
 
 
 def _round_off(state: State) -> float:

@@ -13,13 +13,15 @@ from bvpframe.arrays import Array
 from bvpframe.errors import NoSolution
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check
+from bvpframe.problem.state import State
 from bvpframe.runtime import logged
 from bvpframe.search.lattices import Lattices
 from bvpframe.search.walker import Stop, Walker
 
 NUDGE = 1e-3  # relative change of epsilon, for the derivative
+RUNGS_PER_CONTOUR = 2  # a longer CD costs a new factorisation
 # For a lattice and for a mechanical model: the error that is enough, over E_sph T_sph, and the most halvings.
-LATTICE_EFFORT, MECHANICAL_EFFORT = (2e-4, 5), (1e-5, 14)
+LATTICE_EFFORT, MECHANICAL_EFFORT = (4e-4, 5), (1e-5, 14)
 
 
 @dataclass(frozen=True)
@@ -44,14 +46,15 @@ def remove_regulator(start: Walker) -> Limit:
     accuracy, halvings = LATTICE_EFFORT if walker.here.state.system.grid.is_lattice else MECHANICAL_EFFORT
     enough = accuracy * lattices.natural_exponent
     corrected: list[Array] = []
-    limit = None
+    limit, nudged = None, None
     for rung in range(halvings + 1):
         try:
             if rung:
-                epsilon = walker.here.state.epsilon / 2
-                walker.set_epsilon(epsilon, outgoing_length(lattices, epsilon))
+                walker.set_epsilon(walker.here.state.epsilon / 2, nudged)
+            if rung % RUNGS_PER_CONTOUR == 0:
+                walker.extend_outgoing(outgoing_length(lattices, walker.here.state.epsilon / 2**RUNGS_PER_CONTOUR))
             checks = walker.verify()
-            values, slopes = _with_slopes(walker)
+            values, slopes, nudged = _with_slopes(walker)
         except NoSolution:
             if limit is None:
                 raise
@@ -65,16 +68,16 @@ def remove_regulator(start: Walker) -> Limit:
     return limit
 
 
-def _with_slopes(walker: Walker) -> tuple[Array, Array]:
-    """The observables, and their derivatives with respect to ln(epsilon)."""
+def _with_slopes(walker: Walker) -> tuple[Array, Array, State]:
+    """The observables, their derivatives with respect to ln(epsilon), and the nearby solution that gave those."""
     stop, setting = walker.here, walker.setting
-    goal = replace(stop.goal, epsilon=stop.goal.epsilon * (1 - NUDGE))
+    goal = replace(stop.goal, epsilon=stop.goal.epsilon * math.exp(NUDGE))
     with logged("Regulator"):
         nudged = setting.newton(stop.state).solve(stop.state, goal, insist=True).state
     if nudged is None:
         raise NoSolution(f"Newton did not converge beside epsilon = {stop.goal.epsilon:.3g}.")
     values = np.array(astuple(stop.measured))
-    return values, (values - astuple(setting.measure(nudged))) / NUDGE
+    return values, (astuple(setting.measure(nudged)) - values) / NUDGE, nudged
 
 
 def _extrapolate(

@@ -168,7 +168,8 @@ class Route:
             legs = [targets]
         walker = self.regulated
         if walker.here.state.epsilon != usual:
-            walker.set_epsilon(usual, outgoing_length(self.lattices, usual))
+            walker.extend_outgoing(outgoing_length(self.lattices, usual))
+            walker.set_epsilon(usual)
         try:
             for leg in legs[1:] or legs:
                 walker.go(leg)
@@ -181,7 +182,8 @@ class Route:
         if self.epsilon:
             walker = walker.branch()
             if self.epsilon != usual:
-                walker.set_epsilon(self.epsilon, outgoing_length(self.lattices, self.epsilon))
+                walker.extend_outgoing(outgoing_length(self.lattices, self.epsilon))
+                walker.set_epsilon(self.epsilon)
             checks = walker.verify()
             region = "sphaleron" if self._is_beyond(targets) else "direct"
             return Arrival(walker.here.measured, region, checks, walker.here, walker.setting, self.epsilon)

@@ -25,10 +25,14 @@ from bvpframe.search.transfer import configuration_of, resample
 FIRST_CHANGE = 0.12  # relative, in a continuation's first step
 SAFELY_BELOW = 0.95  # of the sphaleron's energy: below it a solution cannot have turned to the wrong vacuum
 HOPELESS = 1.3  # times the limit of a check of resolution: going on would waste time
-TIME_FOR_FINER = 0.66  # the same on a lattice that only leads to a finer one, while the jump is still easy
+TIME_FOR_FINER = 0.3  # the same on a lattice that only leads to a finer one, while the jump is still easy
 INTERACTION_AT_A = 1e-8  # relative to E, above which a free coordinate is given a longer AB
 LONGEST_LEG = 40_000  # steps
 TRAIL = 8
+TOO_MANY_PARTICLES = (
+    "The state has more particles than the periodic instanton (theta < 0), and such solutions turn singular before "
+    "the kinematic limit. Lower N or raise E; the least F at this E is at theta = 0."
+)
 
 logger = logging.getLogger(__name__)
 
@@ -80,23 +84,35 @@ class Walker:
             self._retreat_to_finer(NoSolution("The solution could not be carried to the finer lattice."))
         self.go(targets)
 
-    def set_epsilon(self, epsilon: float, outgoing: float) -> None:
-        """Lengthen CD to `outgoing` if it is shorter, and change the regulator's strength at fixed targets."""
+    def extend_outgoing(self, length: float) -> None:
+        """Lengthen CD to `length`, if it is shorter."""
         state, goal, setting = self.here.state, self.here.goal, self.setting
-        missing = outgoing - state.contour.outgoing.sum()
+        missing = length - state.contour.outgoing.sum()
         if missing > setting.step:
             longer = with_longer_legs(state, np.empty(0), even_steps(missing, setting.step))
             if longer is None:
                 raise NoSolution("The fields blow up after tunneling, so the regulator cannot be used.", "outcome")
-            state = relax(setting, longer, goal)
-        start = state.epsilon
+            self._record(relax(setting, longer, goal), goal)
+
+    def set_epsilon(self, epsilon: float, beside: State | None = None) -> None:
+        """Change the regulator's strength at fixed targets. A solution `beside` this one gives the first tangent."""
+        state, goal, setting = self.here.state, self.here.goal, self.setting
+        start, history = state.epsilon, [(0.0, state)]
+        if beside:
+            history.insert(0, (math.log(beside.epsilon / start) / math.log(epsilon / start), beside))
 
         def goal_at(s: float) -> Goal:
             geometric = start * epsilon > 0 and s < 1
             return replace(goal, epsilon=start * (epsilon / start) ** s if geometric else (1 - s) * start + s * epsilon)
 
-        for s, reached in follow(setting, [(0.0, state)], goal_at, 1.0):
-            self._record(reached, goal_at(s))
+        try:
+            for s, reached in follow(setting, history, goal_at, 1.0):
+                self._record(reached, goal_at(s))
+        except NoSolution:
+            raise NoSolution(
+                f"The solution at {describe(goal.targets, setting.model)} could not be followed from epsilon = "
+                f"{self.here.state.epsilon:.3g} to {epsilon:.3g}. Try a finer lattice, or a point nearby."
+            ) from None
 
     def converge(self) -> dict[str, Check]:
         """Bring the current state to the full tolerance, and return all of its checks."""
@@ -222,7 +238,8 @@ class Walker:
     def _refusal(self, name: str, check: Check, measured: Observables) -> NoSolution:
         model = self.lattices.model
         place = describe(values_of(measured, ("energy", "particles")), model)
-        return NoSolution(f"At {place}: {explain(name, check, model)}", name)
+        crowded = f" {TOO_MANY_PARTICLES}" if measured.theta < 0 else ""
+        return NoSolution(f"At {place}: {explain(name, check, model)}{crowded}", name)
 
     def _stall(self, targets: Targets, cause: str) -> NoSolution:
         measured, model = self.here.measured, self.lattices.model
@@ -236,10 +253,7 @@ class Walker:
         checks = self._consistency(self.here.state, measured)
         name = max(checks.keys() - {"gauss"}, key=lambda name: checks[name].value / checks[name].limit)
         if measured.theta < 0:
-            advice = (
-                "The state has more particles than the periodic instanton (theta < 0), and this family of solutions "
-                "ends before the kinematic limit. Lower N or raise E; the least F at this E is at theta = 0."
-            )
+            advice = TOO_MANY_PARTICLES
         elif not checks[name].passed:
             return NoSolution(f"Continuation stalled at {reached}. {explain(name, checks[name], model)}", name)
         elif "period" in targets:
