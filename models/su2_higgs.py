@@ -38,7 +38,7 @@ class SU2Higgs(LatticeModel):
         energy="M_W/alpha_W",
         particles="1/alpha_W",
         probability="exp(-4 pi F/alpha_W)",
-        squared_frequency="m_W^2",
+        frequency="m_W",
         laboratory_energy="TeV",
         laboratory_scale=M_W_IN_TEV / ALPHA_W,
     )

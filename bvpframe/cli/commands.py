@@ -42,7 +42,7 @@ def models(arguments: Namespace) -> Outcome:
 def sphaleron(arguments: Namespace) -> Outcome:
     model = model_with(arguments.model, arguments.set)
     found, units = bvpframe.sphaleron(model), model.units
-    rows = [("E_sph", found.energy, units.energy), ("w_-^2", found.negative_mode, units.squared_frequency)]
+    rows = [("E_sph", found.energy, units.energy), ("w_-^2", found.negative_mode, f"({units.frequency})^2")]
     text = f"{reports.heading(model.name, model.parameters)}\n\n{reports.table((), rows)}"
     return Outcome(text, {"energy": found.energy, "negative_mode": found.negative_mode})
 

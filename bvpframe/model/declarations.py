@@ -39,7 +39,7 @@ class Units:
     energy: str = "action units"
     particles: str = "1/g^2"
     probability: str = "exp(-F/g^2)"
-    squared_frequency: str = "action units"  # frequencies are scaled as energies are
+    frequency: str = "action units"  # frequencies are scaled as energies are
     laboratory_energy: str | None = None  # a second unit, such as TeV, ...
     laboratory_scale: float = 1.0  # ... and how many of it make one quoted unit
 

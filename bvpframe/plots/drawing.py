@@ -1,0 +1,69 @@
+"""Choosing a plot for a result, and saving it."""
+
+import io
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from bvpframe.errors import InputError, unknown
+from bvpframe.model.declarations import Comparison
+from bvpframe.plots import curves, maps, solution, validation
+from bvpframe.plots.style import STYLE
+from bvpframe.problem.results import Solution
+from bvpframe.problem.table import Scan
+from bvpframe.store.files import PathLike, replace_atomically, require_writable
+
+Kinds = dict[str, Callable[[Figure, Any], None]]
+FORMATS = (".png", ".pdf", ".svg")
+
+
+def plot(
+    result: Solution | Scan | Sequence[Comparison], *, kind: str | None = None, output: PathLike | None = None
+) -> Figure:
+    """Draw a solution, a scan or the rows of a validation. Under MPI, call it on one rank.
+
+    A solution has the kinds `field` and `density` (on a lattice), `trajectory` (otherwise), `linear` and `spectrum`.
+    A scan has `map`, `period`, `theta`, `exponent`, `period-particles` and `bounds`.
+    """
+    kinds = _kinds(result)
+    if kind is not None and kind not in kinds:
+        raise unknown("kind of plot for this result", kind, kinds)
+    if output is not None:
+        require_picture_path(Path(output))
+    with matplotlib.rc_context(STYLE):
+        figure = Figure(layout="constrained")
+        kinds[kind or next(iter(kinds))](figure, result)
+        if output is not None:
+            image = io.BytesIO()
+            figure.savefig(image, format=Path(output).suffix[1:].lower())
+            replace_atomically(Path(output), image.getvalue())
+    return figure
+
+
+def require_picture_path(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path} cannot hold a picture. End its name in {', '.join(FORMATS)}.")
+    require_writable(path)
+
+
+def _kinds(result: object) -> Kinds:
+    """The first is the default."""
+    if isinstance(result, Solution):
+        if result.configuration is None:
+            raise InputError("This transition is classically allowed and has no trajectory to draw. Lower E.")
+        waves: Kinds = {"linear": solution.linear, "spectrum": solution.spectrum}
+        if len(result.configuration.positions):
+            return {"field": solution.field, "density": solution.density} | waves
+        return {"trajectory": solution.trajectory} | (waves if len(result.diagnostics["mode_energies"]) else {})
+    if isinstance(result, Scan):
+        if not result.points:
+            raise InputError("This scan has no points to draw. Let it run, or see `bvpframe show` for why.")
+        planes: Kinds = {"map": maps.exponent, "period": maps.period, "theta": maps.theta}
+        lines: Kinds = {"exponent": curves.exponent, "period-particles": curves.period, "bounds": curves.bounds}
+        return planes | lines if maps.spans_the_plane(result) else lines | planes
+    if isinstance(result, Sequence) and result and all(isinstance(row, Comparison) for row in result):
+        return {"validation": validation.comparisons}
+    raise InputError(f"Cannot draw {result!r}. Give a Solution or a Scan; load() reads one from a file.")

@@ -1,0 +1,120 @@
+"""Plots of one solution."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from bvpframe.plots.style import energy_label, particles_label, typeset
+from bvpframe.problem.contour import distances
+from bvpframe.problem.results import Configuration, Solution
+
+MESH = 220  # most facets along each side of a surface
+
+
+def field(figure: Figure, solution: Solution) -> None:
+    """The modulus of the model's picture over r and the contour, with its phase as colour."""
+    configuration, values = _configuration(solution), solution.diagnostics["picture"]
+    contour, label = configuration.contour, str(solution.diagnostics["picture_label"])
+    along = distances(np.abs(contour.steps(configuration.period)))
+    rows = np.unique(np.searchsorted(along, np.linspace(0, along[-1], MESH)).clip(max=len(along) - 1))
+    phases = ScalarMappable(Normalize(-np.pi, np.pi), "hsv")
+    figure.set_size_inches(8, 5.8)
+    axes = figure.add_subplot(projection="3d")
+    surface = (*np.meshgrid(configuration.positions, along[rows]), np.abs(values[rows]))
+    colours = phases.to_rgba(np.angle(values[rows]))
+    axes.plot_surface(*surface, facecolors=colours, rcount=MESH, ccount=MESH, linewidth=0.3, rasterized=True)
+    corners = {"A": 0, "B": contour.b, "C": contour.c} | ({"D": len(along) - 1} if len(contour.outgoing) else {})
+    for slice_number in corners.values():
+        line = configuration.positions, np.full(values.shape[1], along[slice_number]), np.abs(values[slice_number])
+        axes.plot(*line, color="black", linewidth=0.8, zorder=10)
+    if along[contour.c] - along[contour.b] < along[-1] / 25:
+        corners["B, C"] = corners.pop("B")
+        del corners["C"]
+    axes.set_yticks(along[list(corners.values())], [f"{name} ({along[j]:.1f})" for name, j in corners.items()])
+    axes.set(xlabel="$r$", zlabel=f"|{label}|", title=_title(solution))
+    axes.set_ylabel("length along the contour", labelpad=12)
+    axes.view_init(elev=38, azim=-28)
+    axes.set_box_aspect((1, 1.4, 0.55), zoom=0.98)
+    bar = figure.colorbar(phases, ax=axes, shrink=0.55, pad=0.07, label=f"phase of {label}")
+    bar.set_ticks([-np.pi, 0, np.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
+
+
+def density(figure: Figure, solution: Solution) -> None:
+    positions, curves, axes = _configuration(solution).positions, solution.diagnostics, figure.add_subplot()
+    middles = (positions[1:] + positions[:-1]) / 2
+    axes.fill_between(middles, curves["sphaleron_density"], color="0.85", label="sphaleron")
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(curves["density_times"])))
+    for time, values, colour in zip(curves["density_times"], curves["energy_density"], colours, strict=True):
+        axes.plot(middles, values, color=colour, label=f"$t = {time:.1f}$ after C")
+    unit = typeset(solution.model.units.energy)
+    axes.set(xlabel="$r$  [action units]", ylabel=f"$dE/dr$  [{unit}]", xlim=(0, positions[-1]), title=_title(solution))
+    axes.legend()
+
+
+def linear(figure: Figure, solution: Solution) -> None:
+    """Both are flat where the incoming waves are free."""
+    configuration, units = _configuration(solution), solution.model.units
+    times = configuration.times[: configuration.contour.b].real
+    panels = figure.subplots(2, sharex=True)
+    for axes, name, label in zip(panels, ("energy", "particles"), (energy_label, particles_label), strict=True):
+        exact = getattr(configuration, name)
+        axes.plot(times, solution.diagnostics[f"linear_{name}"], label="from the normal modes")
+        axes.axhline(exact, color="black", linestyle="--", linewidth=0.8, label="the solution's")
+        axes.set(ylabel=label(units), ylim=(0.7 * exact, 1.3 * exact), xlim=(times[0], 0))
+    panels[0].set_title(_title(solution))
+    panels[0].legend(loc="upper left")
+    panels[1].set_xlabel("Re $t$ along AB  [action units]")
+
+
+def spectrum(figure: Figure, solution: Solution) -> None:
+    curves, units, axes = solution.diagnostics, solution.model.units, figure.add_subplot()
+    for family in sorted(set(curves["mode_families"])):
+        own = curves["mode_families"] == family
+        axes.semilogy(curves["mode_energies"][own], np.abs(curves["mode_occupations"][own]), ".-", lw=0.6, label=family)
+    largest = np.abs(curves["mode_occupations"]).max()
+    visible = curves["mode_energies"][np.abs(curves["mode_occupations"]) >= 1e-7 * largest]
+    axes.set(
+        xlim=(0, 1.1 * visible.max()),
+        xlabel=f"frequency of the mode  [{typeset(units.frequency)}]",
+        ylabel=f"incoming particles in the mode  [{typeset(units.particles)}]",
+        ylim=(1e-7 * largest, 3 * largest),
+        title=_title(solution),
+    )
+    axes.legend()
+
+
+def trajectory(figure: Figure, solution: Solution) -> None:
+    """Each coordinate along the contour, and in its complex plane."""
+    configuration = _configuration(solution)
+    contour = configuration.contour
+    along = distances(np.abs(contour.steps(configuration.period)))
+    along -= along[contour.c]
+    legs = {"AB": slice(contour.b + 1), "BC": slice(contour.b, contour.c + 1), "CD": slice(contour.c, None)}
+    figure.set_size_inches(8, 1 + 2.3 * len(configuration.fields))
+    rows = figure.subplots(len(configuration.fields), 2, squeeze=False, width_ratios=(3, 2))
+    for (history, plane), (name, values) in zip(rows, configuration.fields.items(), strict=True):
+        history.axvspan(along[contour.b], 0, color="0.9", label="BC")
+        history.plot(along, values.real, color="black", label="real part")
+        history.plot(along, values.imag, color="C3", linestyle="--", label="imaginary part")
+        history.set_ylabel(name)
+        for leg, part in legs.items():
+            if len(values[part]) > 1:
+                plane.plot(values[part].real, values[part].imag, label=leg)
+        plane.set(xlabel=f"Re {name}", ylabel=f"Im {name}")
+    rows[-1, 0].set_xlabel("length along the contour, from C")
+    for axes in rows[0]:
+        axes.legend()
+    figure.suptitle(_title(solution), fontsize="medium")
+
+
+def _configuration(solution: Solution) -> Configuration:
+    assert solution.configuration is not None
+    return solution.configuration
+
+
+def _title(solution: Solution) -> str:
+    drawn = _configuration(solution)
+    regulator = rf", drawn at $\epsilon$ = {drawn.epsilon:.2g}" if drawn.epsilon else ""
+    return f"{solution.model.name}: $E = {drawn.energy:.4g}$, $N = {drawn.particles:.4g}$, $F = {solution.F:.4g}${regulator}"
