@@ -14,7 +14,7 @@ from scipy.linalg import eigh_tridiagonal
 from bvpframe import Array
 
 CLOSED_MARGIN = 1.3  # channels are kept up to this far above E
-PHASE_PER_STEP = 0.9  # of the fastest wave
+PHASE_PER_STEP = 0.6  # of the fastest wave
 BARRIER_WIDTH = 6.0  # in X + y, beyond which U is below 2e-8
 ROUND_OFF_FLOOR = 50.0  # of -ln P
 

@@ -66,7 +66,7 @@ def solve(
                 route.start_from(origin.configuration, targets if beyond else None)
             try:
                 with closing(Refiner(comm)) as refiner:
-                    arrival = refiner.reach(route, targets) if refine else route.reach(targets)
+                    arrival = refiner.refine(refiner.reach(route, targets), targets) if refine else route.reach(targets)
             except NoSolution as failure:
                 _keep_last_good(failure, route, output)
                 raise

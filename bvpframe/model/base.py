@@ -22,6 +22,7 @@ class Model:
     """
 
     time_resolution: float = 1.0  # multiplies the number of time steps
+    time_grading: float = 1.0  # makes them this many times denser around the corner B, where solutions are steepest
 
     name: ClassVar[str] = "model"
     units: ClassVar[Units] = Units()
@@ -45,6 +46,8 @@ class Model:
             whole = parameter.type in (int, "int")
             if whole and value != round(value):
                 raise InputError(f"Parameter {name} must be a whole number, not {value}.")
+            if name in ("grading", "time_grading") and value < 1:
+                raise InputError(f"Parameter {name} must be at least 1, which is uniform, not {value}.")
             object.__setattr__(self, name, round(value) if whole else float(value))
 
     @property
@@ -103,8 +106,6 @@ class LatticeModel(Model):
         super().__post_init__()
         if self.sites < 4:
             raise InputError(f"Parameter sites must be at least 4, not {self.sites}.")
-        if self.grading < 1:
-            raise InputError(f"Parameter grading must be at least 1 (a uniform lattice), not {self.grading}.")
 
     def links_within(self, radius: float) -> float:
         """The number of links inside `radius`. Their density is proportional to `1 + (grading - 1) / cosh(r / w)**2`.

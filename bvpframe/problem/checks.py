@@ -8,14 +8,19 @@ from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import CHECK_MEANINGS, Check
 from bvpframe.problem.state import State
 
+OF_RESOLUTION = ("resolution", "energy")
 LIMITS = {"outcome": 0.25, "energy": 0.02, "linearity": 0.05, "gauss": 1e-6, "delta": 0.05, "regulator": 1e-3}
 MECHANICAL_ENERGY_LIMIT = 1e-3  # time steps are cheap there, and a larger gap already moves T by percents
 # The spacing may cost this share of E_sph T_sph, the natural size of W, or else this share of W itself.
 RESOLUTION_LIMITS = 0.0125, 0.04
 
 
+def resolution_limit(exponent: float, natural_size: float) -> float:
+    return max(RESOLUTION_LIMITS[0] * natural_size, RESOLUTION_LIMITS[1] * exponent)
+
+
 def resolution(error: float, exponent: float, natural_size: float, model: Model) -> Check:
-    limit = max(RESOLUTION_LIMITS[0] * natural_size, RESOLUTION_LIMITS[1] * exponent)
+    limit = resolution_limit(exponent, natural_size)
     return Check(abs(error) / model.units.exponent_scale, limit / model.units.exponent_scale)
 
 
@@ -41,15 +46,20 @@ def consistency(state: State, measured: Observables) -> dict[str, Check]:
     return {name: Check(float(value), limits[name]) for name, value in values.items()}
 
 
-def explain(name: str, check: Check, model: Model) -> str:
-    """What a failed check means, and what to change."""
+def explain(name: str, check: Check, model: Model, finer: LatticeModel | None = None) -> str:
+    """What a failed check means, and what to change. `finer` is a lattice that would resolve the solution."""
     if name == "outcome":
         return "The outcome check failed: the solution ends in the wrong vacuum, on the side that it started from."
     failure = f"The {name} check failed: the {CHECK_MEANINGS[name]} is {check.value:.2g}, above its limit of {check.limit:.2g}."
-    return f"{failure} {_remedy(name, check, model)}"
+    return f"{failure} {_remedy(name, model, finer)}"
 
 
-def _remedy(name: str, check: Check, model: Model) -> str:
+def suggest(finer: LatticeModel) -> str:
+    grading = f" --set grading={finer.grading:g}" if finer.grading > 1 else ""
+    return f"Try --set sites={finer.sites}{grading}, or --refine, which chooses for you."
+
+
+def _remedy(name: str, model: Model, finer: LatticeModel | None) -> str:
     if name == "gauss":
         return "Run `bvpframe check` on the model, and remove any option that loosens the solver's tolerance."
     if name == "regulator":
@@ -58,13 +68,8 @@ def _remedy(name: str, check: Check, model: Model) -> str:
         if name == "energy":
             return f"The time steps are too coarse. Try --set time_resolution={2 * model.time_resolution:g}."
         return "The incoming state still interacts at A. Give the model a longer Timing(incoming=...)."
-    if name in ("energy", "resolution"):
-        # Both are of second order in the spacing; aim at half of the limit.
-        finer = float(np.clip(np.sqrt(2 * check.value / check.limit), 1.5, 3))
-        return (
-            f"The lattice does not resolve the solution. Try --set sites={round(finer * model.sites)} "
-            f"--set grading={2 * model.grading:g}, or --refine, which chooses for you."
-        )
+    if finer:
+        return f"The lattice does not resolve the solution. {suggest(finer)}"
     return (
         f"The incoming wave is not yet free at A. Try --set box={1.5 * model.box:g} "
         f"--set sites={round(1.5 * model.sites)}, or --refine, which chooses for you."

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from bvpframe.arrays import Array
 
@@ -54,6 +55,15 @@ def even_steps(length: float, step: float) -> Array:
     """Equal steps of about `step` that add up to `length`."""
     count = max(1, round(length / step)) if length > 0 else 0
     return np.full(count, length / max(count, 1))
+
+
+def graded_steps(length: float, step: float, grading: float, width: float) -> Array:
+    """Steps that add up to `length`, with a density of `(1 + (grading - 1) / cosh(x / width)**2) / step`."""
+    if grading == 1:
+        return even_steps(length, step)
+    x = np.linspace(0, length, 20_001)
+    counted = (x + (grading - 1) * width * np.tanh(x / width)) / step
+    return np.diff(CubicSpline(counted, x)(np.linspace(0, counted[-1], max(1, round(counted[-1])) + 1)))
 
 
 def distances(steps: Array) -> Array:

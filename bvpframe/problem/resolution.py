@@ -7,9 +7,13 @@ from scipy.interpolate import CubicSpline
 
 from bvpframe.arrays import Array
 from bvpframe.linear.bordered import real_product
+from bvpframe.model.base import LatticeModel
 from bvpframe.model.system import System
 from bvpframe.problem.contour import weights
 from bvpframe.problem.state import State
+
+GRADINGS = 4  # that are tried, each twice the last
+WORTHWHILE = 0.5  # doubling the grading nearly halves the time step, so it must at least halve the error
 
 
 def interpolate(fields: Mapping[str, Array], positions: Array, system: System) -> Array:
@@ -24,17 +28,42 @@ def interpolate(fields: Mapping[str, Array], positions: Array, system: System) -
     return system.pack(moved)
 
 
+def tunneling_action(system: System, y: Array, steps: Array, strengths: Array) -> float:
+    """2 Im S. It is stationary, so its change from one lattice to another on the same fields is the change of W."""
+    kinetic = system.kinetic(np.diff(y, axis=0)).sum(axis=1)
+    return float(2 * (np.sum(kinetic / steps) - weights(steps) @ system.potential_energy(y, strengths)).imag)
+
+
+def action_on(system: System, state: State) -> float:
+    """2 Im S of the state, interpolated to the sites of `system`."""
+    y = interpolate(state.system.unpack(state.y), state.system.grid.positions, system)
+    return tunneling_action(system, y, state.steps, state.strengths)
+
+
 def spacing_error(state: State, doubled: System) -> float:
-    """How far W would move in the continuum, to first order.
+    """How far W would move in the continuum. `doubled` has twice the sites, and so a quarter of the error."""
+    return 4 / 3 * (action_on(doubled, state) - tunneling_action(state.system, state.y, state.steps, state.strengths))
 
-    The action is stationary, so its change on the same fields is the change of W. `doubled` has twice the sites, and
-    removes three quarters of a second-order error.
-    """
-    steps = state.steps
 
-    def action(system: System, y: Array) -> complex:
-        kinetic = system.kinetic(np.diff(y, axis=0)).sum(axis=1)
-        return complex(np.sum(kinetic / steps) - weights(steps) @ system.potential_energy(y, state.strengths))
+def best_grading(state: State) -> tuple[float, float]:
+    """The grading at which as many sites would serve this state best, and the error of W that it would leave."""
+    model = state.system.model
+    assert isinstance(model, LatticeModel)
+    best = model.grading, np.inf
+    for grading in model.grading * 2.0 ** np.arange(GRADINGS):
+        candidate = model.replace(grading=grading)
+        own, doubled = (action_on(System(candidate.replace(sites=k * model.sites)), state) for k in (1, 2))
+        error = 4 / 3 * abs(doubled - own)
+        if error > WORTHWHILE * best[1]:
+            break
+        best = float(grading), error
+    return best
 
-    finer = interpolate(state.system.unpack(state.y), state.system.grid.positions, doubled)
-    return 4 / 3 * 2 * (action(doubled, finer) - action(state.system, state.y)).imag
+
+def finer_lattice(state: State, error: float) -> LatticeModel:
+    """A lattice on which the error of W from the spacing would be at most `error`, and less than it is now."""
+    model = state.system.model
+    assert isinstance(model, LatticeModel)
+    grading, left = best_grading(state)
+    least = 1 if grading > model.grading else 1.5
+    return model.replace(sites=round(model.sites * np.clip(np.sqrt(left / error), least, 3)), grading=grading)

@@ -76,5 +76,8 @@ def _stepping_stones(model: Model) -> list[Model]:
     boxed = in_box(model, usual.box) if model.box > usual.box else model
     outer_spacing = boxed.spacing * boxed.grading
     sites = round(boxed.sites * outer_spacing / (COARSENING * usual.box / usual.sites))
-    coarse = [boxed.replace(sites=sites, time_resolution=1)] if 4 <= sites < 0.8 * boxed.sites else []
+    coarse = []
+    while 4 <= sites < 0.8 * boxed.sites:
+        coarse.append(boxed.replace(sites=sites, time_resolution=1, time_grading=1))
+        sites = round(sites * min(2, math.sqrt(boxed.sites / sites)) if boxed.sites > 2.3 * sites else boxed.sites)
     return [*coarse, *([boxed] if boxed != model else [])]

@@ -1,6 +1,6 @@
 """One line of a scan: each point continued from its neighbour, with the boundaries that the line crosses."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -72,8 +72,11 @@ class Line:
                 continue
             place = describe(self._targets[step], self._lattices.model)
             try:
-                arrival = self._reach(route, step, previous)
-                result = self._refiner.refine(arrival, route, self._held(step, arrival)) if self._refiner else arrival
+                if self._refiner:
+                    route, arrival = solved = self._refiner.reach(route, self._targets[step])
+                    result = self._refiner.refine(solved, self._targets[step])
+                else:
+                    result = arrival = self._reach(route, step, previous)
             except NoSolution as failure:
                 yield Report(step, Missing(self._asked[step], failure.cause, str(failure)))
                 tries = 0 if self._begun else tries - 1
@@ -91,10 +94,6 @@ class Line:
         if "F" in targets:
             return reach_level(route, targets["energy"], targets["F"], previous)
         return route.reach(targets)
-
-    def _held(self, step: int, arrival: Arrival) -> Mapping[str, float]:
-        targets = self._targets[step]
-        return {"energy": targets["energy"], "particles": arrival.values.particles} if "F" in targets else targets
 
     def _forbidden(self, step: int) -> str | None:
         try:

@@ -70,6 +70,10 @@ class Route:
                 return arrival
         return self._over_the_sphaleron(targets, legs)
 
+    @property
+    def latest(self) -> Walker | None:
+        return self.regulated or self.direct
+
     def _exposed(self, contour: Contour) -> Contour:
         """A result at a given epsilon is that of `V - i epsilon U` at all times; a limit is free to use less."""
         return replace(contour, regulated_throughout=bool(self.epsilon))
@@ -111,7 +115,7 @@ class Route:
 
     def last_good(self) -> Arrival | None:
         """The latest state on the way that passes every check on the model's own lattice."""
-        source = self.regulated or self.direct
+        source = self.latest
         for stop in source.trail[::-2] if source else ():
             walker = Walker(self.lattices, [stop])
             try:

@@ -6,16 +6,16 @@ from functools import cached_property
 from mpi4py import MPI
 
 from bvpframe.errors import InputError
-from bvpframe.model.base import Model
+from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.plugin import call, location
 from bvpframe.model.sanity import SYSTEM_TESTS
 from bvpframe.model.system import System
 from bvpframe.problem import checks
-from bvpframe.problem.contour import Contour, even_steps
+from bvpframe.problem.contour import Contour, even_steps, graded_steps
 from bvpframe.problem.modes import normal_modes
 from bvpframe.problem.newton import Newton
 from bvpframe.problem.observables import Observables, measure
-from bvpframe.problem.resolution import spacing_error
+from bvpframe.problem.resolution import finer_lattice, spacing_error
 from bvpframe.problem.results import Check
 from bvpframe.problem.state import State
 from bvpframe.runtime import logged, on_first_rank
@@ -25,6 +25,7 @@ from bvpframe.search.saddle import Saddle
 LATTICE_STEP = 1.0  # over the highest frequency; time stepping is stable below 2
 MECHANICAL_STEP = 0.03  # over the fastest rate, of an oscillator or of the sphaleron's decay
 LATTICE_LEG, MECHANICAL_LEG = 10.0, 40.0  # over the sphaleron's decay rate
+STEEP_WIDTH = 1.5  # the same, for the stretch on each side of B over which graded time steps are denser
 
 
 class Setting:
@@ -75,8 +76,8 @@ class Setting:
         leg = LATTICE_LEG if self.system.grid.is_lattice else MECHANICAL_LEG
         return self._timing.outgoing or leg / self.decay_rate
 
-    def contour(self, incoming: float = 0, outgoing: float = 0) -> Contour:
-        """The model's contour, with AB at least `incoming` long."""
+    def contour(self, incoming: float = 0, outgoing: float = 0, grading: float | None = None) -> Contour:
+        """The model's contour, with AB at least `incoming` long, and perhaps with another `time_grading`."""
         grid, timing = self.system.grid, self._timing
         usual = timing.incoming or (0.75 * grid.positions[-1] if grid.is_lattice else MECHANICAL_LEG / self.decay_rate)
         if timing.euclidean_steps:
@@ -84,9 +85,13 @@ class Setting:
         else:
             count = round(1.5 * math.pi / self.decay_rate / self.step)
         length, growth = max(usual, incoming), self.modes.frequencies.max(initial=0) * math.pi / self.decay_rate
-        require_memory(self.model, self.comm, (length + outgoing) / self.step + count, growth)
-        euclidean = even_steps(1, 1 / max(count, 4))
-        return Contour(even_steps(length, self.step), euclidean, even_steps(outgoing, self.step))
+        grading = grading or self.model.time_grading
+        require_memory(self.model, self.comm, (length + outgoing) / self.step + grading * count, growth)
+        return Contour(
+            graded_steps(length, self.step, grading, STEEP_WIDTH / self.decay_rate)[::-1],
+            graded_steps(1, 1 / max(count, 4), grading, STEEP_WIDTH / math.pi),
+            even_steps(outgoing, self.step),
+        )
 
     def newton(self, state: State) -> Newton:
         """The solver for this state's contour. It is kept for its factorisation, until T has upset its balance."""
@@ -121,6 +126,11 @@ class Setting:
 
     def spacing_error(self, state: State) -> float:
         return on_first_rank(self.comm, lambda: spacing_error(state, self._doubled))
+
+    def finer_lattice(self, state: State, error: float) -> LatticeModel:
+        assert isinstance(self.model, LatticeModel)
+        # A plugin's class cannot be sent between ranks, but its parameters can.
+        return self.model.replace(**on_first_rank(self.comm, lambda: finer_lattice(state, error).parameters))
 
     @cached_property
     def _doubled(self) -> System:

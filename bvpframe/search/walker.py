@@ -9,7 +9,7 @@ import numpy as np
 
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import LatticeModel
-from bvpframe.problem.checks import explain, resolution
+from bvpframe.problem.checks import OF_RESOLUTION, explain, resolution, resolution_limit, suggest
 from bvpframe.problem.contour import even_steps
 from bvpframe.problem.evolution import with_longer_legs
 from bvpframe.problem.observables import Observables
@@ -133,8 +133,15 @@ class Walker:
         checks = self.converge()
         for name, check in checks.items():
             if not check.passed:
-                raise self._refusal(name, check, self.here.measured)
+                raise self._refusal(name, check, self.here.state, self.here.measured)
         return checks
+
+    def finer_lattice(self, state: State, measured: Observables) -> LatticeModel | None:
+        """One that would resolve the state with room to go on, if the state is on a lattice model's own lattice."""
+        if not state.system.grid.is_lattice or not self.lattices.is_final(state):
+            return None
+        limit = resolution_limit(measured.exponent, self.lattices.natural_exponent)
+        return self.lattices.final.finer_lattice(state, limit / 3)
 
     def _walk(self, targets: Targets) -> bool:
         """Whether it arrived; if not, the contour has changed and the walk must start afresh."""
@@ -191,12 +198,12 @@ class Walker:
         if watch:
             tolerance = HOPELESS if self.lattices.is_final(state) else TIME_FOR_FINER
             for name, check in self._consistency(state, measured).items():
-                if name in ("energy", "resolution") and check.value > tolerance * check.limit:
-                    raise self._refusal(name, check, measured)
+                if name in OF_RESOLUTION and check.value > tolerance * check.limit:
+                    raise self._refusal(name, check, state, measured)
             if not state.epsilon and measured.energy > SAFELY_BELOW * self.lattices.first.sphaleron_energy:
                 outcome = setting.outcome(state)
                 if not outcome.passed:
-                    raise self._refusal("outcome", outcome, measured)
+                    raise self._refusal("outcome", outcome, state, measured)
         self.trail = [*self.trail[1 - TRAIL :], Stop(state, goal, measured)]
         lattice = f"{model.sites} sites: " if isinstance(model, LatticeModel) else ""
         regulator = f", epsilon = {state.epsilon:.3g}" if state.epsilon else ""
@@ -235,11 +242,12 @@ class Walker:
             return
         raise failure
 
-    def _refusal(self, name: str, check: Check, measured: Observables) -> NoSolution:
+    def _refusal(self, name: str, check: Check, state: State, measured: Observables) -> NoSolution:
         model = self.lattices.model
+        finer = self.finer_lattice(state, measured) if name in OF_RESOLUTION else None
         place = describe(values_of(measured, ("energy", "particles")), model)
         crowded = f" {TOO_MANY_PARTICLES}" if measured.theta < 0 else ""
-        return NoSolution(f"At {place}: {explain(name, check, model)}{crowded}", name)
+        return NoSolution(f"At {place}: {explain(name, check, model, finer)}{crowded}", name)
 
     def _stall(self, targets: Targets, cause: str) -> NoSolution:
         measured, model = self.here.measured, self.lattices.model
@@ -255,11 +263,13 @@ class Walker:
         if measured.theta < 0:
             advice = TOO_MANY_PARTICLES
         elif not checks[name].passed:
-            return NoSolution(f"Continuation stalled at {reached}. {explain(name, checks[name], model)}", name)
+            return self._refusal(name, checks[name], self.here.state, measured)
         elif "period" in targets:
             advice = "T has a maximum at E_1(N), so it may never take that value. Ask for energy and particles instead."
+        elif finer := self.finer_lattice(self.here.state, measured):
+            advice = f"That is usually where the lattice stops resolving the incoming waves. {suggest(finer)}"
         else:
-            advice = "Try a finer lattice or time_resolution, or --start from a solution nearby."
+            advice = "Try a larger time_resolution, or --start from a solution nearby."
         return NoSolution(f"Continuation stalled at {reached}. {advice}", cause)
 
 

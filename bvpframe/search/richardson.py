@@ -1,0 +1,60 @@
+"""From solutions on pairs of lattices in growing boxes to the continuum, with an error for each source."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.errors import NoSolution
+from bvpframe.model.base import LatticeModel
+from bvpframe.problem.observables import Observables
+from bvpframe.search.route import Arrival
+
+
+def continuum_limit(coarse: Sequence[Arrival], fine: Sequence[Arrival]) -> Arrival:
+    """`coarse[k]` and `fine[k]` share a box; `fine` may stop short of the largest ones.
+
+    Errors fall as the square of the spacing. The value is that of the largest box.
+    """
+    remainders = [_remainder(rough, good) for rough, good in zip(coarse, fine, strict=False)]
+    series = [_values(good) + remainder for good, remainder in zip(fine, remainders, strict=True)]
+    correction = series[-1] - _values(coarse[len(fine) - 1])
+    series += [_values(rough) + correction for rough in coarse[len(fine) :]]
+
+    # A remainder can be small by accident in one box, so the largest counts. A borrowed correction is less sure.
+    errors = {"spacing": np.abs(remainders).max(axis=0) / 2 + np.abs(correction) / 2 * (len(fine) < len(coarse))}
+    if len(series) > 1:
+        changes = np.abs(np.diff(series, axis=0))
+        # Changes shrink by more than half from box to box, but not steadily, so the one before counts too.
+        errors = {"box": np.maximum(changes[-1], changes[-2] / 3 if len(changes) > 1 else 0)} | errors
+    last = fine[-1] if len(fine) == len(coarse) else coarse[-1]
+    regulated = [astuple(one.errors["regulator"]) for one in (coarse[-1], fine[-1]) if one.errors]
+    errors["regulator"] = np.max(regulated, axis=0) if regulated else np.zeros_like(correction)
+
+    values, total = Observables(*series[-1].tolist()), Observables(*sum(errors.values()))
+    if values.period < -total.period and values.exponent > total.exponent:
+        raise NoSolution("The period T falls to zero in the continuum: more energy has stopped helping. Lower E.", "period")
+    values = replace(values, exponent=max(values.exponent, 0), period=max(values.period, 0))
+    if last.region == "allowed":
+        values = last.values
+    checks = {
+        name: max((one.checks[name] for one in (coarse[-1], fine[-1]) if name in one.checks), key=lambda c: c.value / c.limit)
+        for name in last.checks
+    }
+    by_source = {source: Observables(*error.tolist()) for source, error in errors.items()}
+    return replace(last, values=values, checks=checks, errors=by_source, refined=True)
+
+
+def _remainder(coarse: Arrival, fine: Arrival) -> Array:
+    """What is left to add to the fine values."""
+    return (_values(fine) - _values(coarse)) / ((_spacing(coarse) / _spacing(fine)) ** 2 - 1)
+
+
+def _spacing(arrival: Arrival) -> float:
+    model = arrival.setting.model
+    return model.spacing if isinstance(model, LatticeModel) else 1 / model.time_resolution
+
+
+def _values(arrival: Arrival) -> Array:
+    return np.array(astuple(arrival.values))
