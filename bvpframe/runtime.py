@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import platform
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -33,6 +34,7 @@ def session(comm: MPI.Comm | None = None, options: Options | None = None) -> Ite
     """Surround a public call: apply its options and give this rank its share of the cores."""
     require_real_scalars()
     _log_entries()
+    _keep_freed_memory()
     comm = MPI.COMM_WORLD if comm is None else comm
     count = threads.get() if _running.get() else _share_of_cores(comm)
     tokens = threads.set(count), _running.set(True)
@@ -125,6 +127,15 @@ def _share_of_cores(comm: MPI.Comm) -> int:
         if os.environ.get(variable, "").isdigit():
             share = min(share, int(os.environ[variable]))
     return max(1, share)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """By default glibc returns each dense block to the system, and faulting it in again costs a tenth of a step."""
+    trim_threshold, mmap_threshold = -1, -3
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
+        ctypes.CDLL(None).mallopt(trim_threshold, 512 << 20)
 
 
 @cache

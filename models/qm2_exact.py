@@ -43,7 +43,9 @@ def suppression(omega: float, energy: float, level: int, hbar: float) -> float:
     return -math.log(factor.imag @ np.abs(transmitted) ** 2 / factor.imag[level])
 
 
-def exact_exponent(omega: float, energy: float, particles: float, inverse_hbars: Sequence[float], power: float) -> float:
+def exact_exponent(
+    omega: float, energy: float, particles: float, inverse_hbars: Sequence[float], power: float
+) -> float:
     """F from the fit `-ln P = F / hbar + power ln(1 / hbar) + a + b hbar`. Each `particles / hbar` must be whole."""
     x = np.array(inverse_hbars, float)
     measured = np.array([suppression(omega, energy, round(particles * value), 1 / value) for value in x])

@@ -30,7 +30,7 @@ def tangents_to_levels(points: list[Point], units: Units) -> list[Bound]:
     """A line of constant F meets N = 0 beyond `E + N theta / T`. These are the bounds that no other one beats."""
     bounds = []
     for point in points:
-        if point.period > 0 and point.F > (point.F_error or 0):
+        if point.period > 0 and (point.F_error or 0) < point.F:
             lever, error = units.energy_scale * point.particles * point.theta, point.period_error or 0
             highest = point.energy + lever / (point.period - error) if point.period > error else None
             ends = point.energy + lever / (point.period + error), highest

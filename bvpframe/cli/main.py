@@ -51,7 +51,9 @@ def run() -> None:
         unread = finish_petsc(warn=status == 0)
     if is_first:
         for name in unread:
-            print(f"bvpframe: warning: nothing read the option -{name}. Check its spelling and prefix.", file=sys.stderr)
+            print(
+                f"bvpframe: warning: nothing read the option -{name}. Check its spelling and prefix.", file=sys.stderr
+            )
         for complaint in complaints:
             print(f"bvpframe: {complaint}", file=sys.stderr)
         _print(*filter(None, [outcome.text, wants_json and json.dumps(outcome.record, default=str)]))

@@ -11,7 +11,15 @@ from bvpframe.errors import InputError
 from bvpframe.model.registry import models
 from bvpframe.text import read_text
 
-READ_AT_EXIT = ("options_view", "options_left", "memory_view", "malloc_", "objects_dump", "citations", "get_total_flops")
+READ_AT_EXIT = (
+    "options_view",
+    "options_left",
+    "memory_view",
+    "malloc_",
+    "objects_dump",
+    "citations",
+    "get_total_flops",
+)
 DEEPEST_INCLUDE = 10
 
 
@@ -99,7 +107,9 @@ def _words_in(path: Path) -> list[str]:
     found = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         try:
-            words = [] if line.lstrip().startswith(("%", "!")) else shlex.split(line.replace("\xa0", " "), comments=True)
+            words = (
+                [] if line.lstrip().startswith(("%", "!")) else shlex.split(line.replace("\xa0", " "), comments=True)
+            )
         except ValueError as error:
             raise InputError(f"{path}, line {number}: {error}. Close the quotation mark.") from None
         if words and not _is_option(words[0]):

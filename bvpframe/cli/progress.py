@@ -25,7 +25,9 @@ class Display(logging.Handler):
         elapsed, message = time.monotonic() - self._began, record.getMessage()
         if (done := getattr(record, "done", None)) is not None:
             total, self._first = vars(record)["total"], done if self._first is None else self._first
-            left = f", about {_clock(elapsed * (total - done) / (done - self._first))} left" if done > self._first else ""
+            left = (
+                f", about {_clock(elapsed * (total - done) / (done - self._first))} left" if done > self._first else ""
+            )
             self._count, message = f"{done}/{total} points{left}  ", ""
         line = f"[{_clock(elapsed)}] {self._count}{message}"
         if self._live.is_started:

@@ -63,13 +63,17 @@ def scan_text(scan: Scan, mismatches: "list[Mismatch]") -> str:
         for p in scan.points
     ]
     causes = Counter(gap.cause for gap in scan.missing)
-    lines = [f"{len(scan.points)} points, all of which passed their checks; E in {units.energy}, N in {units.particles}."]
+    lines = [
+        f"{len(scan.points)} points, all of which passed their checks; E in {units.energy}, N in {units.particles}."
+    ]
     if causes:
         counts = ", ".join(f"{count} {cause}" for cause, count in causes.items())
         lines.append(f"Missing, by cause: {counts}. --json gives each reason.")
     for name, line in (("E_1", scan.direct_boundary), ("E_0", scan.classical_boundary)):
         if line:
-            lines.append(", ".join(f"{name}({particles:g}) = {energy:.4g}" for particles, energy in sorted(line.items())))
+            lines.append(
+                ", ".join(f"{name}({particles:g}) = {energy:.4g}" for particles, energy in sorted(line.items()))
+            )
     if mismatches:
         worst = mismatches[0]
         lines.append(
@@ -95,7 +99,10 @@ def extrapolation_text(found: "Extrapolation", model: ModelRecord) -> str:
     bounds = [
         table(
             (*energy, "F >=", "error", "from E", "from N"),
-            [(*both(b.energy), b.F, b.F_error and f"{b.F_error:.2g}", b.source.energy, b.source.particles) for b in part],
+            [
+                (*both(b.energy), b.F, b.F_error and f"{b.F_error:.2g}", b.source.energy, b.source.particles)
+                for b in part
+            ],
         )
         for part in (found.particle_bounds, found.level_bounds)
     ]

@@ -1,6 +1,6 @@
 """The linear system that the preconditioner solves, and its action on a vector."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from petsc4py import PETSc
@@ -49,6 +49,7 @@ class BorderedSystem:
     column: Array
     rows: dict[int, Array]
     head: Head | None  # on the first rank
+    multiples: dict[int, complex] = field(default_factory=dict)  # for rows known to be that multiple of the column
 
     def multiply(self, vector: Array, result: Array) -> None:
         layout = self.layout

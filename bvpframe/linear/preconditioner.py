@@ -25,7 +25,9 @@ class Factorisation:
 
         # The chain is symmetric, so a border row is eliminated by the same solve as the border column.
         column, self._column_response = self._respond(system.column)
-        responses = {k: self._respond(row) for k, row in system.rows.items()}
+        responses = {k: self._respond(row) for k, row in system.rows.items() if k not in system.multiples}
+        for k, factor in system.multiples.items():
+            responses[k] = column and (factor * column[0], factor * column[1]), factor * self._column_response
         self._row_responses = {k: response for k, (_, response) in responses.items()}
         corner = border_products(system.layout, self._row_responses, system.column)
         self._ends = None

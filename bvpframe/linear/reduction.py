@@ -43,7 +43,8 @@ class Tree:
 
     def __init__(self, leaves: list[Leaf]) -> None:
         self._before, self._after = (
-            Tree(half) if len(half) > 1 else half[0] for half in (leaves[: len(leaves) // 2], leaves[len(leaves) // 2 :])
+            Tree(half) if len(half) > 1 else half[0]
+            for half in (leaves[: len(leaves) // 2], leaves[len(leaves) // 2 :])
         )
         self._joint = Joint()
 

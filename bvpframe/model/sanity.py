@@ -41,7 +41,9 @@ def require_stationary_vacuum(system: System) -> None:
         nearest = ", ".join(f"{name} = {value:.12g}" for name, value in system.unpack(y).items())
         advice = f"Give each Field the `vacuum` value at a minimum. The nearest stationary point is {nearest}."
     slope = (force[worst] * system.root_mass[worst]).real
-    raise InputError(f"The vacuum of {location(model.fields)} is not stationary: dV/d{field.name} = {slope:.3g}. {advice}")
+    raise InputError(
+        f"The vacuum of {location(model.fields)} is not stationary: dV/d{field.name} = {slope:.3g}. {advice}"
+    )
 
 
 def require_gauge_invariance(system: System) -> None:

@@ -82,12 +82,13 @@ class Equations:
             column = flux_rate[1:] - flux_rate[:-1] - self._weight_rates[:, None] * at.force
 
             rows = {} if self._shift is None else {0: self._shift}
-            energy_rate = 0.0
+            energy_rate, multiples = 0.0, {}
             for k, (name, _) in enumerate(self._targets(), 1):
                 if name == "energy":
-                    rows[k], energy_rate = -2j * column, layout.comm.allreduce(self._energy(at, rate_only=True)[1])
+                    rows[k], multiples[k] = -2j * column, -2j
+                    energy_rate = layout.comm.allreduce(self._energy(at, rate_only=True)[1])
             head = self._head(at, energy_rate) if layout.is_first else None
-            return BorderedSystem(layout, system.pattern, stiffness, coupling, column, rows, head)
+            return BorderedSystem(layout, system.pattern, stiffness, coupling, column, rows, head, multiples)
 
     def _targets(self) -> list[tuple[str, float]]:
         return sorted(self._goal.targets.items())
@@ -112,7 +113,9 @@ class Equations:
         kinetic = self._system.kinetic(at.differences[steps]).sum(axis=1) * at.inverse_steps[steps] * stretch
         potential = 0j
         if not rate_only:
-            potential = self._weight_rates[slices] @ self._system.potential_energy(at.y[slices], self._strengths[slices])
+            potential = self._weight_rates[slices] @ self._system.potential_energy(
+                at.y[slices], self._strengths[slices]
+            )
         return -2 * (kinetic.sum() + potential).imag, 4 * (kinetic @ stretch).imag
 
     def _evaluate(self, vector: Array) -> _Evaluation:

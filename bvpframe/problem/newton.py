@@ -29,6 +29,8 @@ DEFAULTS = {
     "ksp_rtol": 1e-3,
     "ksp_max_it": 60,
 }
+# Room for pivoting, and the QAMD ordering, which copes with our dense rows: it is twice as fast as the automatic one.
+MUMPS_DEFAULTS = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50, "mat_mumps_icntl_7": 6}
 ROUGH_TOLERANCE = 1e-4
 ROUGH_KRYLOV_TOLERANCE = 1e-2
 EXPLOSION = 30  # growth of the residual from which Newton has not been seen to recover
@@ -103,7 +105,7 @@ class Newton:
             if options.getString("ksp_type", "fgmres") != "fgmres":
                 self.preconditioner.reuse = 0
         elif PETSc.Sys.hasExternalPackage("mumps"):
-            defaults |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50}  # the system needs pivoting
+            defaults |= MUMPS_DEFAULTS
         # PETSc can compare only an assembled matrix with its finite differences.
         self._assembled = not ours or options.hasName("snes_test_jacobian")
         if self._assembled:

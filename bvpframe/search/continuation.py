@@ -18,7 +18,9 @@ SMALLEST_STEP = 2e-3  # of the first step
 MOST_ATTEMPTS = 400
 
 
-def follow(setting: Setting, history: History, goal_at: Callable[[float], Goal], step: float) -> Iterator[tuple[float, State]]:
+def follow(
+    setting: Setting, history: History, goal_at: Callable[[float], Goal], step: float
+) -> Iterator[tuple[float, State]]:
     """Solve `goal_at(s)` from the end of `history` to s = 1, to a rough tolerance, yielding each state on the way."""
     known, smallest, cause = list(history)[-3:], SMALLEST_STEP * min(step, 1), "convergence"
     for _ in range(MOST_ATTEMPTS):
@@ -38,7 +40,9 @@ def follow(setting: Setting, history: History, goal_at: Callable[[float], Goal],
         if there == 1:
             return
         # The predictor's error, and so the contraction, grows as this power of the step.
-        step = (there - here) * float(np.clip((AIMED_CONTRACTION / max(contraction, 1e-9)) ** (1 / len(known)), 0.5, 2.5))
+        step = (there - here) * float(
+            np.clip((AIMED_CONTRACTION / max(contraction, 1e-9)) ** (1 / len(known)), 0.5, 2.5)
+        )
         known = [*known[-2:], (there, state)]
     raise NoSolution("Continuation stalled.", cause)
 

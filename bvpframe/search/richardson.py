@@ -34,12 +34,16 @@ def continuum_limit(coarse: Sequence[Arrival], fine: Sequence[Arrival]) -> Arriv
 
     values, total = Observables(*series[-1].tolist()), Observables(*sum(errors.values()))
     if values.period < -total.period and values.exponent > total.exponent:
-        raise NoSolution("The period T falls to zero in the continuum: more energy has stopped helping. Lower E.", "period")
+        raise NoSolution(
+            "The period T falls to zero in the continuum: more energy has stopped helping. Lower E.", "period"
+        )
     values = replace(values, exponent=max(values.exponent, 0), period=max(values.period, 0))
     if last.region == "allowed":
         values = last.values
     checks = {
-        name: max((one.checks[name] for one in (coarse[-1], fine[-1]) if name in one.checks), key=lambda c: c.value / c.limit)
+        name: max(
+            (one.checks[name] for one in (coarse[-1], fine[-1]) if name in one.checks), key=lambda c: c.value / c.limit
+        )
         for name in last.checks
     }
     by_source = {source: Observables(*error.tolist()) for source, error in errors.items()}

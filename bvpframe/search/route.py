@@ -209,7 +209,9 @@ class Route:
 
     def _allowed(self, limit: Limit, targets: Targets) -> Arrival:
         if targets.keys() != {"energy", "particles"}:
-            raise NoSolution("The transition is classically allowed there, with T = theta = 0. Give energy and particles.")
+            raise NoSolution(
+                "The transition is classically allowed there, with T = theta = 0. Give energy and particles."
+            )
         values = replace(limit.values, exponent=0.0, period=0.0, theta=0.0, **targets)
         errors = replace(limit.errors, exponent=max(limit.values.exponent, 0) + limit.errors.exponent)
         return self._from_limit(limit, "allowed", values, errors)

@@ -18,7 +18,9 @@ def require_number(name: str, value: object, zero_allowed: bool = False) -> floa
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     number = float(value)
     if name != "theta" and (number < 0 or (number == 0 and not zero_allowed)):
-        hint = " N = 0 is a limit: scan towards it, then use `extrapolate`." if (name, number) == ("particles", 0) else ""
+        hint = (
+            " N = 0 is a limit: scan towards it, then use `extrapolate`." if (name, number) == ("particles", 0) else ""
+        )
         raise InputError(f"{name} must be {'zero or more' if zero_allowed else 'positive'}, not {number:g}.{hint}")
     return number
 

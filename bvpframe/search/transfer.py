@@ -51,7 +51,9 @@ def resample(source: Configuration, setting: Setting, contour: Contour | None = 
         _on_steps(y[old.c :], old.outgoing, contour.outgoing)[1:],
     ]
     short = replace(contour, incoming=incoming)
-    state = State(system, setting.modes, short, np.vstack(legs), source.period, source.theta, source.delta, source.epsilon)
+    state = State(
+        system, setting.modes, short, np.vstack(legs), source.period, source.theta, source.delta, source.epsilon
+    )
     whole = with_longer_legs(state, missing, np.empty(0))
     if whole is None:
         raise NoSolution("The fields blew up while the incoming leg was lengthened. Grow the box in smaller steps.")

@@ -146,7 +146,9 @@ class Walker:
     def _walk(self, targets: Targets) -> bool:
         """Whether it arrived; if not, the contour has changed and the walk must start afresh."""
         here, setting = self.here, self.setting
-        start = dict(here.goal.targets) if here.goal.targets.keys() == targets.keys() else values_of(here.measured, targets)
+        start = (
+            dict(here.goal.targets) if here.goal.targets.keys() == targets.keys() else values_of(here.measured, targets)
+        )
         origin, end = _coordinates(start), _coordinates(targets)
         length = float(np.linalg.norm(end - origin))
         if length < 1e-12 and start == here.goal.targets:

@@ -51,4 +51,6 @@ def _read_configuration(file: h5py.File) -> Configuration:
     contour = Contour(*(stored[name] for name in LEGS), **read_attributes(file["contour"]))
     if any(len(values) != len(contour.fixed) + 1 for values in fields.values()):
         raise ValueError("the fields do not match the contour")
-    return Configuration(contour=contour, positions=stored["positions"], fields=fields, **read_attributes(file["fields"]))
+    return Configuration(
+        contour=contour, positions=stored["positions"], fields=fields, **read_attributes(file["fields"])
+    )
