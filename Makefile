@@ -1,0 +1,51 @@
+BIN := .venv/bin
+READY := .venv/.ready
+RANKS ?= 2
+
+# Open MPI needs these in a container: to run as root, and to start more ranks than there are cores.
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+export OMPI_MCA_rmaps_base_oversubscribe := 1
+export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+
+.PHONY: run setup test test-slow lint bench paper paper-quick higgs-mass
+
+run: $(READY) | results
+	$(BIN)/bvpframe solve su2-higgs --energy 3.35 --particles 1 --output results/su2-higgs.h5
+	$(BIN)/bvpframe plot results/su2-higgs.h5 --output results/su2-higgs.png
+
+setup: $(READY)
+
+$(READY): pyproject.toml scripts/setup.sh
+	bash scripts/setup.sh
+	touch $@
+
+results:
+	mkdir -p $@
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test: $(READY)
+	$(BIN)/python -m pytest
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest -m slow
+
+bench: $(READY)
+	$(BIN)/python benchmarks/run.py
+
+paper: $(READY) | results
+	mpiexec -n $(RANKS) $(BIN)/python scripts/paper.py
+	$(BIN)/bvpframe show results/paper.h5 --csv > docs/results/map.csv
+	$(BIN)/bvpframe extrapolate results/paper.h5 > docs/results/two-particles.txt
+
+paper-quick: $(READY) | results
+	mpiexec -n $(RANKS) $(BIN)/python scripts/paper.py --quick
+	$(BIN)/bvpframe show results/paper-quick.h5 --csv > results/paper-quick/map.csv
+	$(BIN)/bvpframe extrapolate results/paper-quick.h5
+
+higgs-mass: $(READY) | results
+	mpiexec -n $(RANKS) $(BIN)/python scripts/higgs_mass.py
