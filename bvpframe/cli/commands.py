@@ -26,7 +26,7 @@ class Outcome:
 
 
 def models(arguments: Namespace) -> Outcome:
-    listed = []
+    listed: list[dict[str, Any]] = []
     for name in bvpframe.models():
         try:
             model = bvpframe.load_model(name)

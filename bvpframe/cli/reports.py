@@ -53,7 +53,9 @@ def solution_text(solution: Solution) -> str:
         for name, check in solution.checks.items()
     ]
     parts = [heading(model.name, model.parameters), table((), values), "\n".join(notes)]
-    return "\n\n".join(filter(None, [*parts, checks and table(("check", "", "value", "limit", ""), checks)]))
+    if checks:
+        parts.append(table(("check", "", "value", "limit", ""), checks))
+    return "\n\n".join(filter(None, parts))
 
 
 def scan_text(scan: Scan, mismatches: "list[Mismatch]") -> str:

@@ -34,7 +34,7 @@ class Joint:
 
     def middle(self, left: Array, right: Array) -> Array:
         """The shared slice, for the sources last condensed."""
-        remainder = self._source - self._left @ left - self._right @ right
+        remainder: Array = self._source - self._left @ left - self._right @ right
         return self._pivot.half_solve_transposed(self._pivot.divide(remainder))
 
 

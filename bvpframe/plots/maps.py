@@ -46,7 +46,8 @@ def _draw(figure: Figure, scan: Scan, quantity: str, label: str) -> None:
         axes.clabel(lines, fmt="%g", fontsize=8)
         figure.colorbar(filled, label=label, ticks=levels, format="%g")
     else:
-        figure.colorbar(axes.scatter(*_places(scan.points).T, c=values), label=label)
+        energies, particles = _places(scan.points).T
+        figure.colorbar(axes.scatter(energies, particles, c=values), label=label)
     _mark(axes, scan)
     axes.set(xlabel=energy_label(units), ylabel=particles_label(units), title=scan.model.name)
     axes.use_sticky_edges = False
@@ -82,7 +83,8 @@ def _mesh(scan: Scan) -> Triangulation:
     triangles = Triangulation(*indices.T).triangles
     corners = indices[triangles]
     long = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1) > LONGEST_EDGE
-    return Triangulation(*_places(scan.points).T, triangles, mask=None if long.all() else long)
+    energies, particles = _places(scan.points).T
+    return Triangulation(energies, particles, triangles, mask=None if long.all() else long)
 
 
 def _levels(values: Array) -> Array:

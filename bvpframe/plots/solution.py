@@ -117,4 +117,5 @@ def _configuration(solution: Solution) -> Configuration:
 def _title(solution: Solution) -> str:
     drawn = _configuration(solution)
     regulator = rf", drawn at $\epsilon$ = {drawn.epsilon:.2g}" if drawn.epsilon else ""
-    return f"{solution.model.name}: $E = {drawn.energy:.4g}$, $N = {drawn.particles:.4g}$, $F = {solution.F:.4g}${regulator}"
+    values = f"$E = {drawn.energy:.4g}$, $N = {drawn.particles:.4g}$, $F = {solution.F:.4g}$"
+    return f"{solution.model.name}: {values}{regulator}"

@@ -1,5 +1,7 @@
 """The tests that a converged state must pass before it counts as a solution."""
 
+import math
+
 import numpy as np
 
 from bvpframe.model.base import LatticeModel, Model
@@ -41,7 +43,7 @@ def consistency(state: State, measured: Observables) -> dict[str, Check]:
         values["gauss"] = np.abs(charges).max()
     values["delta"] = abs(state.delta)
     if state.epsilon and system.regulator:
-        values["regulator"] = state.epsilon * abs(system.regulator.value(state.y[-1])) / energy
+        values["regulator"] = state.epsilon * float(abs(system.regulator.value(state.y[-1]))) / energy
     limits = LIMITS if system.grid.is_lattice else LIMITS | {"energy": MECHANICAL_ENERGY_LIMIT}
     return {name: Check(float(value), limits[name]) for name, value in values.items()}
 
@@ -50,8 +52,8 @@ def explain(name: str, check: Check, model: Model, finer: LatticeModel | None = 
     """What a failed check means, and what to change. `finer` is a lattice that would resolve the solution."""
     if name == "outcome":
         return "The outcome check failed: the solution ends in the wrong vacuum, on the side that it started from."
-    failure = f"The {name} check failed: the {CHECK_MEANINGS[name]} is {check.value:.2g}, above its limit of {check.limit:.2g}."
-    return f"{failure} {_remedy(name, model, finer)}"
+    finding = f"the {CHECK_MEANINGS[name]} is {check.value:.2g}, above its limit of {check.limit:.2g}"
+    return f"The {name} check failed: {finding}. {_remedy(name, check, model, finer)}"
 
 
 def suggest(finer: LatticeModel) -> str:
@@ -59,14 +61,15 @@ def suggest(finer: LatticeModel) -> str:
     return f"Try --set sites={finer.sites}{grading}, or --refine, which chooses for you."
 
 
-def _remedy(name: str, model: Model, finer: LatticeModel | None) -> str:
+def _remedy(name: str, check: Check, model: Model, finer: LatticeModel | None) -> str:
     if name == "gauss":
         return "Run `bvpframe check` on the model, and remove any option that loosens the solver's tolerance."
     if name == "regulator":
         return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
     if not isinstance(model, LatticeModel):
         if name == "energy":
-            return f"The time steps are too coarse. Try --set time_resolution={2 * model.time_resolution:g}."
+            needed = math.ceil(1.3 * model.time_resolution * math.sqrt(check.value / check.limit))
+            return f"The time steps are too coarse. Try --set time_resolution={needed}, or --refine."
         return "The incoming state still interacts at A. Give the model a longer Timing(incoming=...)."
     if finer:
         return f"The lattice does not resolve the solution. {suggest(finer)}"

@@ -66,7 +66,9 @@ class IncomingWaves:
         """The model's own phase condition and its derivatives."""
         assert self._system.phase is not None
         zero = np.zeros_like(y)
-        return self._system.phase.value(y).real, np.concatenate([zero, zero, self._system.phase.gradient(y), zero])
+        return float(self._system.phase.value(y).real), np.concatenate(
+            [zero, zero, self._system.phase.gradient(y), zero]
+        )
 
     def particles(self, y: Array, p: Array) -> tuple[float, Array]:
         """`N = Re sum f g*` and its derivatives."""

@@ -62,7 +62,7 @@ class Newton:
     def solve(
         self, guess: State, goal: Goal, reference: State | None = None, rough: bool = False, insist: bool = False
     ) -> Attempt:
-        """`reference` holds the time origin, by default the guess. With `insist`, take a step however good the guess."""
+        """`reference` holds the time origin, by default the guess. With `insist`, take at least one step."""
         self._insist = insist
         self._equations = Equations(self._layout, reference or guess, goal)
         self._corrections: list[float] = []
@@ -73,7 +73,7 @@ class Newton:
         right_hand_side = self._defect * goal.defect
         self.snes.solve(right_hand_side, self._vector)
         right_hand_side.destroy()
-        first, second, *_ = [*self._corrections, 0, 0]
+        first, second = [*self._corrections, 0.0, 0.0][:2]
         contraction = second / first if first else 0.0
         if self.snes.getConvergedReason() <= 0:
             self.preconditioner.forget()
@@ -165,9 +165,9 @@ class Newton:
 
 
 def _rough_tolerance(state: State, goal: Goal) -> float:
-    """Enough for a state that only leads to the next one. A weak regulator must still be felt."""
+    """Enough for a state that only leads to the next one. A weak regulator, or a small energy, must still be felt."""
     usual = ROUGH_TOLERANCE if state.system.size > SMALL_SYSTEM else ROUGH_TOLERANCE / 100
-    return usual * min(1, 300 * goal.epsilon or 1)
+    return usual * min(1, 300 * goal.epsilon or 1, 2 * goal.targets.get("energy", 1))
 
 
 def _round_off(state: State) -> float:

@@ -8,7 +8,7 @@ from bvpframe.model.base import LatticeModel, Model
 from bvpframe.problem.evolution import evolve
 from bvpframe.search.instanton import forward_swing
 from bvpframe.search.lattices import Lattices, in_box
-from bvpframe.search.route import ANCHOR, Route
+from bvpframe.search.route import ANCHOR, Arrival, Route
 from bvpframe.search.setting import Setting
 from bvpframe.search.targets import lightest_frequency
 
@@ -51,24 +51,29 @@ def find_direct_boundary(lattices: Lattices, particles: float, accuracy: float) 
     raise NoSolution(f"Tunneling is still direct at {HIGHEST:g} times the sphaleron's energy. Raise N.")
 
 
-def find_classical_boundary(lattices: Lattices, particles: float, accuracy: float) -> float:
-    """E_0(N), as the root of the margin that removing the regulator gives."""
-    route, margins = Route(lattices), {}
+def bisect_classical_boundary(route: Route, particles: float, below: Arrival, above: Arrival, accuracy: float) -> float:
+    """E_0(N), as the root of the margin that removing the regulator gives, between points on its two sides."""
+    known = {arrival.values.energy: arrival for arrival in (below, above)}
 
     def margin(energy: float) -> float:
-        if energy not in margins:
-            arrival = route.reach({"energy": energy, "particles": particles})
-            direct = arrival.values.period * energy + arrival.values.theta * particles
-            margins[energy] = direct if arrival.margin is None else arrival.margin
-        return margins[energy]
+        arrival = known.get(energy) or route.reach({"energy": energy, "particles": particles})
+        direct = arrival.values.period * energy + arrival.values.theta * particles
+        return direct if arrival.margin is None else arrival.margin
 
-    energy = _first_energy(lattices, particles, 0.98)
-    if margin(energy) < 0:
+    return float(brentq(margin, *known, rtol=accuracy))
+
+
+def find_classical_boundary(lattices: Lattices, particles: float, accuracy: float) -> float:
+    route, energy = Route(lattices), _first_energy(lattices, particles, 0.98)
+    below = route.reach({"energy": energy, "particles": particles})
+    if below.region == "allowed":
         raise NoSolution("With this many particles the transition is allowed from the sphaleron's energy on. Lower N.")
     while energy < HIGHEST * lattices.first.sphaleron_energy:
-        if margin(energy * STRIDE) < 0:
-            return float(brentq(margin, energy, energy * STRIDE, rtol=accuracy))
         energy *= STRIDE
+        above = route.reach({"energy": energy, "particles": particles})
+        if above.region == "allowed":
+            return bisect_classical_boundary(route, particles, below, above, accuracy)
+        below = above
     raise NoSolution(f"Tunneling is still suppressed at {HIGHEST:g} times the sphaleron's energy. Raise N.")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def predict(history: History, place: float) -> State:
     """The polynomial through the states of `history`, at `place`."""
     places = np.array([s for s, _ in history])
     shares = [np.prod([(place - other) / (s - other) for other in places if other != s]) for s in places]
-    values = {
+    values: dict[str, Any] = {
         name: sum(share * getattr(state, name) for share, (_, state) in zip(shares, history, strict=True))
         for name in ("y", "period", "theta", "delta")
     }

@@ -15,7 +15,7 @@ from bvpframe.problem.state import Goal, State
 from bvpframe.search.continuation import follow
 from bvpframe.search.setting import Setting
 
-FIRST_DEPTH = 0.1  # sqrt(1 - E / E_sph) of the first instanton, where it is still a harmonic oscillation
+FIRST_DEPTH = 0.1  # sqrt(ln(E_sph / E)) of the first instanton, where it is still a harmonic oscillation
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 def periodic_instanton(setting: Setting, energy: float) -> State:
     """The instanton of this energy, followed down from the sphaleron, with AB attached."""
     top, contour = setting.sphaleron_energy, setting.contour()
-    depth = math.sqrt(1 - energy / top)
+    depth = math.sqrt(math.log(top / energy))
     first = min(FIRST_DEPTH, depth)
     angles = math.pi * distances(contour.euclidean)[:, None]
     y = setting.saddle.y - first * np.cos(angles) * setting.comm.bcast(forward_swing(setting))
@@ -31,7 +31,7 @@ def periodic_instanton(setting: Setting, energy: float) -> State:
     state = State(setting.system, setting.modes, bare, y.astype(complex), 2 * math.pi / setting.decay_rate)
 
     def goal_at(s: float) -> Goal:
-        return Goal({"energy": top * (1 - (s * depth) ** 2), "theta": 0.0})
+        return Goal({"energy": top * math.exp(-((s * depth) ** 2)), "theta": 0.0})
 
     logger.info("following periodic instantons down from the sphaleron")
     # The sphaleron is the instanton of no amplitude, and gives the predictor its slope.

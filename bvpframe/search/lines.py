@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.problem.table import Missing, Request
-from bvpframe.search.boundaries import bisect_direct_boundary
+from bvpframe.search.boundaries import bisect_classical_boundary, bisect_direct_boundary
 from bvpframe.search.lattices import Lattices
 from bvpframe.search.level import reach_level
 from bvpframe.search.refinement import Refiner
@@ -108,7 +108,7 @@ class Line:
         if now.region != "direct" and (before is None or before.region == "direct"):
             with suppress(NoSolution):
                 direct = scale * bisect_direct_boundary(route, particles, now.values.energy, BOUNDARY_ACCURACY)
-        if now.region == "allowed" and before and before.margin and now.margin:
-            share = before.margin / (before.margin - now.margin)
-            classical = scale * (before.values.energy + share * (now.values.energy - before.values.energy))
+        if now.region == "allowed" and before:
+            with suppress(NoSolution):
+                classical = scale * bisect_classical_boundary(route, particles, before, now, BOUNDARY_ACCURACY)
         return direct, classical

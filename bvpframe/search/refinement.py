@@ -23,6 +23,7 @@ BOXES = (1.5, 2.0, 3.0)  # times a model's default box; a larger box of the user
 BOX_TOLERANCE = 1e-3  # of E_sph T_sph
 # Variables in a slice. Below the first, a finer lattice costs seconds; above the second, many minutes.
 CHEAP, COSTLY = 300, 1400
+FINEST_TIME = 32  # the time_resolution at which a mechanical model gives up
 CHEAP_AIM = 0.02  # of the resolution check's limit, which cheap lattices are refined to
 
 Solved = tuple[Route, Arrival]
@@ -133,7 +134,7 @@ class Refiner:
         if walker is None or not route.lattices.is_final(walker.here.state) or walker.here.measured.theta < 0:
             return None
         if not isinstance(model, LatticeModel):
-            coarse = failure.cause == "energy" and model.time_resolution < 8
+            coarse = failure.cause == "energy" and model.time_resolution < FINEST_TIME
             return model.replace(time_resolution=2 * model.time_resolution) if coarse else None
         better: LatticeModel | None = None
         if failure.cause in ("linearity", "delta") and model.box < BOXES[-1] * type(model).box:

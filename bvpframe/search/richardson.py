@@ -19,7 +19,7 @@ def continuum_limit(coarse: Sequence[Arrival], fine: Sequence[Arrival]) -> Arriv
     """
     remainders = [_remainder(rough, good) for rough, good in zip(coarse, fine, strict=False)]
     series = [_values(good) + remainder for good, remainder in zip(fine, remainders, strict=True)]
-    correction = series[-1] - _values(coarse[len(fine) - 1])
+    correction: Array = series[-1] - _values(coarse[len(fine) - 1])
     series += [_values(rough) + correction for rough in coarse[len(fine) :]]
 
     # A remainder can be small by accident in one box, so the largest counts. A borrowed correction is less sure.
@@ -32,7 +32,7 @@ def continuum_limit(coarse: Sequence[Arrival], fine: Sequence[Arrival]) -> Arriv
     regulated = [astuple(one.errors["regulator"]) for one in (coarse[-1], fine[-1]) if one.errors]
     errors["regulator"] = np.max(regulated, axis=0) if regulated else np.zeros_like(correction)
 
-    values, total = Observables(*series[-1].tolist()), Observables(*sum(errors.values()))
+    values, total = Observables(*series[-1].tolist()), Observables(*np.sum([*errors.values()], axis=0))
     if values.period < -total.period and values.exponent > total.exponent:
         raise NoSolution(
             "The period T falls to zero in the continuum: more energy has stopped helping. Lower E.", "period"

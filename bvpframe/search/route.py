@@ -75,8 +75,13 @@ class Route:
         return self.regulated or self.direct
 
     def _exposed(self, contour: Contour) -> Contour:
-        """A result at a given epsilon is that of `V - i epsilon U` at all times; a limit is free to use less."""
-        return replace(contour, regulated_throughout=bool(self.epsilon))
+        """A result at a given epsilon is that of `V - i epsilon U` at all times; a limit is free to use less.
+
+        Only fields need less. A mechanical model keeps it all, which leaves its origin of time arbitrary.
+        """
+        return replace(
+            contour, regulated_throughout=bool(self.epsilon) or not self.lattices.first.system.grid.is_lattice
+        )
 
     def _is_beyond(self, targets: Targets) -> bool:
         """E_1(N) falls with N, so more energy or more particles than at a crossing is a crossing too."""

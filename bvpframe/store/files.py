@@ -43,7 +43,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
 
 @contextmanager
 def writing(path: Path, kind: str) -> Iterator[h5py.File]:
-    """A new file that takes the place of `path` once whole. It is built in memory: HDF5 copes badly with a full disk."""
+    """A new file that takes the place of `path` once whole. It is built in memory: HDF5 mishandles a full disk."""
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, kind=kind)

@@ -48,7 +48,8 @@ def read_solution(file: h5py.File) -> Solution:
 
 def _read_configuration(file: h5py.File) -> Configuration:
     stored, fields = read_arrays(file["contour"]), read_arrays(file["fields"])
-    contour = Contour(*(stored[name] for name in LEGS), **read_attributes(file["contour"]))
+    incoming, euclidean, outgoing = (stored[name] for name in LEGS)
+    contour = Contour(incoming, euclidean, outgoing, **read_attributes(file["contour"]))
     if any(len(values) != len(contour.fixed) + 1 for values in fields.values()):
         raise ValueError("the fields do not match the contour")
     return Configuration(
