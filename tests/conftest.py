@@ -1,0 +1,72 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import bvpframe
+from bvpframe_models import QM2, SU2Higgs
+
+ROOT = Path(__file__).parent.parent
+# Taken before this process starts MPI, which leaves variables that would confuse a child's own start.
+ENVIRONMENT = {
+    **{name: value for name, value in os.environ.items() if not name.startswith(("OMPI_", "PMIX_", "ORTE_"))},
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+}
+
+
+def command_line(*arguments, ranks=1):
+    launcher = [shutil.which("mpiexec", path=ENVIRONMENT["PATH"]), "-n", str(ranks)] if ranks > 1 else []
+    return [*launcher, sys.executable, *map(str, arguments)]
+
+
+def python(*arguments, ranks=1, cwd=None, timeout=600, **settings):
+    command = command_line(*arguments, ranks=ranks)
+    return subprocess.run(
+        command, capture_output=True, text=True, env=ENVIRONMENT, cwd=cwd, timeout=timeout, **settings
+    )
+
+
+def last_json(finished):
+    assert finished.returncode == 0, finished.stderr
+    return json.loads(finished.stdout.splitlines()[-1])
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Runs `bvpframe` in an empty folder. The first argument is split at spaces."""
+
+    def run(words, *more, **settings):
+        return python("-m", "bvpframe", *words.split(), *more, cwd=tmp_path, **settings)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def direct():
+    return bvpframe.solve(QM2(), energy=0.9, particles=0.5)
+
+
+@pytest.fixture(scope="session")
+def regulated():
+    return bvpframe.solve(QM2(), energy=1.2, particles=0.1)
+
+
+@pytest.fixture(scope="session")
+def coarse_su2():
+    return bvpframe.solve(SU2Higgs(sites=45), energy=3.35, particles=1)
+
+
+@pytest.fixture(scope="session")
+def qm2_map(tmp_path_factory):
+    path = tmp_path_factory.mktemp("map") / "qm2.h5"
+    energies = [0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4]
+    return bvpframe.scan(QM2(), energy=energies, particles=[0.1, 0.15, 0.2, 0.3], output=path), path

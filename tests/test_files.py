@@ -1,0 +1,103 @@
+"""Result files and pictures."""
+
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from conftest import ROOT
+from matplotlib.image import imread
+from pytest import approx
+
+import bvpframe
+from bvpframe import InputError
+from bvpframe_models import QM2
+
+
+@pytest.mark.parametrize("name", ["regulated", "coarse_su2"])
+def test_a_solution_comes_back_whole(request, tmp_path, name):
+    solution, path = request.getfixturevalue(name), tmp_path / "résultat final.h5"
+    bvpframe.save(solution, path)
+    back = bvpframe.load(path)
+    assert (back.as_dict(), back.model) == (solution.as_dict(), solution.model)
+    np.testing.assert_equal(back.configuration.fields, solution.configuration.fields)
+    np.testing.assert_equal(back.configuration.times, solution.configuration.times)
+    np.testing.assert_equal(back.diagnostics, solution.diagnostics)
+
+
+def test_plain_h5py_reads_a_solution(coarse_su2, tmp_path):
+    bvpframe.save(coarse_su2, tmp_path / "x.h5")
+    with h5py.File(tmp_path / "x.h5") as file:
+        assert (file.attrs["format_version"], file["model/parameters"].attrs["sites"]) == (1, 45)
+        assert file["observables"].attrs["F"] == coarse_su2.F
+        assert file["fields/alpha"].shape == (len(file["contour/times"]), len(file["contour/positions"]))
+        assert file["checks/gauss"].attrs["passed"]
+
+
+def test_files_of_format_version_1_still_open():
+    solution, table = (bvpframe.load(ROOT / f"tests/data/format-1-{kind}.h5") for kind in ("solution", "scan"))
+    assert (solution.F, solution.region) == (approx(0.168, abs=1e-3), "sphaleron")
+    assert approx(0.168, abs=1e-3) == bvpframe.solve(QM2(), energy=1.2, particles=0.1, start=solution).F
+    assert (len(table.points), len(table.missing), len(table.instantons), table.complete) == (7, 1, 2, True)
+    assert table.classical_boundary[0.2] == approx(1.236, abs=0.007)
+
+
+def spoil(path, how):
+    if how == "missing":
+        path.unlink()
+    elif how == "truncated":
+        path.write_bytes(path.read_bytes()[:5000])
+    elif how == "text":
+        path.write_text("my thesis")
+    else:
+        with h5py.File(path, "w" if how == "foreign" else "a") as file:
+            file.attrs["format_version"] = 99 if how == "newer" else 1
+            if how == "gutted":
+                del file["observables"]
+
+
+@pytest.mark.parametrize(
+    ("how", "named"),
+    [("missing", "does not exist"), ("truncated", "truncated"), ("text", "not an HDF5"), ("foreign", "not a bvpframe"),
+     ("newer", "version 99"), ("gutted", "damaged")],
+)  # fmt: skip
+def test_a_bad_file_is_named_and_never_overwritten(direct, tmp_path, how, named):
+    path = tmp_path / "x.h5"
+    bvpframe.save(direct, path)
+    spoil(path, how)
+    with pytest.raises(InputError, match=named):
+        bvpframe.load(path)
+    if how not in ("missing", "gutted"):
+        before = path.read_bytes()
+        with pytest.raises(InputError, match="not be overwritten"):
+            bvpframe.solve(QM2(), energy=0.9, particles=0.5, output=path)
+        assert path.read_bytes() == before
+
+
+def test_a_solution_does_not_replace_a_scan(direct, qm2_map, tmp_path):
+    copy = shutil.copy(qm2_map[1], tmp_path)
+    with pytest.raises(InputError, match="holds a scan"):
+        bvpframe.save(direct, copy)
+    assert bvpframe.load(copy).as_dict() == qm2_map[0].as_dict()
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("coarse_su2", kind) for kind in ("field", "density", "linear", "spectrum")]
+    + [("regulated", kind) for kind in ("trajectory", "linear", "spectrum")]
+    + [("qm2_map", kind) for kind in ("map", "period", "theta", "exponent", "period-particles", "bounds")],
+)
+def test_every_plot_is_drawn_and_labelled(request, tmp_path, name, kind):
+    result = request.getfixturevalue(name)
+    figure = bvpframe.plot(result[0] if name == "qm2_map" else result, kind=kind, output=tmp_path / "x.png")
+    assert imread(tmp_path / "x.png").std() > 0.03
+    assert figure.axes[0].get_ylabel() and any(axes.get_xlabel() for axes in figure.axes)
+
+
+def test_plots_are_saved_as_pdf_and_refuse_other_names(direct, tmp_path):
+    bvpframe.plot(direct, output=tmp_path / "x.pdf")
+    assert (tmp_path / "x.pdf").read_bytes().startswith(b"%PDF")
+    with pytest.raises(InputError, match="cannot hold a picture"):
+        bvpframe.plot(direct, output=tmp_path / "x.h5")
+    with pytest.raises(InputError, match="Did you mean 'spectrum'"):
+        bvpframe.plot(direct, kind="spectra")
