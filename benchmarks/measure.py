@@ -1,0 +1,125 @@
+"""One measurement, in a process of its own so that its peak memory is its own. `run.py` starts it.
+
+Usage: measure.py TASK ARGUMENTS OPTIONS, the last two in JSON. It prints one line of JSON.
+"""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy.linalg.blas import zgemm
+
+import bvpframe
+from bvpframe.linear.cost import memory, step_cost
+from bvpframe.linear.preconditioner import GROWTH_LIMIT
+from bvpframe.problem.state import Goal
+from bvpframe.runtime import EVENTS, logged, session
+from bvpframe.search.lattices import lattices_for
+from bvpframe.search.route import Route
+from bvpframe.search.setting import Setting
+from bvpframe.search.transfer import resample
+from bvpframe_models import QM2, SU2Higgs
+
+WORLD = MPI.COMM_WORLD
+Record = dict[str, Any]
+
+
+def timed(work: Callable[[], object]) -> float:
+    WORLD.Barrier()
+    began = time.perf_counter()
+    work()
+    return WORLD.allreduce(time.perf_counter() - began, MPI.MAX)
+
+
+def stored_configuration(path: str) -> Any:
+    stored = bvpframe.load(path)
+    assert isinstance(stored, bvpframe.Solution)
+    return stored.configuration
+
+
+def step(start: str, repeats: int, **lattice: float) -> Record:
+    """One Newton step with a fresh factorisation: the Jacobian, the linear solve and the next residual.
+
+    The first is not counted, since it compiles our kernels or has MUMPS analyse the matrix.
+    """
+    setting = Setting(SU2Higgs().replace(**lattice), WORLD)
+    state = resample(stored_configuration(start), setting)
+    goal = Goal({"energy": 3.3 / setting.model.units.energy_scale, "particles": 1.0})
+    newton, runs = setting.newton(state), []
+    marks: list[tuple[float, dict[str, tuple[float, float]]]] = []
+    newton.snes.setTolerances(max_it=1)
+    newton.snes.setMonitor(lambda *_: marks.append((time.perf_counter(), _profile())))
+    for _ in range(1 + repeats):
+        newton.preconditioner.forget()
+        newton.solve(state, goal)
+        (began, before), (ended, after) = marks[-2:]
+        runs.append((ended - began, {name: np.subtract(after[name], before[name]).tolist() for name in after}))
+    residual, iterations = newton.snes.getFunctionNorm(), newton.snes.getLinearSolveIterations()
+    setting.close()
+    seconds, profile = min(runs[1:], key=lambda run: run[0])
+    size, entries = setting.system.size, setting.system.pattern.nnz
+    growth, square = setting.modes.frequencies.max() * np.abs(state.steps.imag), np.ones((size, size), complex, "F")
+    product = min(timed(lambda: zgemm(1, square, square)) for _ in range(5))
+    return {
+        "seconds": seconds,
+        "profile": profile,
+        "residual": residual,
+        "iterations": iterations,
+        "slices": len(state.y),
+        "zgemm_rate": 8 * size**3 / product,
+        "modelled_seconds": {
+            ranks: product * step_cost(size, entries, growth, GROWTH_LIMIT, ranks) for ranks in (1, 2, 4, 8, 16, 32)
+        },
+        "modelled_bytes": memory(size, entries, len(state.y), 1 + growth.sum() / GROWTH_LIMIT, WORLD.size),
+    }
+
+
+def line(start: str, points: int) -> Record:
+    """Checked points at N = 1, 0.1 apart in E. The first is not counted."""
+    with lattices_for(SU2Higgs(), WORLD) as lattices:
+        route, scale, values = Route(lattices), lattices.model.units.energy_scale, []
+        route.start_from(stored_configuration(start))
+
+        def reach(number: int) -> None:
+            arrival = route.reach({"energy": (3.35 - 0.1 * number) / scale, "particles": 1.0})
+            values.append(arrival.values.exponent / lattices.model.units.exponent_scale)
+
+        seconds = [timed(lambda number=number: reach(number)) for number in range(1, points + 2)]  # type: ignore[misc]
+    return {"seconds": float(np.mean(seconds[1:])), "F": values}
+
+
+def small(repeats: int) -> Record:
+    """qm2 from nothing, on both sides of E_1(N)."""
+    values: list[float] = []
+
+    def work() -> None:
+        values[:] = [bvpframe.solve(QM2(), energy=e, particles=n).F for e, n in ((0.6, 0.4), (1.2, 0.1))]
+
+    return {"seconds": min(timed(work) for _ in range(1 + repeats)), "F": values}
+
+
+def point(start: str, **lattice: float) -> Record:
+    model, values = SU2Higgs().replace(**lattice), []
+    seconds = timed(lambda: values.append(bvpframe.solve(model, energy=3.35, particles=1, start=start).F))
+    return {"seconds": seconds, "F": values}
+
+
+def _profile() -> dict[str, tuple[float, float]]:
+    events: dict[str, Any] = {name: logged(name) for name in EVENTS}
+    return {name: (info["time"], info["flops"]) for name, event in events.items() for info in [event.getPerfInfo()]}
+
+
+if __name__ == "__main__":
+    tasks: dict[str, Callable[..., Record]] = {"step": step, "line": line, "small": small, "point": point}
+    PETSc.Log.begin()
+    with session(options=json.loads(sys.argv[3])):
+        record = tasks[sys.argv[1]](**json.loads(sys.argv[2]))
+    record["bytes"] = WORLD.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, MPI.MAX)
+    if WORLD.rank == 0:
+        print(json.dumps(record))
