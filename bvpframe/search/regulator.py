@@ -41,6 +41,13 @@ def outgoing_length(lattices: Lattices, epsilon: float) -> float:
     return first.outgoing_length + max(0, math.log(lattices.model.epsilon / epsilon)) / first.decay_rate
 
 
+def regulate(walker: Walker, epsilon: float) -> None:
+    """Bring the regulator to this strength, with a CD that is long enough for it."""
+    if walker.here.state.epsilon != epsilon:
+        walker.extend_outgoing(outgoing_length(walker.lattices, epsilon))
+        walker.set_epsilon(epsilon)
+
+
 def remove_regulator(start: Walker) -> Limit:
     walker, lattices = start.branch(), start.lattices
     accuracy, halvings = LATTICE_EFFORT if walker.here.state.system.grid.is_lattice else MECHANICAL_EFFORT

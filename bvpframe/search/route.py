@@ -10,7 +10,7 @@ from bvpframe.problem.results import Check, Configuration
 from bvpframe.problem.state import Goal, Targets
 from bvpframe.search.instanton import periodic_instanton
 from bvpframe.search.lattices import Lattices
-from bvpframe.search.regulator import Limit, outgoing_length, remove_regulator
+from bvpframe.search.regulator import Limit, regulate, remove_regulator
 from bvpframe.search.setting import Setting
 from bvpframe.search.targets import describe, lightest_frequency
 from bvpframe.search.transfer import resample
@@ -111,7 +111,10 @@ class Route:
             checks = walker.verify()
         except NoSolution as failure:
             if not has_crossed(failure):
-                raise
+                if self.lattices.is_final(walker.here.state):
+                    raise
+                # The coarse solution is too poor a guess for the next lattice, so begin again on that one.
+                return self._try_directly(targets, self.set_out(targets, self.lattices.after(walker.here.state)))
             if not self._can_regulate:
                 raise self._without_regulator(failure) from None
             self._crossing = targets
@@ -136,9 +139,9 @@ class Route:
     def _highest_direct_energy(self) -> float:
         return self.direct.here.measured.energy if self.direct else self.lattices.first.sphaleron_energy
 
-    def set_out(self, targets: Targets) -> list[Targets]:
+    def set_out(self, targets: Targets, setting: Setting | None = None) -> list[Targets]:
         """Stand on a periodic instanton, and give the waypoints from there: N or theta changes first."""
-        first = self.lattices.first
+        first = setting or self.lattices.first
         wanted, anchor = targets.get("energy"), ANCHOR * first.sphaleron_energy
         on_the_line = targets.get("theta") == 0
         if on_the_line and (wanted or 0) >= first.sphaleron_energy:
@@ -176,23 +179,14 @@ class Route:
         else:
             legs = [targets]
         walker = self.regulated
-        if walker.here.state.epsilon != usual:
-            walker.extend_outgoing(outgoing_length(self.lattices, usual))
-            walker.set_epsilon(usual)
-        try:
-            for leg in legs[1:] or legs:
-                walker.go(leg)
-        except NoSolution:
-            witness = self._allowed_before(targets, walker)
-            if witness is None:
-                raise
-            return self._allowed(witness, targets)
-        walker.finish(targets)
+        if walker.here.state.epsilon not in (usual, usual / 2):
+            regulate(walker, usual)
+        for leg in legs[1:] or legs:
+            if witness := self._go_regulated(walker, leg, targets):
+                return self._allowed(witness, targets)
         if self.epsilon:
             walker = walker.branch()
-            if self.epsilon != usual:
-                walker.extend_outgoing(outgoing_length(self.lattices, self.epsilon))
-                walker.set_epsilon(self.epsilon)
+            regulate(walker, self.epsilon)
             checks = walker.verify()
             region = "sphaleron" if self._is_beyond(targets) else "direct"
             return Arrival(walker.here.measured, region, checks, walker.here, walker.setting, self.epsilon)
@@ -207,6 +201,25 @@ class Route:
             )
         values = replace(limit.values, exponent=max(limit.values.exponent, 0), period=max(limit.values.period, 0))
         return self._from_limit(limit, "sphaleron", values, limit.errors)
+
+    def _go_regulated(self, walker: Walker, leg: Targets, targets: Targets) -> Limit | None:
+        """Walk one leg. If an allowed point on the way ends the walk, return that."""
+        try:
+            walker.go(leg)
+            if leg == targets:
+                walker.finish(targets)
+        except NoSolution as failure:
+            if witness := self._allowed_before(targets, walker):
+                return witness
+            usual = self.lattices.model.epsilon
+            earlier = next((stop for stop in walker.trail if stop.state.epsilon == usual), None)
+            if failure.cause != "convergence" or walker.here.state.epsilon != usual or earlier is None:
+                raise
+            # The regulator amplifies the stiffest lattice modes, and where one resonates the Jacobian is singular.
+            walker.trail = [earlier]
+            regulate(walker, usual / 2)
+            return self._go_regulated(walker, leg, targets)
+        return None
 
     def _from_limit(self, limit: Limit, region: str, values: Observables, errors: Observables) -> Arrival:
         final = self.lattices.final

@@ -29,6 +29,7 @@ TIME_FOR_FINER = 0.3  # the same on a lattice that only leads to a finer one, wh
 INTERACTION_AT_A = 1e-8  # relative to E, above which a free coordinate is given a longer AB
 LONGEST_LEG = 40_000  # steps
 TRAIL = 8
+NOT_CARRIED = "The solution could not be carried to the finer lattice."
 TOO_MANY_PARTICLES = (
     "The state has more particles than the periodic instanton (theta < 0), and such solutions turn singular before "
     "the kinematic limit. Lower N or raise E; the least F at this E is at theta = 0."
@@ -81,7 +82,7 @@ class Walker:
     def finish(self, targets: Targets) -> None:
         """Move to the model's own lattice and stand on `targets` there."""
         while not self.lattices.is_final(self.here.state):
-            self._retreat_to_finer(NoSolution("The solution could not be carried to the finer lattice."))
+            self._retreat_to_finer(NoSolution(NOT_CARRIED))
         self.go(targets)
 
     def extend_outgoing(self, length: float) -> None:
@@ -242,6 +243,8 @@ class Walker:
             except NoSolution:
                 continue
             return
+        if failure.cause in OF_RESOLUTION:  # its limit was that of a lattice on the way, which the user never chose
+            raise NoSolution(f"{NOT_CARRIED} Give --start a solution nearby.", failure.cause)
         raise failure
 
     def _refusal(self, name: str, check: Check, state: State, measured: Observables) -> NoSolution:
