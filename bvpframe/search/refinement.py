@@ -51,12 +51,25 @@ class Refiner:
                 if better is None or route.latest is None:
                     raise
                 route.lattices.close()
-                route = self._resumed(route, better, route.latest.trail[-3:][0])
+                try:
+                    route = self._resumed(route, better, route.latest.trail[-3:][0])
+                except NoSolution:  # a solution at the limit of its lattice can be too poor a guess
+                    route = Route(self._lattices(better), route.epsilon)
 
     def refine(self, solved: Solved, targets: Targets) -> Arrival:
         """The continuum limit of a point that has been solved on one lattice."""
-        coarse, fine = ([member] for member in self._pair(solved, targets))
-        model = fine[0][0].lattices.model
+        coarse, fine = self._pair(solved, targets)
+        try:
+            return self._in_growing_boxes([coarse], [fine], targets)
+        except NoSolution as failure:  # waves travel further in a larger box, and may outgrow the coarser spacing
+            model = fine[0].lattices.model
+            if failure.cause not in OF_RESOLUTION or not isinstance(model, LatticeModel):
+                raise
+            finer = self._carried(fine, model.replace(sites=round(RATIO * model.sites)), targets)
+            return self._in_growing_boxes([fine], [finer], targets)
+
+    def _in_growing_boxes(self, coarse: list[Solved], fine: list[Solved], targets: Targets) -> Arrival:
+        model, natural = fine[0][0].lattices.model, fine[0][0].lattices.natural_exponent
         limit = continuum_limit([coarse[0][1]], [fine[0][1]])
         if not isinstance(model, LatticeModel):
             return limit
@@ -69,7 +82,7 @@ class Refiner:
             if slice_size(good) <= COSTLY:
                 fine.append(self._carried(fine[-1], good, targets))
             limit = continuum_limit(*([arrival for _, arrival in chain] for chain in (coarse, fine)))
-            if len(coarse) > 2 and limit.errors["box"].exponent < BOX_TOLERANCE * solved[0].lattices.natural_exponent:
+            if len(coarse) > 2 and limit.errors["box"].exponent < BOX_TOLERANCE * natural:
                 break
         return limit
 
