@@ -12,8 +12,9 @@ from bvpframe_models import QM2, SU2Higgs
 
 ROOT = Path(__file__).parent.parent
 # Taken before this process starts MPI, which leaves variables that would confuse a child's own start.
+# Commands get no limit on their threads, so that they run as a user's would.
 ENVIRONMENT = {
-    **{name: value for name, value in os.environ.items() if not name.startswith(("OMPI_", "PMIX_", "ORTE_"))},
+    **{name: value for name, value in os.environ.items() if not name.startswith(("OMP", "PMIX_", "ORTE_"))},
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",

@@ -43,5 +43,34 @@ def test_su2_refined():
 
 
 @slow
+@pytest.mark.parametrize(
+    ("model", "energy", "particles", "better"),
+    [
+        (SU2Higgs(sites=64), 3.35, 1, {"sites": 293, "box": 26}),
+        (SU2Higgs(sites=64), 2.5, 0.6, {"sites": 293, "box": 26}),
+        (SU2Higgs(sites=64), 4.48, 1, {"sites": 293, "box": 26}),
+        (Phi4(), 12, 4, {"sites": 1100, "box": 18, "grading": 8}),
+        (Phi4(), 16, 6, {"sites": 1100, "box": 18, "grading": 8}),
+    ],
+    ids=["su2-3.35", "su2-2.5", "su2-4.48", "phi4-12", "phi4-16"],
+)
+def test_a_finer_and_larger_run_lands_inside_the_error(model, energy, particles, better):
+    refined = bvpframe.solve(model, energy=energy, particles=particles, refine=True)
+    single = bvpframe.solve(model.replace(**better), energy=energy, particles=particles, start=refined)
+    used, beyond = refined.configuration.positions, single.configuration.positions
+    print(f"{refined.F:.5f} +- {refined.F_error:.5f} from {len(used) - 1} sites, box {used[-1]}; then {single.F:.5f}")
+    assert beyond[-1] > used[-1] and beyond[1] < used[1]
+    assert abs(single.F - refined.F) < refined.F_error
+
+
+@slow
+@pytest.mark.parametrize(("energy", "particles"), [([3.3, 3.35, 3.4], 1), (3.35, [0.97, 1, 1.03])], ids=["T", "theta"])
+def test_the_legendre_relations_hold_on_refined_points(energy, particles):
+    (mismatch,) = bvpframe.legendre(bvpframe.scan(SU2Higgs(sites=64), energy=energy, particles=particles, refine=True))
+    print(mismatch.relative)
+    assert mismatch.relative < 1e-3
+
+
+@slow
 def test_su2_with_few_particles():
     assert bvpframe.solve(SU2Higgs(sites=220), energy=3.35, particles=0.2).checks["energy"].value < 0.005
