@@ -14,8 +14,8 @@ from bvpframe_models import SU2Higgs
 
 FOLDER = Path("docs/results")
 STYLES: dict[float, dict[str, Any]] = {1.0: {"ls": "--", "mfc": "white"}, 1.556: {"ls": "-"}}
-# Few particles cost too much at high energy, so the grid is in patches: energies, then particle numbers.
-PATCHES = {"low": ([1.5, 2.5, 3.5], [0.4, 0.5, 0.6]), "one": ([2.5, 3.5, 4.5], [1.0]), "high": ([4.5, 7], [0.8])}
+# Few particles cost too much above the sphaleron, so the grid is in patches: energies, then particle numbers.
+PATCHES = {"low": ([1.5, 2.5, 3.5], [0.4, 0.5, 0.6]), "across": ([2.5, 3.5, 4.5], [1.0])}
 FIRST_SITES = 64  # refinement picks finer lattices where it needs them
 
 Row = tuple[str, float, float | None, float, float]  # quantity, E, N, F, error
@@ -38,10 +38,10 @@ def compute(mass_ratio: float) -> dict[str, Scan]:
 
 def rows_of(scans: dict[str, Scan]) -> list[Row]:
     points = [point for scan in scans.values() for point in scan.points]
-    low, high = (bvpframe.extrapolate(scans[name]) for name in ("low", "high"))
+    low, across = (bvpframe.extrapolate(scans[name]) for name in PATCHES)
     return [
         *(("F", p.energy, p.particles, p.F, p.F_error or 0) for p in points),
-        *(("bound", b.energy, None, b.F, b.F_error or 0) for b in low.particle_bounds + high.particle_bounds),
+        *(("bound", b.energy, None, b.F, b.F_error or 0) for b in low.particle_bounds + across.particle_bounds[-1:]),
         *(("estimate", e.energy, None, e.F, e.F_error) for e in low.estimates),
     ]
 
@@ -66,7 +66,7 @@ def draw(results: dict[float, list[Row]]) -> None:
             (many if particles else two).errorbar(energy, value, error, marker="o", ms=4, capsize=3, **style)
     energy = np.linspace(1, 4.5)
     two.plot(energy, SU2Higgs().low_energy_exponent(energy), "k:", label="low-energy series")
-    for axes, title in ((many, r"$N / \alpha_W$ particles"), (two, "two particles")):
+    for axes, title in ((many, "many particles"), (two, "two particles")):
         axes.set(xlabel=r"$E$  [$M_W/\alpha_W$]", ylabel=r"$F$,  probability ~ $\exp(-4\pi F/\alpha_W)$", title=title)
         axes.set_ylim(bottom=0)
         axes.legend(frameon=False)

@@ -21,8 +21,10 @@ def tangent_in_particles(column: list[Point], units: Units) -> Bound:
     """`F(E, 0) >= F + theta N`, at the fewest particles of one energy."""
     point = min(column, key=lambda point: point.particles)
     bound = point.F + point.theta * point.particles / units.exponent_scale
-    # theta is extrapolated with F, and has about its relative error.
-    error = None if point.F_error is None else point.F_error * bound / max(point.F, point.F_error, 1e-300)
+    error = point.F_error
+    if error:  # theta is extrapolated with F and T, and is given the larger of their relative errors
+        pairs = (error, point.F), (point.period_error or 0, point.period)
+        error += (bound - point.F) * max(spread / max(value, spread, 1e-300) for spread, value in pairs)
     return Bound(point.energy, bound, error, (point.energy, point.energy), point)
 
 

@@ -43,10 +43,15 @@ def extrapolate(scan: Scan) -> Extrapolation:
         raise InputError("Extrapolation needs a scan, not a single solution. Make one with `bvpframe scan`.")
     if any(point.epsilon for point in scan.points):
         raise InputError("This scan keeps the regulator on, which raises F and voids the bounds. Scan without epsilon.")
-    points = [point for point in scan.points if point.region != "allowed" and point.theta > 0]
+    suppressed = [point for point in scan.points if point.region != "allowed"]
+    points = [point for point in suppressed if point.theta > 0]
     if not points:
         raise InputError("The scan has no suppressed point with theta > 0. Scan to lower N, or let the scan finish.")
-    columns, units = lines_of(points, "energy", "particles"), scan.model.units
+    # T is smooth through theta = 0, so points beyond it may help to fit a column that begins before it.
+    columns = {
+        energy: line for energy, line in lines_of(suppressed, "energy", "particles").items() if line[0].theta > 0
+    }
+    units = scan.model.units
     return Extrapolation(
         [tangent_in_particles(column, units) for column in columns.values()],
         tangents_to_levels(points, units),

@@ -11,6 +11,7 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.errors import NoSolution
+from bvpframe.problem.contour import weights
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check
 from bvpframe.problem.state import State
@@ -19,6 +20,7 @@ from bvpframe.search.lattices import Lattices
 from bvpframe.search.walker import Stop, Walker
 
 NUDGE = 1e-3  # relative change of epsilon, for the derivative
+ALLOWED_RATIO = 2.5  # of W to that slope, above which removing the regulator cannot leave zero
 RUNGS_PER_CONTOUR = 2  # a longer CD costs a new factorisation
 # For a lattice and for a mechanical model: the error that is enough, over E_sph T_sph, and the most halvings.
 LATTICE_EFFORT, MECHANICAL_EFFORT = (4e-4, 5), (1e-5, 14)
@@ -46,6 +48,14 @@ def regulate(walker: Walker, epsilon: float) -> None:
     if walker.here.state.epsilon != epsilon:
         walker.extend_outgoing(outgoing_length(walker.lattices, epsilon))
         walker.set_epsilon(epsilon)
+
+
+def may_be_allowed(stop: Stop) -> bool:
+    """Where the transition is allowed, W is all the regulator's doing, and so is near `epsilon dW/d(epsilon)`."""
+    state, regulator = stop.state, stop.state.system.regulator
+    assert regulator is not None
+    slope = 2 * (weights(state.steps) * state.strengths @ regulator.value(state.y)).real
+    return bool(stop.measured.exponent < ALLOWED_RATIO * slope)
 
 
 def remove_regulator(start: Walker) -> Limit:

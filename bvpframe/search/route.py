@@ -10,7 +10,7 @@ from bvpframe.problem.results import Check, Configuration
 from bvpframe.problem.state import Goal, Targets
 from bvpframe.search.instanton import periodic_instanton
 from bvpframe.search.lattices import Lattices
-from bvpframe.search.regulator import Limit, regulate, remove_regulator
+from bvpframe.search.regulator import Limit, may_be_allowed, regulate, remove_regulator
 from bvpframe.search.setting import Setting
 from bvpframe.search.targets import describe, lightest_frequency
 from bvpframe.search.transfer import resample
@@ -243,6 +243,8 @@ class Route:
             spectators = extra > 0 and stop.state.system.grid.is_lattice
             if not (abs(extra) < 1e-3 or spectators) or more < max(extra, 0) * lightest_frequency(walker.setting):
                 return None
+            if not self.lattices.comm.bcast(may_be_allowed(stop)):
+                continue
             witness = Walker(self.lattices, [stop])
             try:
                 witness.finish(stop.goal.targets)
