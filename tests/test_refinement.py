@@ -47,7 +47,7 @@ def test_su2_refined():
     ("model", "energy", "particles", "better"),
     [
         (SU2Higgs(sites=64), 3.35, 1, {"sites": 293, "box": 26}),
-        (SU2Higgs(sites=64, mass_ratio=1.556), 2.5, 1, {"sites": 216, "box": 18}),
+        (SU2Higgs(sites=64, mass_ratio=1.556), 2.5, 1, {"sites": 180, "box": 18, "grading": 4}),
         (SU2Higgs(sites=64), 4.48, 1, {"sites": 293, "box": 26}),
         (Phi4(), 12, 4, {"sites": 1100, "box": 18, "grading": 8}),
         (Phi4(), 16, 6, {"sites": 1100, "box": 18, "grading": 8}),

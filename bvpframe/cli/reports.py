@@ -129,6 +129,8 @@ def extrapolation_text(found: "Extrapolation", model: ModelRecord) -> str:
             f"{_in_laboratory(reach.energy, model)}. Within the error of T, that runs from {low:.4g}"
             f"{_in_laboratory(low, model)} to {upper}."
         )
+    if not found.particle_bounds[0].source.refined:
+        parts.append("These rest on one lattice, whose own error is not in theirs. A scan with --refine includes it.")
     return "\n\n".join(parts)
 
 

@@ -88,10 +88,10 @@ def _mesh(scan: Scan) -> Triangulation:
 
 
 def _levels(values: Array) -> Array:
-    """Round numbers, with a few more near zero when most values crowd there."""
+    """Round numbers, with a few more near zero when many values crowd there."""
     even = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max())
     step = even[1] - even[0]
-    crowded = np.mean((values > 0) & (values < step)) > 0.3
+    crowded = np.mean((values > 0) & (values < step)) > 0.2
     levels = np.unique([*even, *(step * np.array([0.05, 0.2, 0.5]) if crowded else ())])
     inside = levels[(levels > values.min()) & (levels < values.max())]
     return inside if len(inside) > 1 else levels
