@@ -16,6 +16,7 @@ def test_qm2_refined_is_the_limit_of_small_time_steps(direct):
     assert abs(refined.F - finest.F) < refined.F_error < abs(direct.F - finest.F)
 
 
+@slow
 def test_refinement_moves_off_a_lattice_that_fails_and_names_each_error():
     refined = bvpframe.solve(Phi4(sites=100), energy=12, particles=4, refine=True)
     finest = bvpframe.solve(Phi4(sites=700, grading=8), energy=12, particles=4, start=refined)
