@@ -19,7 +19,7 @@ def test_random_systems_of_awkward_sizes(seed):
 
 @pytest.mark.parametrize("ranks", [2, 3, 5])
 def test_random_systems_across_ranks_even_with_more_ranks_than_leaves(ranks):
-    assert last_json(python(ROOT / "tests/random_systems.py", ranks=ranks)) < 1e-8
+    assert last_json(python(ROOT / "tests/linear/random_systems.py", ranks=ranks)) < 1e-8
 
 
 def test_symmetric_factors_invert_a_matrix_that_needs_pivoting():
