@@ -19,7 +19,8 @@ import bvpframe
 from bvpframe.linear.cost import memory, step_cost
 from bvpframe.linear.preconditioner import GROWTH_LIMIT
 from bvpframe.problem.state import Goal
-from bvpframe.runtime import EVENTS, logged, session
+from bvpframe.runtime.profiling import EVENTS, logged
+from bvpframe.runtime.session import session
 from bvpframe.search.lattices import lattices_for
 from bvpframe.search.route import Route
 from bvpframe.search.setting import Setting

@@ -14,7 +14,8 @@ from bvpframe.model.registry import require_model
 from bvpframe.model.sanity import SYSTEM_TESTS
 from bvpframe.model.system import System
 from bvpframe.problem.modes import normal_modes
-from bvpframe.runtime import Options, session
+from bvpframe.runtime.options import Options
+from bvpframe.runtime.session import session
 from bvpframe.search.budget import require_memory
 from bvpframe.search.instanton import forward_swing
 from bvpframe.search.setting import Setting

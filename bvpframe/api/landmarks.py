@@ -5,7 +5,8 @@ from mpi4py import MPI
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
 from bvpframe.problem.results import Sphaleron
-from bvpframe.runtime import Options, session
+from bvpframe.runtime.options import Options
+from bvpframe.runtime.session import session
 from bvpframe.search.boundaries import count_decay_particles, decay_model, find_classical_boundary, find_direct_boundary
 from bvpframe.search.budget import slice_size
 from bvpframe.search.lattices import lattices_for

@@ -15,7 +15,9 @@ from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
 from bvpframe.model.sanity import probes
 from bvpframe.problem.table import INSTANTON_LINE, Missing, Place, Request, Scan
-from bvpframe.runtime import Options, on_first_rank, session
+from bvpframe.runtime.options import Options
+from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.runtime.session import session
 from bvpframe.search.budget import slice_size
 from bvpframe.search.lattices import Lattices, lattices_for
 from bvpframe.search.lines import Line, Report

@@ -11,7 +11,9 @@ from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
 from bvpframe.problem.results import Solution
-from bvpframe.runtime import Options, on_first_rank, session
+from bvpframe.runtime.options import Options
+from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.runtime.session import session
 from bvpframe.search.budget import slice_size
 from bvpframe.search.lattices import lattices_for
 from bvpframe.search.refinement import Refiner

@@ -114,7 +114,7 @@ def validate(arguments: Namespace) -> Outcome:
     from mpi4py import MPI
 
     from bvpframe.plots.drawing import require_picture_path
-    from bvpframe.runtime import on_first_rank
+    from bvpframe.runtime.ranks import on_first_rank
 
     model = model_with(arguments.model, arguments.set)
     path = Path(arguments.output or f"{model.name}-validation.png")

@@ -65,7 +65,7 @@ def finish_petsc(warn: bool) -> list[str]:
     from petsc4py import PETSc
     from slepc4py import SLEPc
 
-    from bvpframe.runtime import unread_options
+    from bvpframe.runtime.options import unread_options
 
     names = [name for name in PETSc.Options().getAll() if not name.startswith(READ_AT_EXIT)]
     unread = unread_options(MPI.COMM_WORLD, names) if warn else []

@@ -11,7 +11,8 @@ from scipy.linalg import lapack
 from bvpframe.arrays import Array
 from bvpframe.linear.dense import log_products, symmetric_product
 from bvpframe.linear.marching import BLOCK, march_columns, march_vector
-from bvpframe.runtime import logged, threads
+from bvpframe.runtime.profiling import logged
+from bvpframe.runtime.resources import threads
 
 
 class Blocks(NamedTuple):

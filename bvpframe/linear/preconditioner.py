@@ -9,7 +9,7 @@ from bvpframe.linear.bordered import BorderedSystem, ShellOperator, border_produ
 from bvpframe.linear.ends import Ends
 from bvpframe.linear.layout import PARAMETERS
 from bvpframe.linear.reduction import Reduction
-from bvpframe.runtime import logged
+from bvpframe.runtime.profiling import logged
 
 GROWTH_LIMIT = 26.0
 

@@ -10,7 +10,7 @@ from bvpframe.linear.bordered import BorderedSystem
 from bvpframe.linear.dense import SymmetricFactors, product, symmetric_product
 from bvpframe.linear.leaf import Blocks, Leaf
 from bvpframe.linear.marching import growth_profile
-from bvpframe.runtime import logged
+from bvpframe.runtime.profiling import logged
 
 
 class Joint:

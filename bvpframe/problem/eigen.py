@@ -8,7 +8,7 @@ from slepc4py import SLEPc
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
-from bvpframe.runtime import logged
+from bvpframe.runtime.profiling import logged
 
 PREFIX = "modes_"
 

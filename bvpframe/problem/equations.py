@@ -15,7 +15,7 @@ from bvpframe.linear.layout import PARAMETERS, Layout
 from bvpframe.problem.conditions import IncomingWaves, TurningPoint
 from bvpframe.problem.contour import weights
 from bvpframe.problem.state import Goal, State
-from bvpframe.runtime import logged
+from bvpframe.runtime.profiling import logged
 
 PHASE_WINDOW = 2 / 3  # slices on each side of BC, per slice of BC
 

@@ -15,7 +15,8 @@ from bvpframe.linear.layout import Layout
 from bvpframe.linear.preconditioner import GROWTH_LIMIT, CyclicReductionPC
 from bvpframe.problem.equations import Equations
 from bvpframe.problem.state import Goal, State
-from bvpframe.runtime import default_options, logged
+from bvpframe.runtime.options import default_options
+from bvpframe.runtime.profiling import logged
 
 Reason = PETSc.SNES.ConvergedReason
 

@@ -7,7 +7,7 @@ from bvpframe.linear.cost import memory
 from bvpframe.linear.preconditioner import GROWTH_LIMIT
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.system import declared_fields
-from bvpframe.runtime import physical_memory, ranks_on_node
+from bvpframe.runtime.resources import physical_memory, ranks_on_node
 
 
 def slice_size(model: Model) -> int:

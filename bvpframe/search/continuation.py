@@ -8,7 +8,7 @@ import numpy as np
 
 from bvpframe.errors import NoSolution
 from bvpframe.problem.state import Goal, State
-from bvpframe.runtime import logged
+from bvpframe.runtime.profiling import logged
 from bvpframe.search.setting import Setting
 
 History = Sequence[tuple[float, State]]

@@ -10,7 +10,7 @@ from bvpframe.model.base import LatticeModel, Model
 from bvpframe.problem.checks import OF_RESOLUTION
 from bvpframe.problem.resolution import best_grading, tunneling_action
 from bvpframe.problem.state import Targets
-from bvpframe.runtime import on_first_rank
+from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.budget import slice_size
 from bvpframe.search.lattices import Lattices, in_box
 from bvpframe.search.richardson import continuum_limit

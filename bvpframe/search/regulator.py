@@ -15,7 +15,7 @@ from bvpframe.problem.contour import weights
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check
 from bvpframe.problem.state import State
-from bvpframe.runtime import logged
+from bvpframe.runtime.profiling import logged
 from bvpframe.search.lattices import Lattices
 from bvpframe.search.walker import Stop, Walker
 

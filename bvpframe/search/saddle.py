@@ -12,7 +12,7 @@ from bvpframe.model.plugin import location
 from bvpframe.model.system import System
 from bvpframe.problem.eigen import eigenpairs
 from bvpframe.problem.modes import ZERO_MODE, unit_generators
-from bvpframe.runtime import default_options
+from bvpframe.runtime.options import default_options
 
 PREFIX = "sphaleron_"
 DEFAULTS = {"snes_rtol": 0, "snes_atol": 1e-9, "snes_stol": 1e-13, "pc_type": "lu", "pc_factor_shift_type": "nonzero"}

@@ -18,7 +18,8 @@ from bvpframe.problem.observables import Observables, measure
 from bvpframe.problem.resolution import finer_lattice, spacing_error
 from bvpframe.problem.results import Check
 from bvpframe.problem.state import State
-from bvpframe.runtime import logged, on_first_rank
+from bvpframe.runtime.profiling import logged
+from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.budget import require_memory
 from bvpframe.search.saddle import Saddle
 

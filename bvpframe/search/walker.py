@@ -15,7 +15,7 @@ from bvpframe.problem.evolution import with_longer_legs
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check
 from bvpframe.problem.state import Goal, State, Targets
-from bvpframe.runtime import logged
+from bvpframe.runtime.profiling import logged
 from bvpframe.search.continuation import follow, relax
 from bvpframe.search.lattices import Lattices
 from bvpframe.search.setting import Setting

@@ -10,7 +10,7 @@ from bvpframe.linear.layout import Layout
 from bvpframe.problem.contour import distances
 from bvpframe.problem.equations import Equations
 from bvpframe.problem.state import Goal
-from bvpframe.runtime import session
+from bvpframe.runtime.session import session
 from bvpframe.search.continuation import relax
 from bvpframe.search.lattices import lattices_for
 from bvpframe.search.transfer import resample
