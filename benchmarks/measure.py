@@ -20,6 +20,7 @@ from bvpframe.linear.cost import memory, step_cost
 from bvpframe.linear.preconditioner import GROWTH_LIMIT
 from bvpframe.problem.state import Goal
 from bvpframe.runtime.profiling import EVENTS, logged
+from bvpframe.runtime.resources import keep_freed_memory
 from bvpframe.runtime.session import session
 from bvpframe.search.lattices import lattices_for
 from bvpframe.search.route import Route
@@ -118,6 +119,7 @@ def _profile() -> dict[str, tuple[float, float]]:
 
 if __name__ == "__main__":
     tasks: dict[str, Callable[..., Record]] = {"step": step, "line": line, "small": small, "point": point}
+    keep_freed_memory()  # as the command does
     PETSc.Log.begin()
     with session(options=json.loads(sys.argv[3])):
         record = tasks[sys.argv[1]](**json.loads(sys.argv[2]))

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from bvpframe.api.template import new
     from bvpframe.plots.drawing import plot
 
-# Imported on first use: importing PETSc starts it, and a program must be able to give it its options first.
+# Imported on first use, so that a plugin or a reader of files starts neither MPI nor the compiler.
 _LAZY = {
     "analysis.extrapolation": ("Extrapolation", "extrapolate"),
     "analysis.legendre": ("Mismatch", "legendre"),

@@ -27,6 +27,13 @@ class NoSolution(RuntimeError):
         self.last_good: Solution | None = None
 
 
+BUG, BAD_INPUT, NO_SOLUTION = 1, 2, 3
+
+
+def exit_status(error: BaseException) -> int:
+    return NO_SOLUTION if isinstance(error, NoSolution) else BAD_INPUT if isinstance(error, InputError) else BUG
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, which suggests the nearest."""
     choices = sorted(known)

@@ -29,11 +29,16 @@ def command_line(*arguments, ranks=1):
     return [*launcher, sys.executable, *map(str, arguments)]
 
 
-def python(*arguments, ranks=1, cwd=None, timeout=600, **settings):
-    command = command_line(*arguments, ranks=ranks)
-    return subprocess.run(
-        command, capture_output=True, text=True, env=ENVIRONMENT, cwd=cwd, timeout=timeout, **settings
-    )
+def python(*arguments, ranks=1, cwd=None, timeout=300, env=None):
+    """Every run has a time limit. mpiexec is asked to end its ranks, which would outlive it if it were killed."""
+    command, pipe = command_line(*arguments, ranks=ranks), subprocess.PIPE
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, env=ENVIRONMENT | (env or {}), cwd=cwd) as job:
+        try:
+            printed = job.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            job.terminate()
+            raise
+    return subprocess.CompletedProcess(command, job.returncode, *printed)
 
 
 def last_json(finished):

@@ -33,7 +33,7 @@ class Finding:
         return self.problem is None
 
 
-def check(model: Model, *, options: Options | None = None) -> list[Finding]:
+def check(model: Model, *, options: Options | None = None, options_prefix: str | None = None) -> list[Finding]:
     """Look for the usual mistakes in a plugin. Tests that rest on one that failed are left out."""
     require_model(model)
     system, setting = cache(lambda: System(model)), cache(lambda: Setting(model, MPI.COMM_SELF))
@@ -47,7 +47,7 @@ def check(model: Model, *, options: Options | None = None) -> list[Finding]:
         {"tunneled() tells the two sides of the barrier apart": lambda: forward_swing(setting())},
     ]
     findings: list[Finding] = []
-    with session(MPI.COMM_SELF, options):
+    with session(MPI.COMM_SELF, options, options_prefix):
         for stage in stages:
             findings += [_finding(claim, test) for claim, test in stage.items()]
             if not all(finding.passed for finding in findings):
@@ -55,9 +55,9 @@ def check(model: Model, *, options: Options | None = None) -> list[Finding]:
     return findings
 
 
-def validate(model: Model, *, options: Options | None = None) -> list[Comparison]:
+def validate(model: Model, *, options: Options | None = None, options_prefix: str | None = None) -> list[Comparison]:
     """Run the model's own `validation()`."""
-    with session(None, options), blame(require_model(model).validation.__code__.co_filename):
+    with session(None, options, options_prefix), blame(require_model(model).validation.__code__.co_filename):
         rows = list(model.validation())
     if not rows:
         raise InputError(f"{model.name} has no independent checks. Give it a validation() that yields Comparison rows.")

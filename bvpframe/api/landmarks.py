@@ -16,9 +16,11 @@ from bvpframe.search.targets import checked_targets
 ACCURACY = 1e-3  # relative, of the search for a boundary
 
 
-def sphaleron(model: Model, *, options: Options | None = None, comm: MPI.Comm | None = None) -> Sphaleron:
+def sphaleron(
+    model: Model, *, options: Options | None = None, options_prefix: str | None = None, comm: MPI.Comm | None = None
+) -> Sphaleron:
     """The saddle point on top of the barrier, with its energy and its negative mode `w_-^2`."""
-    with session(comm, options) as comm:
+    with session(comm, options, options_prefix) as comm:
         setting, scale = Setting(require_model(model), comm), model.units.energy_scale
         grid = setting.system.grid
         return Sphaleron(
@@ -29,27 +31,39 @@ def sphaleron(model: Model, *, options: Options | None = None, comm: MPI.Comm | 
         )
 
 
-def sphaleron_particles(model: Model, *, options: Options | None = None, comm: MPI.Comm | None = None) -> float:
+def sphaleron_particles(
+    model: Model, *, options: Options | None = None, options_prefix: str | None = None, comm: MPI.Comm | None = None
+) -> float:
     """N_sph, the number of particles that the sphaleron decays into. A lattice's box is enlarged to hold them."""
-    with session(comm, options) as comm:
+    with session(comm, options, options_prefix) as comm:
         return comm.bcast(count_decay_particles(Setting(decay_model(require_model(model)), comm)))
 
 
 def direct_boundary(
-    model: Model, *, particles: float, options: Options | None = None, comm: MPI.Comm | None = None
+    model: Model,
+    *,
+    particles: float,
+    options: Options | None = None,
+    options_prefix: str | None = None,
+    comm: MPI.Comm | None = None,
 ) -> float:
     """E_1(N), above which the system tunnels onto the sphaleron instead of directly."""
     _require_particles(model, particles)
-    with session(comm, options) as comm, lattices_for(model, comm) as lattices:
+    with session(comm, options, options_prefix) as comm, lattices_for(model, comm) as lattices:
         return find_direct_boundary(lattices, particles, ACCURACY) * model.units.energy_scale
 
 
 def classical_boundary(
-    model: Model, *, particles: float, options: Options | None = None, comm: MPI.Comm | None = None
+    model: Model,
+    *,
+    particles: float,
+    options: Options | None = None,
+    options_prefix: str | None = None,
+    comm: MPI.Comm | None = None,
 ) -> float:
     """E_0(N), above which the transition is classically allowed."""
     _require_particles(model, particles)
-    with session(comm, options) as comm, lattices_for(model, comm) as lattices:
+    with session(comm, options, options_prefix) as comm, lattices_for(model, comm) as lattices:
         return find_classical_boundary(lattices, particles, ACCURACY) * model.units.energy_scale
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -16,7 +17,7 @@ from bvpframe.model.registry import require_model
 from bvpframe.model.sanity import probes
 from bvpframe.problem.table import INSTANTON_LINE, Missing, Place, Request, Scan
 from bvpframe.runtime.options import Options
-from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.runtime.ranks import on_first_rank, together
 from bvpframe.runtime.session import session
 from bvpframe.search.budget import slice_size
 from bvpframe.search.lattices import Lattices, lattices_for
@@ -49,6 +50,7 @@ def scan(
     output: PathLike | None = None,
     keep_fields: bool = False,
     options: Options | None = None,
+    options_prefix: str | None = None,
     comm: MPI.Comm | None = None,
 ) -> Scan:
     """Solve on the grid that two of `energy`, `particles`, `period`, `theta` and `F` span. `F` goes with `energy`.
@@ -65,7 +67,7 @@ def scan(
     if refine and "F" in axes:
         raise InputError("Lines of constant F cannot be refined. Refine a grid in energy and particles instead.")
     path = None if output is None else Path(output)
-    with session(comm, options) as comm, ExitStack() as stack:
+    with session(comm, options, options_prefix) as comm, ExitStack() as stack:
         if path:
             on_first_rank(comm, lambda: require_writable(path))
             on_first_rank(comm, lambda: stack.enter_context(sole_writer(path)))
@@ -77,14 +79,10 @@ def scan(
         fresh = comm.bcast(_empty_scan(lattices.final, axes, strength, refine, keep_fields))
         table = on_first_rank(comm, lambda: open_ledger(path, fresh)) if path else fresh
 
-        failure = None
-        try:
+        # A group that fails waits for the others, whose lines may take hours and are worth storing.
+        with together(comm, patience=math.inf), together(group):
             _work(lattices, table, path, _tickets(group, path, number, groups))
-        except InputError as error:
-            failure = error
-        for outcome, other in comm.allgather((failure, None if path else table)):
-            if outcome:
-                raise outcome
+        for other in comm.allgather(None if path else table):
             table._absorb(other or table)
         return on_first_rank(comm, lambda: read_ledger(path)) if path else table
 

@@ -37,6 +37,7 @@ def solve(
     refine: bool = False,
     output: PathLike | None = None,
     options: Options | None = None,
+    options_prefix: str | None = None,
     comm: MPI.Comm | None = None,
 ) -> Solution:
     """The checked exponent F at the point that two of `energy`, `particles`, `period` and `theta` fix.
@@ -51,7 +52,7 @@ def solve(
     targets = checked_targets(model, slice_size(require_model(model)), given)
     asked = {name: float(value) for name, value in given.items() if value is not None}
     strength = None if epsilon is None else require_number("epsilon", epsilon, zero_allowed=True)
-    with session(comm, options) as comm, lattices_for(model, comm) as lattices:
+    with session(comm, options, options_prefix) as comm, lattices_for(model, comm) as lattices:
         if output is not None:
             on_first_rank(comm, lambda: require_replaceable(Path(output), "solution"))
         origin = None if start is None else on_first_rank(comm, lambda: _starting_solution(start, model))

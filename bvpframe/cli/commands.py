@@ -6,15 +6,16 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 import bvpframe
 from bvpframe.cli import reports
 from bvpframe.cli.parser import TARGETS
 from bvpframe.cli.values import model_with, parse_range
-from bvpframe.errors import InputError
+from bvpframe.errors import BAD_INPUT, NO_SOLUTION, InputError
+from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.store.export import csv_table
 from bvpframe.text import parse_number
-
-BAD_INPUT, NO_SOLUTION = 2, 3
 
 
 @dataclass(frozen=True)
@@ -111,10 +112,7 @@ def check(arguments: Namespace) -> Outcome:
 
 
 def validate(arguments: Namespace) -> Outcome:
-    from mpi4py import MPI
-
     from bvpframe.plots.drawing import require_picture_path
-    from bvpframe.runtime.ranks import on_first_rank
 
     model = model_with(arguments.model, arguments.set)
     path = Path(arguments.output or f"{model.name}-validation.png")

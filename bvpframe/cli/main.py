@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import sys
-import time
 import traceback
 from contextlib import redirect_stdout
 from io import StringIO
@@ -12,41 +11,38 @@ from types import FrameType
 
 from mpi4py import MPI
 
-from bvpframe.cli.commands import BAD_INPUT, NO_SOLUTION, ON_ONE_RANK, ON_PETSC, Outcome
+from bvpframe.cli.commands import ON_ONE_RANK, ON_PETSC, Outcome
 from bvpframe.cli.parser import build_parser
 from bvpframe.cli.petsc_options import finish_petsc, split_arguments, start_petsc
 from bvpframe.cli.progress import progress
-from bvpframe.errors import InputError, NoSolution
+from bvpframe.errors import BAD_INPUT, BUG, NO_SOLUTION, InputError, NoSolution
+from bvpframe.runtime.ranks import together
+from bvpframe.runtime.resources import keep_freed_memory
 
-PATIENCE = 5.0  # seconds that a failed rank waits for the others to fail too
 WORLD = MPI.COMM_WORLD
 
 
 def run() -> None:
-    meeting = WORLD.Dup()
     is_first, wants_json, on_petsc = WORLD.rank == 0, "--json" in sys.argv, False
     try:
-        ours, theirs = split_arguments(sys.argv[1:])
-        with redirect_stdout(sys.stdout if is_first else StringIO()):
-            arguments = build_parser().parse_args(ours)
-        unread = [word[1:] for word in theirs if word.startswith("-")]
-        if arguments.command in ON_PETSC:
-            start_petsc(theirs)
-            on_petsc = True
-            for number in (signal.SIGINT, signal.SIGTERM):
-                signal.signal(number, _stop)
-            with progress(is_first and not getattr(arguments, "quiet", False), bool(theirs)):
-                outcome = ON_PETSC[arguments.command](arguments)
-        else:
-            outcome = ON_ONE_RANK[arguments.command](arguments) if is_first else Outcome("", {})
-        meeting.Ibarrier().Wait()
+        with together(WORLD):
+            ours, theirs = split_arguments(sys.argv[1:])
+            with redirect_stdout(sys.stdout if is_first else StringIO()):
+                arguments = build_parser().parse_args(ours)
+            unread = [word[1:] for word in theirs if word.startswith("-")]
+            if arguments.command in ON_PETSC:
+                keep_freed_memory()
+                start_petsc(theirs)
+                on_petsc = True
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    signal.signal(number, _stop)
+                with progress(is_first and not getattr(arguments, "quiet", False), bool(theirs)):
+                    outcome = ON_PETSC[arguments.command](arguments)
+            else:
+                outcome = ON_ONE_RANK[arguments.command](arguments) if is_first else Outcome("", {})
     except Exception as error:
         outcome, unread = _refusal(error), []
-        if not _all_arrive(meeting):
-            print(f"bvpframe: rank {WORLD.rank}: {outcome.complaint}", file=sys.stderr, flush=True)
-            WORLD.Abort(outcome.status)
-    status = meeting.allreduce(outcome.status, MPI.MAX)
-    complaints = dict.fromkeys(filter(None, meeting.allgather(outcome.complaint)))
+    status = WORLD.bcast(outcome.status)
     if on_petsc:
         unread = finish_petsc(warn=status == 0)
     if is_first:
@@ -54,10 +50,10 @@ def run() -> None:
             print(
                 f"bvpframe: warning: nothing read the option -{name}. Check its spelling and prefix.", file=sys.stderr
             )
-        for complaint in complaints:
-            print(f"bvpframe: {complaint}", file=sys.stderr)
+        if outcome.complaint:
+            print(f"bvpframe: {outcome.complaint}", file=sys.stderr)
         _print(*filter(None, [outcome.text, wants_json and json.dumps(outcome.record, default=str)]))
-    meeting.Barrier()  # mpiexec ends all ranks once one has failed, so none may leave before the report is out
+    WORLD.Barrier()  # mpiexec ends all ranks once one has failed, so none may leave before the report is out
     sys.exit(status)
 
 
@@ -74,17 +70,8 @@ def _refusal(error: Exception) -> Outcome:
         message = f"PETSc refused its options: {' '.join(details) or error}. Check those with one dash."
     else:
         report = "".join(traceback.format_exception(error))
-        return Outcome("", {"error": repr(error), "cause": "bug"}, 1, f"Internal error:\n{report}")
+        return Outcome("", {"error": repr(error), "cause": "bug"}, BUG, f"Internal error:\n{report}")
     return Outcome("", {"error": message, "cause": "input"}, BAD_INPUT, message)
-
-
-def _all_arrive(meeting: MPI.Comm) -> bool:
-    request, deadline = meeting.Ibarrier(), time.monotonic() + PATIENCE
-    while not request.Test():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.01)
-    return True
 
 
 def _stop(number: int, frame: FrameType | None) -> None:

@@ -1,18 +1,34 @@
 """The same system as an assembled AIJ matrix, for PETSc's own preconditioners."""
 
+from __future__ import annotations
+
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
 
 from bvpframe.arrays import Array
 from bvpframe.linear.bordered import BorderedSystem
 from bvpframe.linear.layout import PARAMETERS
+from bvpframe.runtime.petsc import PETSc
+
+
+def serial_matrix(values: sparse.csr_array, prefix: str) -> PETSc.Mat:
+    """It has its prefix before it is first assembled, which is when PETSc reads -mat_view."""
+    matrix = PETSc.Mat().create(PETSc.COMM_SELF)
+    matrix.setOptionsPrefix(prefix)
+    matrix.setSizes(values.shape)
+    matrix.setType("seqaij")
+    values.sort_indices()
+    matrix.setPreallocationCSR(csr_of(values))
+    return matrix
+
+
+def csr_of(rows: sparse.csr_array) -> tuple[Array, Array, Array]:
+    return rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
 
 
 def assemble(system: BorderedSystem, matrix: PETSc.Mat) -> None:
     """Fill `matrix`. Zeros are stored wherever they may change, so that a direct solver analyses it only once."""
-    rows = _local_rows(system)
-    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    csr = csr_of(_local_rows(system))
     if matrix.isAssembled():
         matrix.zeroEntries()
     else:

@@ -1,14 +1,16 @@
 """The linear system that the preconditioner solves, and its action on a vector."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
 
 from bvpframe.arrays import Array
 from bvpframe.linear.layout import PARAMETERS, Layout
 from bvpframe.linear.marching import apply_chain
+from bvpframe.runtime.petsc import PETSc
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """Dense kernels for complex symmetric matrices, on SciPy's BLAS and LAPACK. Matrices are in Fortran order."""
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from bvpframe.arrays import Array
+from bvpframe.runtime.petsc import PETSc
 
 PANEL = 96
 

@@ -1,13 +1,13 @@
 """The real system that remains on the two end slices and the parameters."""
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.linalg import lapack
 
 from bvpframe.arrays import Array
 from bvpframe.linear.bordered import Head, real_product
 from bvpframe.linear.layout import PARAMETERS
 from bvpframe.linear.leaf import Blocks
+from bvpframe.runtime.petsc import PETSc
 
 Pair = tuple[Array, Array]
 

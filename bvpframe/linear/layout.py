@@ -3,13 +3,15 @@
 A global vector is real: first `PARAMETERS` numbers, then every slice as interleaved real and imaginary parts.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from bvpframe.arrays import Array
+from bvpframe.runtime.petsc import PETSc
 
 PARAMETERS = 3
 

@@ -4,13 +4,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
 from scipy.linalg import lapack
 
 from bvpframe.arrays import Array
 from bvpframe.linear.dense import log_products, symmetric_product
 from bvpframe.linear.marching import BLOCK, march_columns, march_vector
+from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.resources import threads
 

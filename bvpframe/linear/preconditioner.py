@@ -1,7 +1,8 @@
 """The block-cyclic-reduction preconditioner, as the context of a PETSc `python` PC."""
 
+from __future__ import annotations
+
 import numpy as np
-from petsc4py import PETSc
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
@@ -9,6 +10,7 @@ from bvpframe.linear.bordered import BorderedSystem, ShellOperator, border_produ
 from bvpframe.linear.ends import Ends
 from bvpframe.linear.layout import PARAMETERS
 from bvpframe.linear.reduction import Reduction
+from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
 
 GROWTH_LIMIT = 26.0

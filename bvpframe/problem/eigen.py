@@ -1,13 +1,14 @@
 """All eigenpairs of a real symmetric sparse matrix, by SLEPc."""
 
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from slepc4py import SLEPc
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
+from bvpframe.linear.assembly import serial_matrix
+from bvpframe.runtime.options import prefixed
+from bvpframe.runtime.petsc import PETSc, SLEPc
 from bvpframe.runtime.profiling import logged
 
 PREFIX = "modes_"
@@ -31,11 +32,9 @@ def eigenpairs(matrix: sparse.csr_array) -> tuple[Array, Array]:
 
 def _solve(block: sparse.csr_array) -> tuple[Array, Array]:
     size = block.shape[0]
-    block.sort_indices()
-    csr = block.indptr.astype(PETSc.IntType), block.indices.astype(PETSc.IntType), block.data
-    operator = PETSc.Mat().createAIJ(block.shape, csr=csr, comm=PETSc.COMM_SELF)
+    operator = serial_matrix(block, prefixed(PREFIX))
     solver = SLEPc.EPS().create(PETSc.COMM_SELF)
-    solver.setOptionsPrefix(PREFIX)
+    solver.setOptionsPrefix(prefixed(PREFIX))
     solver.setOperators(operator)
     solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
     solver.setType(SLEPc.EPS.Type.LAPACK)
@@ -43,7 +42,9 @@ def _solve(block: sparse.csr_array) -> tuple[Array, Array]:
     solver.setFromOptions()
     solver.solve()
     if solver.getConverged() < size:
-        raise InputError(f"SLEPc found {solver.getConverged()} of {size} normal modes. Remove the -{PREFIX} options.")
+        raise InputError(
+            f"SLEPc found {solver.getConverged()} of {size} normal modes. Remove the -{prefixed(PREFIX)} options."
+        )
     values, vectors, vector = np.empty(size), np.empty((size, size)), operator.createVecRight()
     for k in range(size):
         values[k] = solver.getEigenpair(k, vector).real

@@ -1,11 +1,12 @@
 """Newton's method for one contour: a SNES, with a Krylov method around the block-cyclic-reduction PC."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from bvpframe.arrays import Array
 from bvpframe.linear.assembly import assemble
@@ -15,10 +16,9 @@ from bvpframe.linear.layout import Layout
 from bvpframe.linear.preconditioner import GROWTH_LIMIT, CyclicReductionPC
 from bvpframe.problem.equations import Equations
 from bvpframe.problem.state import Goal, State
-from bvpframe.runtime.options import default_options
+from bvpframe.runtime.options import default_options, prefixed
+from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
-
-Reason = PETSc.SNES.ConvergedReason
 
 DEFAULTS = {
     "snes_linesearch_type": "basic",
@@ -57,8 +57,8 @@ class Newton:
         self._shell = ShellOperator()
         self.preconditioner = CyclicReductionPC(self._shell, REUSE if system.size > SMALL_SYSTEM else 0)
         self.snes = PETSc.SNES().create(comm)
-        self.snes.setOptionsPrefix(prefix)
-        self._configure(prefix)
+        self.snes.setOptionsPrefix(prefixed(prefix))
+        self._configure(prefixed(prefix))
 
     def solve(
         self, guess: State, goal: Goal, reference: State | None = None, rough: bool = False, insist: bool = False
@@ -111,10 +111,10 @@ class Newton:
         self._assembled = not ours or options.hasName("snes_test_jacobian")
         if self._assembled:
             self._matrix = PETSc.Mat().createAIJ(sizes, nnz=(1, 0), comm=layout.comm)
-            self._matrix.setOptionsPrefix(prefix)
         else:
             self._matrix = PETSc.Mat().createPython(sizes, self._shell, comm=layout.comm)
             self._matrix.setUp()
+        self._matrix.setOptionsPrefix(prefix)
         snes.setFunction(self._form_residual, self._residual)
         snes.setJacobian(self._form_jacobian, self._matrix)
         snes.setConvergenceTest(self._converged)
@@ -148,6 +148,7 @@ class Newton:
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         """PETSc's tolerances, with a floor for round-off, and an early end once the corrections stop shrinking."""
+        Reason = PETSc.SNES.ConvergedReason
         size, correction, residual = norms
         rtol, atol, stol, _ = snes.getTolerances()
         if iteration == 0:

@@ -1,25 +1,59 @@
 """PETSc's options database."""
 
 import ctypes
+import re
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
+
+from bvpframe.errors import InputError
+from bvpframe.runtime.petsc import PETSc
 
 Options = Mapping[str, object]
 
+_VIEWER = re.compile(r"monitor(?!_cancel)|view|converged_(reason|rate)")  # their value names a viewer, not a truth
+_outer: ContextVar[str] = ContextVar("options_prefix", default="")
+
+
+def prefixed(prefix: str) -> str:
+    """One of our prefixes, with the caller's before it."""
+    return _outer.get() + prefix
+
 
 @contextmanager
-def default_options(options: Options, prefix: str = "") -> Iterator[list[str]]:
-    """Put options in PETSc's database for a while, except those already there. Yields the names that it added."""
-    database = PETSc.Options()
-    named = {prefix + key.lstrip("-"): value for key, value in options.items()}
-    added = [name for name in named if not database.hasName(name)]
-    for name in added:
-        database.setValue(name, named[name])
+def callers_options(comm: MPI.Comm, options: Options | None, prefix: str | None) -> Iterator[None]:
+    """Apply the `options` and the `options_prefix` of a public call. Without a prefix, an enclosing call's holds."""
+    if prefix is not None and not (isinstance(prefix, str) and re.fullmatch(r"([A-Za-z]\w*)?", prefix)):
+        raise InputError(f"options_prefix must be a name without a dash, such as 'tunneling_', not {prefix!r}.")
+    if not isinstance(options or {}, Mapping) or not all(
+        isinstance(key, str) and key.strip("-") for key in options or {}
+    ):
+        raise InputError(f"options must be a dict such as {{'snes_monitor': True}}, not {options!r}.")
+    token = _outer.set(_outer.get() if prefix is None else prefix)
     try:
+        bare = {key.lstrip("-").removeprefix(_outer.get()): value for key, value in (options or {}).items()}
+        with default_options(bare, _outer.get()) as added:
+            yield
+            for name in unread_options(comm, added):
+                warnings.warn(f"Nothing read the PETSc option -{name}. Check its spelling and prefix.", stacklevel=6)
+    finally:
+        _outer.reset(token)
+
+
+@contextmanager
+def default_options(options: Options, prefix: str) -> Iterator[list[str]]:
+    """Put options in PETSc's database for a while, except those already there. Yields the names that it added."""
+    database, added = PETSc.Options(), []
+    try:
+        for key, value in options.items():
+            is_switch = isinstance(value, bool | np.bool_)
+            if not database.hasName(prefix + key) and not (is_switch and not value and _VIEWER.search(key)):
+                database.setValue(prefix + key, (None if value else "false") if is_switch else value)
+                added.append(prefix + key)
         yield added
     finally:
         for name in added:

@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
-from petsc4py import PETSc
+from bvpframe.runtime.petsc import PETSc
 
 EVENTS = ("NormalModes", "Residual", "Jacobian", "Assemble", "BCRFactor", "BCRMarch", "BCRDense", "BCREnds", "BCRSolve")
 STAGES = ("Sphaleron", "Instantons", "Continuation", "Regulator", "Checks")

@@ -1,18 +1,21 @@
 """The sphaleron: the stationary point of V on top of the barrier, and its one negative mode."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
+from bvpframe.linear.assembly import csr_of, serial_matrix
 from bvpframe.model.plugin import location
 from bvpframe.model.system import System
 from bvpframe.problem.eigen import eigenpairs
 from bvpframe.problem.modes import ZERO_MODE, unit_generators
-from bvpframe.runtime.options import default_options
+from bvpframe.runtime.options import default_options, prefixed
+from bvpframe.runtime.petsc import PETSc
 
 PREFIX = "sphaleron_"
 DEFAULTS = {"snes_rtol": 0, "snes_atol": 1e-9, "snes_stol": 1e-13, "pc_type": "lu", "pc_factor_shift_type": "nonzero"}
@@ -81,22 +84,20 @@ def stationary_point(system: System, guess: Array) -> Array | None:
     def jacobian(snes: PETSc.SNES, y: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
         hessian = sparse.csr_array(system.potential.hessian_matrix(y.array_r).real + fixing)
         matrix.zeroEntries()
-        matrix.setValuesCSR(hessian.indptr.astype(PETSc.IntType), hessian.indices.astype(PETSc.IntType), hessian.data)
+        matrix.setValuesCSR(*csr_of(hessian))
         matrix.assemble()
 
-    pattern = sparse.csr_array(system.pattern + abs(fixing))
-    pattern.sort_indices()
-    csr = pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType)
-    matrix = PETSc.Mat().createAIJ(pattern.shape, csr=csr, comm=PETSc.COMM_SELF)
+    prefix = prefixed(PREFIX)
+    matrix = serial_matrix(sparse.csr_array(system.pattern + abs(fixing)), prefix)
     y, force = matrix.createVecs()
     y.array_w[:] = guess
     snes = PETSc.SNES().create(PETSc.COMM_SELF)
-    snes.setOptionsPrefix(PREFIX)
+    snes.setOptionsPrefix(prefix)
     snes.setFunction(residual, force)
     snes.setJacobian(jacobian, matrix)
-    with default_options(DEFAULTS, PREFIX):
+    with default_options(DEFAULTS, prefix):
         snes.setFromOptions()
-    snes.solve(None, y)
+        snes.solve(None, y)
     # Round-off can stop the line search just short of the tolerance.
     result = y.array_r.copy() if snes.getConvergedReason() > 0 or snes.getFunctionNorm() < 1e-7 else None
     for finished in (snes, matrix, y, force):
