@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import bvpframe
+from bvpframe.runtime.petsc import PETSc
 from bvpframe_models import QM2, SU2Higgs
 
 ROOT = Path(__file__).parent.parent
@@ -22,6 +23,7 @@ ENVIRONMENT = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
 }
+needs_mumps = pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("mumps"), reason="this PETSc has no MUMPS")
 
 
 def command_line(*arguments, ranks=1):

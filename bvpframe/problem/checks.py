@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from bvpframe.model.base import LatticeModel, Model
+from bvpframe.problem.equations import residual_norm, round_off
 from bvpframe.problem.evolution import share_tunneled
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import CHECK_MEANINGS, Check
-from bvpframe.problem.state import State
+from bvpframe.problem.state import Goal, State
 
 OF_RESOLUTION = ("resolution", "energy")
 LIMITS = {"outcome": 0.25, "energy": 0.02, "linearity": 0.05, "gauss": 1e-6, "delta": 0.05, "regulator": 1e-3}
+RESIDUAL_LIMIT = 1e-6
 MECHANICAL_ENERGY_LIMIT = 1e-3  # time steps are cheap there, and a larger gap already moves T by percents
 # The spacing may cost this share of E_sph T_sph, the natural size of W, or else this share of W itself.
 RESOLUTION_LIMITS = 0.0125, 0.04
@@ -30,6 +32,12 @@ def outcome(state: State, duration: float, step: float) -> Check:
     """Evolve the final slice on in real time, to see which vacuum it ends in."""
     duration = max(duration - state.contour.outgoing.sum(), duration / 2)
     return Check(1 - share_tunneled(state.system, state.y[-1], state.momentum(-1), duration, step), LIMITS["outcome"])
+
+
+def residual(state: State, goal: Goal, measured: Observables) -> Check:
+    """Whether the state solves its equations and has the E, N, T and theta that were asked, whatever a solver said."""
+    misses = [abs(getattr(measured, name) - value) / max(abs(value), 1) for name, value in goal.targets.items()]
+    return Check(float(np.max([residual_norm(state, goal), *misses])), max(RESIDUAL_LIMIT, 2 * round_off(state)))
 
 
 def consistency(state: State, measured: Observables) -> dict[str, Check]:
@@ -62,7 +70,7 @@ def suggest(finer: LatticeModel) -> str:
 
 
 def _remedy(name: str, check: Check, model: Model, finer: LatticeModel | None) -> str:
-    if name == "gauss":
+    if name in ("gauss", "residual"):
         return "Run `bvpframe check` on the model, and remove any option that loosens the solver's tolerance."
     if name == "regulator":
         return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."

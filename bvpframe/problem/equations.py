@@ -7,6 +7,7 @@ condition, the two targets, the conditions on slice 0, `G_j` on the inner slices
 from dataclasses import dataclass
 
 import numpy as np
+from mpi4py import MPI
 from scipy import sparse
 
 from bvpframe.arrays import Array
@@ -145,3 +146,18 @@ def _time_shift(state: State) -> Array:
     row = np.zeros_like(state.y)
     row[window] = weighted / np.sum(weighted * velocity).real
     return row
+
+
+def round_off(state: State) -> float:
+    """The size of the residual that rounding the fields leaves, since it is divided by the time steps."""
+    sizes: Array = np.linalg.norm(state.y[1:], axis=1)
+    return float(4 * np.finfo(float).eps * np.linalg.norm(sizes / np.abs(state.steps)))
+
+
+def residual_norm(state: State, goal: Goal) -> float:
+    """Of the whole state, on this rank alone and with no solver involved."""
+    layout = Layout(MPI.COMM_SELF, [0, len(state.y) - 1], state.system.size)
+    vector = np.r_[state.period, state.theta, state.delta, np.ascontiguousarray(state.y).view(float).ravel()]
+    result = np.empty_like(vector)
+    Equations(layout, state, goal).residual(vector, result)
+    return float(np.linalg.norm(result))

@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from bvpframe.arrays import Array
 from bvpframe.linear.assembly import assemble
 from bvpframe.linear.bordered import ShellOperator
 from bvpframe.linear.cost import balanced_cuts
 from bvpframe.linear.layout import Layout
 from bvpframe.linear.preconditioner import GROWTH_LIMIT, CyclicReductionPC
-from bvpframe.problem.equations import Equations
+from bvpframe.problem.equations import Equations, round_off
 from bvpframe.problem.state import Goal, State
 from bvpframe.runtime.options import default_options, prefixed
 from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
 
+TOLERANCE = 1e-9
 DEFAULTS = {
     "snes_linesearch_type": "basic",
-    "snes_atol": 1e-9,
+    "snes_atol": TOLERANCE,
     "snes_rtol": 0,
     "snes_stol": 0,
     "snes_max_it": 12,
@@ -32,8 +32,10 @@ DEFAULTS = {
 }
 # Room for pivoting, and the QAMD ordering, which copes with our dense rows: it is twice as fast as the automatic one.
 MUMPS_DEFAULTS = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50, "mat_mumps_icntl_7": 6}
+NEED_ENTRIES = ("snes_test_jacobian", "ksp_view_mat", "ksp_view_pmat", "mat_view")
 ROUGH_TOLERANCE = 1e-4
 ROUGH_KRYLOV_TOLERANCE = 1e-2
+LOOSEST = 1e-7  # no option makes the tolerance looser than this, or with a regulator than the default
 EXPLOSION = 30  # growth of the residual from which Newton has not been seen to recover
 SMALL_SYSTEM = 40  # variables per slice, below which a factorisation costs about as much as applying one
 REUSE = 8
@@ -57,26 +59,33 @@ class Newton:
         self._shell = ShellOperator()
         self.preconditioner = CyclicReductionPC(self._shell, REUSE if system.size > SMALL_SYSTEM else 0)
         self.snes = PETSc.SNES().create(comm)
-        self.snes.setOptionsPrefix(prefixed(prefix))
-        self._configure(prefixed(prefix))
+        self._prefix = prefixed(prefix)
+        self.snes.setOptionsPrefix(self._prefix)
+        self._configure(self._prefix)
 
     def solve(
         self, guess: State, goal: Goal, reference: State | None = None, rough: bool = False, insist: bool = False
     ) -> Attempt:
-        """`reference` holds the time origin, by default the guess. With `insist`, take at least one step."""
+        """`reference` holds the time origin, by default the guess. With `insist`, even a tiny residual must fall."""
         self._insist = insist
         self._equations = Equations(self._layout, reference or guess, goal)
         self._corrections: list[float] = []
-        self._floor = max(_rough_tolerance(guess, goal) if rough else 0, _round_off(guess))
+        self._round_off = round_off(guess)
+        self._floor = max(_rough_tolerance(guess, goal) if rough else 0, self._round_off)
+        self._ceiling = max(self._floor, TOLERANCE if goal.epsilon else LOOSEST)
         self._load(guess)
         if self._adapts_krylov:
             self.snes.getKSP().setTolerances(rtol=ROUGH_KRYLOV_TOLERANCE if rough else self._krylov_tolerance)
         right_hand_side = self._defect * goal.defect
-        self.snes.solve(right_hand_side, self._vector)
+        with default_options(self._late_defaults, self._prefix):
+            self.snes.solve(right_hand_side, self._vector)
+        # Some types of SNES report success without a test, or test another norm.
+        self._form_residual(self.snes, self._vector, self._residual)
+        self._residual.axpy(-1, right_hand_side)
         right_hand_side.destroy()
         first, second = [*self._corrections, 0.0, 0.0][:2]
         contraction = second / first if first else 0.0
-        if self.snes.getConvergedReason() <= 0:
+        if self.snes.getConvergedReason() <= 0 or not self._residual.norm() <= self._ceiling:
             self.preconditioner.forget()
             return Attempt(None, contraction)
         local = self._vector.array_r
@@ -99,16 +108,14 @@ class Newton:
         snes, layout, options = self.snes, self._layout, PETSc.Options(prefix)
         sizes = ((layout.local_size, layout.global_size),) * 2
         ours = options.getString("pc_type", "python") == "python"
-        defaults: dict[str, object] = dict(DEFAULTS)
+        # MUMPS reads its options when it factors, so they must be in place during every solve.
+        self._late_defaults = MUMPS_DEFAULTS if not ours and PETSc.Sys.hasExternalPackage("mumps") else {}
         if ours:
             snes.getKSP().getPC().setType("python")
             snes.getKSP().getPC().setPythonContext(self.preconditioner)
             if options.getString("ksp_type", "fgmres") != "fgmres":
                 self.preconditioner.reuse = 0
-        elif PETSc.Sys.hasExternalPackage("mumps"):
-            defaults |= MUMPS_DEFAULTS
-        # PETSc can compare only an assembled matrix with its finite differences.
-        self._assembled = not ours or options.hasName("snes_test_jacobian")
+        self._assembled = not ours or any(map(options.hasName, NEED_ENTRIES))
         if self._assembled:
             self._matrix = PETSc.Mat().createAIJ(sizes, nnz=(1, 0), comm=layout.comm)
         else:
@@ -117,9 +124,9 @@ class Newton:
         self._matrix.setOptionsPrefix(prefix)
         snes.setFunction(self._form_residual, self._residual)
         snes.setJacobian(self._form_jacobian, self._matrix)
-        snes.setConvergenceTest(self._converged)
-        with default_options(defaults, prefix):
+        with default_options(DEFAULTS | self._late_defaults, prefix):
             snes.setFromOptions()
+        snes.setConvergenceTest(self._converged)  # last: without it, a diverging step could settle on another branch
         self.preconditioner.validate()
         self._krylov_tolerance = snes.getKSP().getTolerances()[0]
         self._adapts_krylov = not options.hasName("ksp_rtol") and self.preconditioner.reuse > 0
@@ -147,7 +154,7 @@ class Newton:
             operator.assemble()
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
-        """PETSc's tolerances, with a floor for round-off, and an early end once the corrections stop shrinking."""
+        """PETSc's tolerances, within a floor and a ceiling, and an early end once the corrections stop shrinking."""
         Reason = PETSc.SNES.ConvergedReason
         size, correction, residual = norms
         rtol, atol, stol, _ = snes.getTolerances()
@@ -155,12 +162,14 @@ class Newton:
             self._initial = residual
         else:
             self._corrections.append(correction)
-        if residual <= max(atol, self._floor) and (iteration or not self._insist):
-            return Reason.CONVERGED_FNORM_ABS
-        if residual <= rtol * self._initial:
-            return Reason.CONVERGED_FNORM_RELATIVE
-        if iteration and correction <= stol * size:
-            return Reason.CONVERGED_SNORM_RELATIVE
+        moved = not self._insist or (iteration and residual <= max(self._initial / 100, self._round_off))
+        if moved and residual <= self._ceiling:
+            if residual <= max(atol, self._floor):
+                return Reason.CONVERGED_FNORM_ABS
+            if residual <= rtol * self._initial:
+                return Reason.CONVERGED_FNORM_RELATIVE
+            if iteration and correction <= stol * size:
+                return Reason.CONVERGED_SNORM_RELATIVE
         growing = iteration > 1 and correction > self._corrections[-2]
         exploding = not residual < min(EXPLOSION * max(self._initial, 1), 1e50)
         return Reason.DIVERGED_DTOL if growing or exploding else Reason.CONVERGED_ITERATING
@@ -170,9 +179,3 @@ def _rough_tolerance(state: State, goal: Goal) -> float:
     """Enough for a state that only leads to the next one. A weak regulator, or a small energy, must still be felt."""
     usual = ROUGH_TOLERANCE if state.system.size > SMALL_SYSTEM else ROUGH_TOLERANCE / 100
     return usual * min(1, 300 * goal.epsilon or 1, 2 * goal.targets.get("energy", 1))
-
-
-def _round_off(state: State) -> float:
-    """The size of the residual that rounding the fields leaves, since it is divided by the time steps."""
-    sizes: Array = np.linalg.norm(state.y[1:], axis=1)
-    return float(4 * np.finfo(float).eps * np.linalg.norm(sizes / np.abs(state.steps)))

@@ -9,6 +9,7 @@ from bvpframe.problem.contour import Contour
 
 CHECK_MEANINGS = {
     "outcome": "share of late times spent on the wrong side of the barrier",
+    "residual": "residual of the equations, or relative miss of a target",
     "energy": "relative gap between the two exact energies",
     "resolution": "estimated error of F from the lattice spacing",
     "linearity": "relative gap between the linear and the exact energy",

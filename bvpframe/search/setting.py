@@ -17,7 +17,7 @@ from bvpframe.problem.newton import Newton
 from bvpframe.problem.observables import Observables, measure
 from bvpframe.problem.resolution import finer_lattice, spacing_error
 from bvpframe.problem.results import Check
-from bvpframe.problem.state import State
+from bvpframe.problem.state import Goal, State
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.budget import require_memory
@@ -113,6 +113,9 @@ class Setting:
 
     def consistency(self, state: State, measured: Observables) -> dict[str, Check]:
         return on_first_rank(self.comm, lambda: checks.consistency(state, measured))
+
+    def residual(self, state: State, goal: Goal, measured: Observables) -> Check:
+        return on_first_rank(self.comm, lambda: checks.residual(state, goal, measured))
 
     def outcome(self, state: State) -> Check:
         duration, step = self.outgoing_length, self.outcome_step

@@ -127,7 +127,11 @@ class Walker:
             )
         self.trail[-1] = Stop(state, stop.goal, setting.measure(state))
         with logged("Checks"):
-            return {"outcome": setting.outcome(state)} | self._consistency(state, self.here.measured)
+            own = {
+                "residual": setting.residual(state, stop.goal, self.here.measured),
+                "outcome": setting.outcome(state),
+            }
+            return own | self._consistency(state, self.here.measured)
 
     def verify(self) -> dict[str, Check]:
         """As `converge`, but refuse a state that fails a check."""

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 import pytest
-from conftest import last_json
+from conftest import last_json, needs_mumps
 from petsc4py import PETSc
 from pytest import approx
 
@@ -19,7 +19,6 @@ from bvpframe_models import QM2, SU2Higgs
 
 POINT = "solve qm2 --energy 0.9 --particles 0.5"
 SU2_POINT = "solve su2-higgs --set sites=45 --energy 3.35 --particles 1 --json"
-needs_mumps = pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("mumps"), reason="this PETSc has no MUMPS")
 
 
 def test_solve_show_and_plot(cli, tmp_path, direct):
