@@ -2,7 +2,7 @@
 
 import argparse
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bvpframe.errors import InputError
 
@@ -26,25 +26,32 @@ SWITCHES = {
     "--json": "end standard output with one line of JSON",
     "--quiet": "show no progress",
 }
-EPILOG = (
-    "Options with one dash, such as -snes_monitor or -options_file FILE, go to PETSc. "
-    "Exit status: 0 a checked result, 2 bad input, 3 no trustworthy solution."
-)
+SOLVER_HELP = """Options of our preconditioner, block cyclic reduction:
+  -pc_bcr_reuse <n>: keep a factorisation until one linear solve has applied it n times; 0 factors every Jacobian
+  -pc_bcr_growth <26>: end a leaf where round-off has grown by e to this power"""
+EPILOG = f"""Exit status: 0 a checked result, 2 bad input, 3 no trustworthy solution.
+
+Options with one dash, such as -snes_monitor or -options_file FILE, go to PETSc.
+Add -help to a computation to list them.
+
+{SOLVER_HELP}"""
 
 
 class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(
+            **settings, epilog=EPILOG, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        self.add_argument("--version", action="version", version=f"bvpframe {version('bvpframe')}")
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
 
 
 def build_parser() -> Parser:
-    parser = Parser(prog="bvpframe", description="Tunneling exponents F(E, N).", epilog=EPILOG, allow_abbrev=False)
-    parser.add_argument("--version", action="version", version=f"bvpframe {version('bvpframe')}")
+    parser = Parser(prog="bvpframe", description="Tunneling exponents F(E, N).")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    command = {
-        name: subparsers.add_parser(name, help=text, description=text, epilog=EPILOG, allow_abbrev=False)
-        for name, text in COMMANDS.items()
-    }
+    command = {name: subparsers.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()}
 
     def add(names: str, *flags: str, **settings: object) -> None:
         for name in names.split():

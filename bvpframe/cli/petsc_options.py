@@ -6,9 +6,13 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from bvpframe.cli.parser import COMMANDS, SWITCHES
+from mpi4py import MPI
+
+from bvpframe.cli.parser import COMMANDS, SOLVER_HELP, SWITCHES
 from bvpframe.errors import InputError
 from bvpframe.model.registry import models
+from bvpframe.runtime.options import unread_options
+from bvpframe.runtime.petsc import PETSc, SLEPc
 from bvpframe.text import read_text
 
 READ_AT_EXIT = (
@@ -45,6 +49,8 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             ours.append(word)
             positionals += 1
         may_be_value = False
+    if positionals < 2:  # nothing is computed, so PETSc will not answer these itself
+        ours += [f"-{word}" for word in ("-help", "-version") if word in theirs]
     return ours, theirs
 
 
@@ -57,16 +63,12 @@ def start_petsc(arguments: Sequence[str]) -> None:
     words = [sys.argv[0], *_with_files_read(arguments)]
     petsc4py.init(words)
     slepc4py.init(words)
+    if "-help" in words:
+        PETSc.Sys.Print(SOLVER_HELP)
 
 
 def finish_petsc(warn: bool) -> list[str]:
     """End PETSc, which prints -log_view, and return the options that nothing read."""
-    from mpi4py import MPI
-    from petsc4py import PETSc
-    from slepc4py import SLEPc
-
-    from bvpframe.runtime.options import unread_options
-
     names = [name for name in PETSc.Options().getAll() if not name.startswith(READ_AT_EXIT)]
     unread = unread_options(MPI.COMM_WORLD, names) if warn else []
     SLEPc._finalize()
@@ -84,22 +86,31 @@ def _is_positional(word: str, seen: int) -> bool:
     return seen == 1 and (word in models() or (word.endswith((".py", ".h5")) and not word.startswith(":")))
 
 
-def _with_files_read(arguments: Sequence[str], depth: int = 0) -> list[str]:
-    """Options files are read here, as PETSc stumbles on byte-order marks. The command line beats what they say."""
+def _with_files_read(arguments: Sequence[str], pushed: Sequence[str] = (), depth: int = 0) -> list[str]:
+    """Options files are read here, as PETSc stumbles on byte-order marks. The command line beats what they say.
+
+    That moves their options to the front, so every name is first given the prefixes that are `pushed` where it stands.
+    """
     included: list[str] = []
     direct: list[str] = []
-    words = iter(arguments)
+    words, stack = iter(arguments), list(pushed)
     for word in words:
-        if word != "-options_file":
-            direct.append(word)
-            continue
-        name = next(words, "")
-        if not name or _is_option(name) or depth > DEEPEST_INCLUDE:
+        if word == "-prefix_push":
+            stack.append(next(words, ""))
+            if not stack[-1].isidentifier():
+                raise InputError("-prefix_push needs a prefix, such as coarse_.")
+        elif word == "-prefix_pop":
+            if not stack:
+                raise InputError("-prefix_pop has no -prefix_push before it. Remove it.")
+            stack.pop()
+        elif word != "-options_file":
+            direct.append(f"-{''.join(stack)}{word[1:]}" if _is_option(word) else word)
+        elif not (name := next(words, "")) or _is_option(name) or depth > DEEPEST_INCLUDE:
             raise InputError("-options_file needs the name of a file, and one that does not include itself.")
-        if name.endswith((".yaml", ".yml")):
-            direct += [word, name]
+        elif name.endswith((".yaml", ".yml")):
+            direct += ["-prefix_push", "".join(stack), word, name, "-prefix_pop"] if stack else [word, name]
         else:
-            included += _with_files_read(_words_in(Path(name)), depth + 1)
+            included += _with_files_read(_words_in(Path(name)), stack, depth + 1)
     return included + direct
 
 

@@ -176,3 +176,23 @@ def test_petscs_options_may_stand_anywhere():
         ["solve", "qm2", "--theta=-0.5", "--json"],
         ["-log_view", "-snes_monitor", "-ksp_rtol", "1e-3"],
     )
+
+
+def test_a_pushed_prefix_holds_inside_an_options_file(cli, tmp_path):
+    (tmp_path / "watch").write_text("-snes_converged_reason\n")
+    printed = cli(f"{POINT} -prefix_push instanton_ -options_file watch -prefix_pop").stdout
+    assert set(re.findall(r"Nonlinear (\w* ?)solve", printed)) == {"instanton_ "}
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("-help", "-pc_bcr_reuse"),
+        ("solve -help", "--energy"),
+        ("-version", "bvpframe 0."),
+        (f"{POINT} -help", "-pc_bcr_growth"),
+    ],
+)
+def test_help_and_version_with_one_dash(cli, words, expected):
+    finished = cli(words)
+    assert finished.returncode == 0 and expected in finished.stdout
