@@ -5,6 +5,9 @@
 Carrying the flux instead of u_{j-1} avoids cancellation when the steps are tiny. `compliance` is 1 / c.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -14,7 +17,12 @@ from bvpframe.linear.lanes import LANES, load, multiply_add, store
 BLOCK = LANES // 2  # columns that are marched together, once as displacements and once as fluxes
 NEGLIGIBLE = 1e-22  # ahead of its wave front a column is this small, and is not marched
 
-_compile = njit(cache=True, nogil=True, fastmath={"contract"})
+
+def _compile(kernel: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return njit(kernel, cache=True, nogil=True, fastmath={"contract"})
+    except RuntimeError:  # Numba found no folder that it may write to, so every run compiles afresh
+        return njit(kernel, nogil=True, fastmath={"contract"})
 
 
 @_compile
