@@ -2,9 +2,10 @@
 
 import io
 import os
+import stat
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5py
@@ -56,6 +57,7 @@ def replace_atomically(path: Path, content: bytes) -> None:
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         with partial.open("wb") as stream:
+            _inherit_access(stream.fileno(), target)
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
@@ -67,6 +69,23 @@ def replace_atomically(path: Path, content: bytes) -> None:
         ) from None
     finally:
         partial.unlink(missing_ok=True)
+    with suppress(OSError):  # some file systems cannot sync a folder, and the file is in place all the same
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _inherit_access(descriptor: int, old: Path) -> None:
+    """The group, the owner and the permissions of the file that is being replaced, as far as we may set them."""
+    if old.exists():
+        status = old.stat()
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.fchown(descriptor, owner, group)
+        with suppress(OSError):
+            os.fchmod(descriptor, stat.S_IMODE(status.st_mode))
 
 
 def require_writable(path: Path) -> None:

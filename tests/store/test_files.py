@@ -1,5 +1,6 @@
 """Result files and pictures."""
 
+import os
 import shutil
 
 import h5py
@@ -101,3 +102,13 @@ def test_plots_are_saved_as_pdf_and_refuse_other_names(direct, tmp_path):
         bvpframe.plot(direct, output=tmp_path / "x.h5")
     with pytest.raises(InputError, match="Did you mean 'spectrum'"):
         bvpframe.plot(direct, kind="spectra")
+
+
+def test_saving_keeps_the_permissions_and_syncs_the_folder(direct, tmp_path, monkeypatch):
+    path, synced = tmp_path / "x.h5", []
+    bvpframe.save(direct, path)
+    path.chmod(0o640)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
+    bvpframe.save(direct, path)
+    assert path.stat().st_mode & 0o777 == 0o640
+    assert synced == [path.stat().st_ino, tmp_path.stat().st_ino]
