@@ -9,8 +9,9 @@ from bvpframe.errors import unknown
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import dr, r
 from bvpframe.model.grid import Grid
+from bvpframe.model.holomorphy import holomorphic
 from bvpframe.model.kernels import compile_expressions
-from bvpframe.model.plugin import Namespace, call, holomorphic
+from bvpframe.model.plugin import Namespace, call
 
 _ANGLES = sympy.symbols("gauge_omega gauge_omega_next")
 

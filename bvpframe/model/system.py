@@ -11,8 +11,9 @@ from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Expression, Field, dr, r
 from bvpframe.model.gauge import Gauge
 from bvpframe.model.grid import Grid
+from bvpframe.model.holomorphy import holomorphic
 from bvpframe.model.kernels import Functional, Term, compile_expressions, hessian_pattern
-from bvpframe.model.plugin import Namespace, call, holomorphic, location
+from bvpframe.model.plugin import Namespace, call, location
 from bvpframe.model.terms import boundary_terms, link_terms, site_term
 
 

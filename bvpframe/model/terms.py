@@ -10,8 +10,9 @@ from bvpframe.errors import unknown
 from bvpframe.model.base import LatticeModel
 from bvpframe.model.declarations import Expression, Field, r
 from bvpframe.model.grid import Grid
+from bvpframe.model.holomorphy import holomorphic
 from bvpframe.model.kernels import Term
-from bvpframe.model.plugin import Namespace, call, holomorphic
+from bvpframe.model.plugin import Namespace, call
 
 
 def site_term(method: Callable[..., Any], grid: Grid, optional: bool = False) -> list[Term]:
