@@ -31,6 +31,19 @@ if ! folders=$("$python" -c "$where_petsc_is" 2>/dev/null); then
     folders=$(ls -d /usr/lib/{petsc,slepc}dir/*/*-real/lib/python3/dist-packages)
 fi
 
+too_old='
+import sys
+if sys.version_info < (3, 11):
+    sys.exit("%s is Python %d.%d, and bvpframe needs 3.11 or later." % (sys.executable, *sys.version_info[:2]))
+sys.path += sys.argv[1].split("\n")
+from petsc4py import PETSc
+if PETSc.Sys.getVersion() < (3, 18):
+    sys.exit("%s has PETSc %d.%d, and bvpframe needs 3.18 or later." % (sys.executable, *PETSc.Sys.getVersion()[:2]))'
+if ! "$python" -c "$too_old" "$folders"; then
+    echo "Name a newer one with PYTHON=/path/to/python. See docs/install.md." >&2
+    exit 2
+fi
+
 "$python" -m venv --clear --system-site-packages .venv
 # Before pip runs, or it would start to build PETSc from source.
 echo "$folders" > "$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/petsc.pth"
