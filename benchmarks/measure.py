@@ -18,14 +18,14 @@ from scipy.linalg.blas import zgemm
 import bvpframe
 from bvpframe.linear.cost import memory, step_cost
 from bvpframe.linear.preconditioner import GROWTH_LIMIT
+from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal
+from bvpframe.problem.transfer import resample
+from bvpframe.routes.lattices import lattices_for
+from bvpframe.routes.route import Route
 from bvpframe.runtime.profiling import EVENTS, logged
 from bvpframe.runtime.resources import keep_freed_memory
 from bvpframe.runtime.session import session
-from bvpframe.search.lattices import lattices_for
-from bvpframe.search.route import Route
-from bvpframe.search.setting import Setting
-from bvpframe.search.transfer import resample
 from bvpframe_models import QM2, SU2Higgs
 
 WORLD = MPI.COMM_WORLD

@@ -13,12 +13,12 @@ from bvpframe.model.plugin import blame
 from bvpframe.model.registry import require_model
 from bvpframe.model.sanity import SYSTEM_TESTS
 from bvpframe.model.system import System
+from bvpframe.problem.budget import require_memory
 from bvpframe.problem.modes import normal_modes
+from bvpframe.problem.setting import Setting
+from bvpframe.routes.instanton import forward_swing
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.session import session
-from bvpframe.search.budget import require_memory
-from bvpframe.search.instanton import forward_swing
-from bvpframe.search.setting import Setting
 
 
 @dataclass(frozen=True)

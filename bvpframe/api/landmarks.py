@@ -4,14 +4,19 @@ from mpi4py import MPI
 
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
+from bvpframe.problem.budget import slice_size
 from bvpframe.problem.results import Sphaleron
+from bvpframe.problem.setting import Setting
+from bvpframe.problem.targets import checked_targets
+from bvpframe.routes.lattices import lattices_for
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.session import session
-from bvpframe.search.boundaries import count_decay_particles, decay_model, find_classical_boundary, find_direct_boundary
-from bvpframe.search.budget import slice_size
-from bvpframe.search.lattices import lattices_for
-from bvpframe.search.setting import Setting
-from bvpframe.search.targets import checked_targets
+from bvpframe.studies.boundaries import (
+    count_decay_particles,
+    decay_model,
+    find_classical_boundary,
+    find_direct_boundary,
+)
 
 ACCURACY = 1e-3  # relative, of the search for a boundary
 

@@ -15,20 +15,20 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
 from bvpframe.model.sanity import probes
+from bvpframe.problem.budget import slice_size
+from bvpframe.problem.setting import Setting
 from bvpframe.problem.table import INSTANTON_LINE, Missing, Place, Request, Scan
+from bvpframe.problem.targets import require_number
+from bvpframe.routes.lattices import Lattices, lattices_for
+from bvpframe.routes.report import model_record, point_of, solution_of
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank, together
 from bvpframe.runtime.session import session
-from bvpframe.search.budget import slice_size
-from bvpframe.search.lattices import Lattices, lattices_for
-from bvpframe.search.lines import Line, Report
-from bvpframe.search.refinement import Refiner
-from bvpframe.search.report import model_record, point_of, solution_of
-from bvpframe.search.setting import Setting
-from bvpframe.search.targets import require_number
 from bvpframe.store.files import PathLike, require_writable
 from bvpframe.store.ledger import add_to_ledger, open_ledger, read_ledger, store_fields
 from bvpframe.store.locks import sole_writer, take_ticket
+from bvpframe.studies.lines import Line, Report
+from bvpframe.studies.refinement import Refiner
 
 Axis = float | Iterable[float] | None
 MOST_POINTS = 100_000

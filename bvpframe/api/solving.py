@@ -10,17 +10,17 @@ from bvpframe.api.files import load, save
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
+from bvpframe.problem.budget import slice_size
 from bvpframe.problem.results import Solution
+from bvpframe.problem.targets import checked_targets, lightest_frequency, require_kinematics, require_number
+from bvpframe.routes.lattices import lattices_for
+from bvpframe.routes.report import above_the_barrier, solution_of
+from bvpframe.routes.route import Route
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.runtime.session import session
-from bvpframe.search.budget import slice_size
-from bvpframe.search.lattices import lattices_for
-from bvpframe.search.refinement import Refiner
-from bvpframe.search.report import above_the_barrier, solution_of
-from bvpframe.search.route import Route
-from bvpframe.search.targets import checked_targets, lightest_frequency, require_kinematics, require_number
 from bvpframe.store.files import PathLike, require_replaceable
+from bvpframe.studies.refinement import Refiner
 
 logger = logging.getLogger(__name__)
 

@@ -1,6 +1,5 @@
 """Models that the framework was not built around, and the mistakes that their authors make."""
 
-import ast
 import re
 
 import numpy as np
@@ -125,33 +124,3 @@ def test_a_plugin_works_however_it_was_saved(tmp_path, encoding, newline):
     assert bvpframe.sphaleron(bvpframe.load_model(path)).energy == approx(1)
     with pytest.raises(InputError, match="exists"):
         bvpframe.new(path)
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom):
-            yield node.module
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-
-
-def test_models_use_only_the_public_api_and_floors_import_only_downwards():
-    for path in (*ROOT.glob("models/*.py"), *ROOT.glob("examples/*.py")):
-        assert not any(name.startswith("bvpframe.") for name in imports(path)), path
-    floors = {
-        "linear": 0,
-        "model": 0,
-        "problem": 1,
-        "search": 2,
-        "store": 3,
-        "analysis": 3,
-        "api": 4,
-        "plots": 4,
-        "cli": 5,
-    }
-    for path in ROOT.glob("bvpframe/*/*.py"):
-        for top, *rest in (name.split(".") for name in imports(path)):
-            assert top != "bvpframe_models", path
-            if top == "bvpframe" and rest:
-                assert floors.get(rest[0], 0) <= floors[path.parent.name], path
-    assert all(hasattr(bvpframe, name) for name in bvpframe.__all__)

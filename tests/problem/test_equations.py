@@ -10,10 +10,10 @@ from bvpframe.linear.layout import Layout
 from bvpframe.problem.contour import distances
 from bvpframe.problem.equations import Equations
 from bvpframe.problem.state import Goal
+from bvpframe.problem.transfer import resample
+from bvpframe.routes.lattices import lattices_for
+from bvpframe.routes.solving import relax
 from bvpframe.runtime.session import session
-from bvpframe.search.continuation import relax
-from bvpframe.search.lattices import lattices_for
-from bvpframe.search.transfer import resample
 from bvpframe_models import QM2, SU2Higgs
 
 SU2_TARGETS = {"energy": 3.35 / np.sqrt(2), "particles": 1.0}

@@ -11,17 +11,17 @@ from bvpframe.model.plugin import call, location
 from bvpframe.model.sanity import SYSTEM_TESTS
 from bvpframe.model.system import System
 from bvpframe.problem import checks
+from bvpframe.problem.budget import require_memory
 from bvpframe.problem.contour import Contour, even_steps, graded_steps
 from bvpframe.problem.modes import normal_modes
 from bvpframe.problem.newton import Newton
 from bvpframe.problem.observables import Observables, measure
 from bvpframe.problem.resolution import finer_lattice, spacing_error
 from bvpframe.problem.results import Check
+from bvpframe.problem.saddle import Saddle
 from bvpframe.problem.state import Goal, State
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.search.budget import require_memory
-from bvpframe.search.saddle import Saddle
 
 LATTICE_STEP = 1.0  # over the highest frequency; time stepping is stable below 2
 MECHANICAL_STEP = 0.03  # over the fastest rate, of an oscillator or of the sphaleron's decay

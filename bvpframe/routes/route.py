@@ -7,14 +7,14 @@ from bvpframe.errors import InputError, NoSolution
 from bvpframe.problem.contour import Contour
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check, Configuration
+from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal, Targets
-from bvpframe.search.instanton import periodic_instanton
-from bvpframe.search.lattices import Lattices
-from bvpframe.search.regulator import Limit, may_be_allowed, regulate, remove_regulator
-from bvpframe.search.setting import Setting
-from bvpframe.search.targets import describe, lightest_frequency
-from bvpframe.search.transfer import resample
-from bvpframe.search.walker import SAFELY_BELOW, Stop, Walker
+from bvpframe.problem.targets import describe, lightest_frequency
+from bvpframe.problem.transfer import resample
+from bvpframe.routes.instanton import periodic_instanton
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.regulator import Limit, may_be_allowed, regulate, remove_regulator
+from bvpframe.routes.walker import SAFELY_BELOW, Stop, Walker
 
 ANCHOR = 0.8  # of the sphaleron's energy: the periodic instanton that routes to higher energies start from
 NEAR = 0.97  # a coarse lattice that fails this close to the target, in energy, does not get the last word

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.problem.table import Missing, Request
-from bvpframe.search.boundaries import bisect_classical_boundary, bisect_direct_boundary
-from bvpframe.search.lattices import Lattices
-from bvpframe.search.level import reach_level
-from bvpframe.search.refinement import Refiner
-from bvpframe.search.route import ANCHOR, Arrival, Route
-from bvpframe.search.targets import describe, in_action_units, lightest_frequency, require_kinematics
+from bvpframe.problem.targets import describe, in_action_units, lightest_frequency, require_kinematics
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.route import ANCHOR, Arrival, Route
+from bvpframe.studies.boundaries import bisect_classical_boundary, bisect_direct_boundary
+from bvpframe.studies.level import reach_level
+from bvpframe.studies.refinement import Refiner
 
 FIRST_TRIES = 4  # points at which a line tries to begin
 BOUNDARY_ACCURACY = 5e-3

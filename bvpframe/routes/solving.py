@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bvpframe.errors import NoSolution
+from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal, State
 from bvpframe.runtime.profiling import logged
-from bvpframe.search.setting import Setting
 
 History = Sequence[tuple[float, State]]
 

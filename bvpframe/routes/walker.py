@@ -14,13 +14,13 @@ from bvpframe.problem.contour import even_steps
 from bvpframe.problem.evolution import with_longer_legs
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check
+from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal, State, Targets
+from bvpframe.problem.targets import SYMBOLS, describe, values_of
+from bvpframe.problem.transfer import configuration_of, resample
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.solving import follow, relax
 from bvpframe.runtime.profiling import logged
-from bvpframe.search.continuation import follow, relax
-from bvpframe.search.lattices import Lattices
-from bvpframe.search.setting import Setting
-from bvpframe.search.targets import SYMBOLS, describe, values_of
-from bvpframe.search.transfer import configuration_of, resample
 
 FIRST_CHANGE = 0.12  # relative, in a continuation's first step
 SAFELY_BELOW = 0.95  # of the sphaleron's energy: below it a solution cannot have turned to the wrong vacuum

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bvpframe.errors import NoSolution
-from bvpframe.search.route import ANCHOR, Arrival, Route
+from bvpframe.routes.route import ANCHOR, Arrival, Route
 
 MOST_STEPS = 15
 TOLERANCE = 1e-7  # relative to E_sph T_sph; or else a tenth of the error from the regulator

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.problem.observables import Observables
+from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Targets
-from bvpframe.search.setting import Setting
 
 SYMBOLS = {"energy": "E", "particles": "N", "period": "T", "theta": "theta"}
 

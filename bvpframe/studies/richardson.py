@@ -9,7 +9,7 @@ from bvpframe.arrays import Array
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import LatticeModel
 from bvpframe.problem.observables import Observables
-from bvpframe.search.route import Arrival
+from bvpframe.routes.route import Arrival
 
 
 def continuum_limit(coarse: Sequence[Arrival], fine: Sequence[Arrival]) -> Arrival:

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from mpi4py import MPI
 
 from bvpframe.model.base import LatticeModel, Model
+from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import State
-from bvpframe.search.setting import Setting
 
 COARSENING = 2  # of the model's default spacing
 COARSE_PREFIX = "coarse_"

@@ -7,16 +7,16 @@ from mpi4py import MPI
 
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import LatticeModel, Model
+from bvpframe.problem.budget import slice_size
 from bvpframe.problem.checks import OF_RESOLUTION
 from bvpframe.problem.resolution import best_grading, tunneling_action
 from bvpframe.problem.state import Targets
+from bvpframe.problem.transfer import configuration_of, resample
+from bvpframe.routes.lattices import Lattices, in_box
+from bvpframe.routes.route import Arrival, Route
+from bvpframe.routes.walker import Stop
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.search.budget import slice_size
-from bvpframe.search.lattices import Lattices, in_box
-from bvpframe.search.richardson import continuum_limit
-from bvpframe.search.route import Arrival, Route
-from bvpframe.search.transfer import configuration_of, resample
-from bvpframe.search.walker import Stop
+from bvpframe.studies.richardson import continuum_limit
 
 RATIO = 1.5  # of the two spacings
 BOXES = (1.5, 2.0, 3.0)  # times a model's default box; a larger box of the user's is grown by the first alone

@@ -9,9 +9,9 @@ from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
 from bvpframe.problem.diagnostics import diagnostics
 from bvpframe.problem.results import ModelRecord, Point, Solution
-from bvpframe.search.route import Arrival
-from bvpframe.search.setting import Setting
-from bvpframe.search.transfer import configuration_of
+from bvpframe.problem.setting import Setting
+from bvpframe.problem.transfer import configuration_of
+from bvpframe.routes.route import Arrival
 
 SERIES_REACH = 2.0  # times the sphaleron's energy: how far a model's low-energy exponent is tabulated
 

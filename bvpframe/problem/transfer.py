@@ -12,8 +12,8 @@ from bvpframe.problem.evolution import in_initial_gauge, with_longer_legs
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.resolution import interpolate
 from bvpframe.problem.results import Configuration
+from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import State
-from bvpframe.search.setting import Setting
 
 
 def configuration_of(state: State, measured: Observables) -> Configuration:

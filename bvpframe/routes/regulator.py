@@ -15,9 +15,9 @@ from bvpframe.problem.contour import weights
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check
 from bvpframe.problem.state import State
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.walker import Stop, Walker
 from bvpframe.runtime.profiling import logged
-from bvpframe.search.lattices import Lattices
-from bvpframe.search.walker import Stop, Walker
 
 NUDGE = 1e-3  # relative change of epsilon, for the derivative
 ALLOWED_RATIO = 2.5  # of W to that slope, above which removing the regulator cannot leave zero

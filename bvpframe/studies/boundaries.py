@@ -6,11 +6,11 @@ from scipy.optimize import brentq
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.problem.evolution import evolve
-from bvpframe.search.instanton import forward_swing
-from bvpframe.search.lattices import Lattices, in_box
-from bvpframe.search.route import ANCHOR, Arrival, Route
-from bvpframe.search.setting import Setting
-from bvpframe.search.targets import lightest_frequency
+from bvpframe.problem.setting import Setting
+from bvpframe.problem.targets import lightest_frequency
+from bvpframe.routes.instanton import forward_swing
+from bvpframe.routes.lattices import Lattices, in_box
+from bvpframe.routes.route import ANCHOR, Arrival, Route
 
 STRIDE = 1.12  # in energy, while a boundary is being bracketed
 HIGHEST = 10.0  # times the sphaleron's energy

@@ -11,9 +11,9 @@ from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.plugin import location
 from bvpframe.problem.contour import Contour, distances
 from bvpframe.problem.evolution import in_initial_gauge, share_tunneled, with_longer_legs
+from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal, State
-from bvpframe.search.continuation import follow
-from bvpframe.search.setting import Setting
+from bvpframe.routes.solving import follow
 
 FIRST_DEPTH = 0.1  # sqrt(ln(E_sph / E)) of the first instanton, where it is still a harmonic oscillation
 

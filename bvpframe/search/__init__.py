@@ -1,1 +1,0 @@
-"""From nothing to a point, and from points to a map."""

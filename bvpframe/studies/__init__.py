@@ -1,0 +1,1 @@
+"""What takes many points or many lattices."""

@@ -1,0 +1,52 @@
+"""Each floor of the house imports only from those below it."""
+
+import ast
+
+from conftest import ROOT
+
+import bvpframe
+
+FLOORS = [
+    {"arrays", "errors"},
+    {"runtime", "text"},
+    {"model", "linear", "continuation"},
+    {"problem"},
+    {"routes"},
+    {"studies"},
+    {"analysis", "store"},
+    {"plots"},
+    {"api"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+LEVEL = {name: level for level, floor in enumerate(FLOORS) for name in floor}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_floors_import_only_downwards():
+    for path in ROOT.glob("bvpframe/**/*.py"):
+        own = path.relative_to(ROOT / "bvpframe").parts[0].removesuffix(".py")
+        for top, *rest in (name.split(".") for name in imports(path)):
+            assert top != "bvpframe_models", path
+            if top == "bvpframe":
+                assert (rest[0] == own or LEVEL[rest[0]] < LEVEL[own]) if rest else own == "cli", (path, rest)
+
+
+def test_models_use_only_the_public_api():
+    for path in (*ROOT.glob("models/*.py"), *ROOT.glob("examples/*.py")):
+        assert not any(name.startswith("bvpframe.") for name in imports(path)), path
+    assert all(hasattr(bvpframe, name) for name in bvpframe.__all__)
+
+
+def test_every_package_is_installed():
+    listed = (ROOT / "pyproject.toml").read_text()
+    assert [
+        p.parent.name for p in ROOT.glob("bvpframe/*/__init__.py") if f'"bvpframe.{p.parent.name}"' not in listed
+    ] == []
