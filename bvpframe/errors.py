@@ -1,13 +1,8 @@
 """The two ways in which a request is turned down."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from bvpframe.problem.results import Solution
+from typing import Any
 
 
 class InputError(ValueError):
@@ -17,14 +12,14 @@ class InputError(ValueError):
 class NoSolution(RuntimeError):
     """No trustworthy solution was found. The command line exits with status 3.
 
-    `cause` is the name of the check that failed, or "convergence". `last_good` is the last solution on the way that
+    `cause` is the name of the check that failed, or "convergence". `last_good` is the last `Solution` on the way that
     passed every check, if there was one.
     """
 
     def __init__(self, message: str, cause: str = "convergence") -> None:
         super().__init__(message)
         self.cause = cause
-        self.last_good: Solution | None = None
+        self.last_good: Any = None
 
 
 BUG, BAD_INPUT, NO_SOLUTION = 1, 2, 3

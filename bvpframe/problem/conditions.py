@@ -76,7 +76,7 @@ class IncomingWaves:
         frequencies = self._modes.stepped_frequencies(self._step)
         gradient = np.zeros((4, len(y)), complex)
         gradient[:2, : len(z)] = frequencies * z, -momentum / frequencies
-        return np.sum(frequencies * z**2 + momentum**2 / frequencies).real / 2, gradient.ravel()
+        return self._modes.occupations(y, p, self._step).sum(), gradient.ravel()
 
 
 class TurningPoint:

@@ -24,11 +24,6 @@ def diagnostics(state: State, sphaleron: Array, duration: float) -> dict[str, Ar
     return curves
 
 
-def occupations(state: State, y: Array, p: Array) -> Array:
-    """`Re f g*` of every oscillator."""
-    return np.multiply(*state.modes.amplitudes(*state.modes.project(y, p), state.first_step)).real
-
-
 def energy_density(system: System, y: Array, p: Array) -> Array:
     """Energy per unit length on each link, which takes half of that of its two sites."""
     grid = system.grid
@@ -44,7 +39,7 @@ def _incoming_waves(state: State) -> dict[str, Array]:
     system, modes, scale = state.system, state.modes, state.system.model.units.energy_scale
     slices = np.arange(state.contour.b)
     p = state.momenta(slices)
-    counts = occupations(state, state.y[slices], p)
+    counts = modes.occupations(state.y[slices], p, state.first_step)
     shares: dict[str, Array] = {}
     for field in system.fields:
         share = np.sum(modes.basis[system.grid.index[field.name], : modes.count] ** 2, axis=0)

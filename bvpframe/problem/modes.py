@@ -42,6 +42,10 @@ class Modes:
         even, odd = frequencies * z[..., : self.count], 1j * momentum[..., : self.count]
         return (even + odd) / np.sqrt(2 * frequencies), (even - odd) / np.sqrt(2 * frequencies)
 
+    def occupations(self, y: Array, p: Array, step: float) -> Array:
+        """`Re f g*` of every oscillator, for one slice or for slices as rows."""
+        return np.multiply(*self.amplitudes(*self.project(y, p), step)).real
+
 
 def unit_generators(system: System, y: Array) -> sparse.csr_array:
     """The gauge generators at a real slice, as rows of unit length."""

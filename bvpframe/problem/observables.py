@@ -29,7 +29,7 @@ def measure(state: State) -> Observables:
 
     p = state.momentum(0)
     z, momentum = modes.project(state.y[0], p)
-    occupations = np.multiply(*modes.amplitudes(z, momentum, state.first_step)).real
+    occupations = modes.occupations(state.y[0], p, state.first_step)
     boundary = (z[: modes.count] @ momentum[: modes.count]).imag
     particles = occupations.sum()
     return Observables(

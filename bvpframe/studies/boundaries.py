@@ -91,8 +91,8 @@ def count_decay_particles(setting: Setting) -> float:
     counts = []
     for j in np.linspace(0.8 * len(y), len(y) - 2, 12).astype(int):
         before, now, after = system.in_vacuum_gauge(y[j - 1 : j + 2], unitary_on=1)
-        counts.append(np.multiply(*modes.amplitudes(*modes.project(now, (after - before) / (2 * step)), step)).sum())
-    return float(np.mean(counts).real)
+        counts.append(modes.occupations(now, (after - before) / (2 * step), step).sum())
+    return float(np.mean(counts))
 
 
 def _first_energy(lattices: Lattices, particles: float, share: float) -> float:
