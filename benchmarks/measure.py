@@ -21,7 +21,9 @@ from bvpframe.linear.preconditioner import GROWTH_LIMIT
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal
 from bvpframe.problem.transfer import resample
-from bvpframe.routes.lattices import lattices_for
+from bvpframe.problem.workspace import Workspace
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.records import Arrival
 from bvpframe.routes.route import Route
 from bvpframe.runtime.profiling import EVENTS, logged
 from bvpframe.runtime.resources import keep_freed_memory
@@ -50,8 +52,9 @@ def step(start: str, repeats: int, **lattice: float) -> Record:
 
     The first is not counted, since it compiles our kernels or has MUMPS analyse the matrix.
     """
-    setting = Setting(SU2Higgs().replace(**lattice), WORLD)
+    setting = Setting(SU2Higgs().replace(**lattice), Workspace(WORLD))
     state = resample(stored_configuration(start), setting)
+    assert state is not None
     goal = Goal({"energy": 3.3 / setting.model.units.energy_scale, "particles": 1.0})
     newton, runs = setting.newton(state), []
     marks: list[tuple[float, dict[str, tuple[float, float]]]] = []
@@ -63,7 +66,7 @@ def step(start: str, repeats: int, **lattice: float) -> Record:
         (began, before), (ended, after) = marks[-2:]
         runs.append((ended - began, {name: np.subtract(after[name], before[name]).tolist() for name in after}))
     residual, iterations = newton.snes.getFunctionNorm(), newton.snes.getLinearSolveIterations()
-    setting.close()
+    setting.workspace.__exit__()
     seconds, profile = min(runs[1:], key=lambda run: run[0])
     size, entries = setting.system.size, setting.system.pattern.nnz
     growth, square = setting.modes.frequencies.max() * np.abs(state.steps.imag), np.ones((size, size), complex, "F")
@@ -84,12 +87,14 @@ def step(start: str, repeats: int, **lattice: float) -> Record:
 
 def line(start: str, points: int) -> Record:
     """Checked points at N = 1, 0.1 apart in E. The first is not counted."""
-    with lattices_for(SU2Higgs(), WORLD) as lattices:
+    with Workspace(WORLD) as workspace:
+        lattices = Lattices(SU2Higgs(), workspace)
         route, scale, values = Route(lattices), lattices.model.units.energy_scale, []
         route.start_from(stored_configuration(start))
 
         def reach(number: int) -> None:
             arrival = route.reach({"energy": (3.35 - 0.1 * number) / scale, "particles": 1.0})
+            assert isinstance(arrival, Arrival)
             values.append(arrival.values.exponent / lattices.model.units.exponent_scale)
 
         seconds = [timed(lambda number=number: reach(number)) for number in range(1, points + 2)]  # type: ignore[misc]

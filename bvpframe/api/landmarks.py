@@ -1,5 +1,7 @@
 """The sphaleron, and the lines that divide the (E, N) plane. Every call is collective over `comm`."""
 
+from collections.abc import Callable
+
 from mpi4py import MPI
 
 from bvpframe.model.base import Model
@@ -8,7 +10,10 @@ from bvpframe.problem.budget import slice_size
 from bvpframe.problem.results import Sphaleron
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.targets import checked_targets
-from bvpframe.routes.lattices import lattices_for
+from bvpframe.problem.workspace import Workspace
+from bvpframe.routes.advice import refusal
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.records import Failure
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.session import session
 from bvpframe.studies.boundaries import (
@@ -26,7 +31,7 @@ def sphaleron(
 ) -> Sphaleron:
     """The saddle point on top of the barrier, with its energy and its negative mode `w_-^2`."""
     with session(comm, options, options_prefix) as comm:
-        setting, scale = Setting(require_model(model), comm), model.units.energy_scale
+        setting, scale = Setting(require_model(model), Workspace(comm)), model.units.energy_scale
         grid = setting.system.grid
         return Sphaleron(
             energy=setting.sphaleron_energy * scale,
@@ -41,7 +46,7 @@ def sphaleron_particles(
 ) -> float:
     """N_sph, the number of particles that the sphaleron decays into. A lattice's box is enlarged to hold them."""
     with session(comm, options, options_prefix) as comm:
-        return comm.bcast(count_decay_particles(Setting(decay_model(require_model(model)), comm)))
+        return comm.bcast(count_decay_particles(Setting(decay_model(require_model(model)), Workspace(comm))))
 
 
 def direct_boundary(
@@ -53,9 +58,8 @@ def direct_boundary(
     comm: MPI.Comm | None = None,
 ) -> float:
     """E_1(N), above which the system tunnels onto the sphaleron instead of directly."""
-    _require_particles(model, particles)
-    with session(comm, options, options_prefix) as comm, lattices_for(model, comm) as lattices:
-        return find_direct_boundary(lattices, particles, ACCURACY) * model.units.energy_scale
+    with session(comm, options, options_prefix) as comm:
+        return _boundary(find_direct_boundary, model, particles, comm)
 
 
 def classical_boundary(
@@ -67,10 +71,16 @@ def classical_boundary(
     comm: MPI.Comm | None = None,
 ) -> float:
     """E_0(N), above which the transition is classically allowed."""
-    _require_particles(model, particles)
-    with session(comm, options, options_prefix) as comm, lattices_for(model, comm) as lattices:
-        return find_classical_boundary(lattices, particles, ACCURACY) * model.units.energy_scale
+    with session(comm, options, options_prefix) as comm:
+        return _boundary(find_classical_boundary, model, particles, comm)
 
 
-def _require_particles(model: Model, particles: float) -> None:
+def _boundary(
+    find: Callable[[Lattices, float, float], float | Failure], model: Model, particles: float, comm: MPI.Comm
+) -> float:
     checked_targets(model, slice_size(require_model(model)), {"energy": 1.0, "particles": particles})
+    with Workspace(comm) as workspace:
+        found = find(lattices := Lattices(model, workspace), particles, ACCURACY)
+        if isinstance(found, Failure):
+            raise refusal(found, lattices, refine=True)  # which is no argument of these, so it must not be advised
+        return found * model.units.energy_scale

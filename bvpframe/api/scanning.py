@@ -4,7 +4,7 @@ import itertools
 import logging
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +19,8 @@ from bvpframe.problem.budget import slice_size
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.table import INSTANTON_LINE, Missing, Place, Request, Scan
 from bvpframe.problem.targets import require_number
-from bvpframe.routes.lattices import Lattices, lattices_for
+from bvpframe.problem.workspace import Workspace
+from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.report import model_record, point_of, solution_of
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank, together
@@ -28,7 +29,6 @@ from bvpframe.store.files import PathLike, require_writable
 from bvpframe.store.ledger import add_to_ledger, open_ledger, read_ledger, store_fields
 from bvpframe.store.locks import sole_writer, take_ticket
 from bvpframe.studies.lines import Line, Report
-from bvpframe.studies.refinement import Refiner
 
 Axis = float | Iterable[float] | None
 MOST_POINTS = 100_000
@@ -75,7 +75,7 @@ def scan(
         number = comm.rank * groups // comm.size
         group = comm.Split(number, comm.rank)
         stack.callback(group.Free)
-        lattices = stack.enter_context(lattices_for(model, group))
+        lattices = Lattices(model, stack.enter_context(Workspace(group)))
         fresh = comm.bcast(_empty_scan(lattices.final, axes, strength, refine, keep_fields))
         table = on_first_rank(comm, lambda: open_ledger(path, fresh)) if path else fresh
 
@@ -140,13 +140,12 @@ def _work(lattices: Lattices, table: Scan, path: Path | None, tickets: Iterator[
     request = table._request
     lines = [*range(len(request.held_values)), INSTANTON_LINE]
     _announce(table)
-    with closing(Refiner(lattices.comm)) as refiner:
-        for ticket in itertools.takewhile(lambda ticket: ticket < len(lines), tickets):
-            line = lines[ticket]
-            done = {place.step for place in table._cells if place.line == line}
-            if len(done) < len(request.line(line)):
-                for report in Line(lattices, request, line, refiner if request.refine else None).reports(done):
-                    _record(lattices, table, path, Place(line, report.step), report)
+    for ticket in itertools.takewhile(lambda ticket: ticket < len(lines), tickets):
+        line = lines[ticket]
+        done = {place.step for place in table._cells if place.line == line}
+        if len(done) < len(request.line(line)):
+            for report in Line(lattices, request, line).reports(done):
+                _record(lattices, table, path, Place(line, report.step), report)
 
 
 def _record(lattices: Lattices, table: Scan, path: Path | None, place: Place, report: Report) -> None:

@@ -1,7 +1,6 @@
 """One point."""
 
 import logging
-from contextlib import closing
 from pathlib import Path
 
 from mpi4py import MPI
@@ -13,14 +12,17 @@ from bvpframe.model.registry import require_model
 from bvpframe.problem.budget import slice_size
 from bvpframe.problem.results import Solution
 from bvpframe.problem.targets import checked_targets, lightest_frequency, require_kinematics, require_number
-from bvpframe.routes.lattices import lattices_for
+from bvpframe.problem.workspace import Workspace
+from bvpframe.routes.advice import refusal
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.records import Failure
 from bvpframe.routes.report import above_the_barrier, solution_of
 from bvpframe.routes.route import Route
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.runtime.session import session
 from bvpframe.store.files import PathLike, require_replaceable
-from bvpframe.studies.refinement import Refiner
+from bvpframe.studies import refinement
 
 logger = logging.getLogger(__name__)
 
@@ -52,7 +54,8 @@ def solve(
     targets = checked_targets(model, slice_size(require_model(model)), given)
     asked = {name: float(value) for name, value in given.items() if value is not None}
     strength = None if epsilon is None else require_number("epsilon", epsilon, zero_allowed=True)
-    with session(comm, options, options_prefix) as comm, lattices_for(model, comm) as lattices:
+    with session(comm, options, options_prefix) as comm, Workspace(comm) as workspace:
+        lattices = Lattices(model, workspace)
         if output is not None:
             on_first_rank(comm, lambda: require_replaceable(Path(output), "solution"))
         origin = None if start is None else on_first_rank(comm, lambda: _starting_solution(start, model))
@@ -67,12 +70,11 @@ def solve(
                 # Two solutions share each T, one on either side of E_1(N); the start says which is meant.
                 beyond = origin.region != "direct" and "period" in targets
                 route.start_from(origin.configuration, targets if beyond else None)
-            try:
-                with closing(Refiner(comm)) as refiner:
-                    arrival = refiner.refine(refiner.reach(route, targets), targets) if refine else route.reach(targets)
-            except NoSolution as failure:
+            route, arrival = refinement.refine(route, targets) if refine else (route, route.reach(targets))
+            if isinstance(arrival, Failure):
+                failure = refusal(arrival, lattices, refine)
                 _keep_last_good(failure, route, output)
-                raise
+                raise failure
             solution = solution_of(arrival, final, asked)
         if output is not None:
             on_first_rank(comm, lambda: save(solution, output))

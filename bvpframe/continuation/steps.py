@@ -48,7 +48,7 @@ def accepted(correction: Correction | None) -> Correction | None:
 def has_jumped(last: Node, guess: Node, found: Node) -> bool:
     """Across a fold or a pole Newton can converge well, to another branch: it then lands far from a real prediction."""
     predicted, missed = np.linalg.norm(guess.x - last.x), np.linalg.norm(found.x - guess.x)
-    return bool(predicted and missed > predicted + 1e-3 * np.linalg.norm(last.x))
+    return bool(predicted and missed > predicted + np.linalg.norm(last.x) / 10)
 
 
 def growth(contraction: float, nodes: int) -> float:

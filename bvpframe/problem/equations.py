@@ -157,7 +157,7 @@ def round_off(state: State) -> float:
 def residual_norm(state: State, goal: Goal) -> float:
     """Of the whole state, on this rank alone and with no solver involved."""
     layout = Layout(MPI.COMM_SELF, [0, len(state.y) - 1], state.system.size)
-    vector = np.r_[state.period, state.theta, state.delta, np.ascontiguousarray(state.y).view(float).ravel()]
+    vector = state.vector
     result = np.empty_like(vector)
     Equations(layout, state, goal).residual(vector, result)
     return float(np.linalg.norm(result))

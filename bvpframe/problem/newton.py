@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
+from bvpframe.arrays import Array
 from bvpframe.linear.assembly import assemble
 from bvpframe.linear.bordered import ShellOperator
 from bvpframe.linear.cost import balanced_cuts
@@ -39,11 +41,22 @@ LOOSEST = 1e-7  # no option makes the tolerance looser than this, or with a regu
 EXPLOSION = 30  # growth of the residual from which Newton has not been seen to recover
 SMALL_SYSTEM = 40  # variables per slice, below which a factorisation costs about as much as applying one
 REUSE = 8
+DIFFERENCE = 1e-6  # in the scalar of a `Plane`, for the derivative of the residual
 
 
 class Attempt(NamedTuple):
     state: State | None  # None if Newton did not converge
     contraction: float  # the second correction over the first: how far the guess was, on the problem's own scale
+    place: float | None = None  # that it moved to, within a `Plane`
+
+
+class Plane(NamedTuple):
+    """For arclength: the problem depends on a scalar that is solved for too, in steps orthogonal to a normal."""
+
+    problem_at: Callable[[float], tuple[State, Goal]]  # the reference and the goal
+    place: float
+    normal: Array  # laid out as `State.vector`
+    normal_in_place: float
 
 
 class Newton:
@@ -64,10 +77,16 @@ class Newton:
         self._configure(self._prefix)
 
     def solve(
-        self, guess: State, goal: Goal, reference: State | None = None, rough: bool = False, insist: bool = False
+        self,
+        guess: State,
+        goal: Goal,
+        reference: State | None = None,
+        rough: bool = False,
+        insist: bool = False,
+        plane: Plane | None = None,
     ) -> Attempt:
         """`reference` holds the time origin, by default the guess. With `insist`, even a tiny residual must fall."""
-        self._insist = insist
+        self._insist, self._plane = insist, plane
         self._equations = Equations(self._layout, reference or guess, goal)
         self._corrections: list[float] = []
         self._round_off = round_off(guess)
@@ -91,7 +110,8 @@ class Newton:
         local = self._vector.array_r
         period, theta, delta = map(float, self._layout.parameters(local))
         y = self._layout.gather(self._layout.split(local)[1])
-        return Attempt(replace(guess, y=y, period=period, theta=theta, delta=delta, epsilon=goal.epsilon), contraction)
+        state = replace(guess, y=y, period=period, theta=theta, delta=delta, epsilon=goal.epsilon)
+        return Attempt(state, contraction, self._plane.place if self._plane else None)
 
     def record_defect(self, state: State, goal: Goal) -> None:
         """Remember the residual of `state`, of which later goals may leave a share in place."""
@@ -127,6 +147,7 @@ class Newton:
         with default_options(DEFAULTS | self._late_defaults, prefix):
             snes.setFromOptions()
         snes.setConvergenceTest(self._converged)  # last: without it, a diverging step could settle on another branch
+        snes.setLineSearchPreCheck(self._keep_to_plane)
         self.preconditioner.validate()
         self._krylov_tolerance = snes.getKSP().getTolerances()[0]
         self._adapts_krylov = not options.hasName("ksp_rtol") and self.preconditioner.reuse > 0
@@ -152,6 +173,27 @@ class Newton:
             matrix.assemble()
         if operator != matrix:
             operator.assemble()
+
+    def _keep_to_plane(self, vector: PETSc.Vec, step: PETSc.Vec) -> bool:
+        """Block elimination: to the step -a at a fixed place s, add the multiple of dx/ds = -b that the plane asks."""
+        if not (plane := self._plane):
+            return False
+        slope, response = step.duplicate(), step.duplicate()
+        for sign, result in ((1, slope), (-1, response)):
+            self._equations = Equations(self._layout, *plane.problem_at(plane.place + sign * DIFFERENCE))
+            self._form_residual(self.snes, vector, result)
+        slope.axpby(-0.5 / DIFFERENCE, 0.5 / DIFFERENCE, response)
+        self.snes.getKSP().solve(slope, response)
+        slope.array_w[:] = plane.normal[slice(*step.getOwnershipRange())]
+        change = float(
+            np.nan_to_num(np.divide(slope.dot(step), plane.normal_in_place - slope.dot(response))).clip(-1, 1)
+        )
+        step.axpy(change, response)
+        self._plane = plane._replace(place=plane.place + change)
+        self._equations = Equations(self._layout, *plane.problem_at(plane.place + change))
+        slope.destroy()
+        response.destroy()
+        return True
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         """PETSc's tolerances, within a floor and a ceiling, and an early end once the corrections stop shrinking."""

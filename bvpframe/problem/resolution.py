@@ -60,7 +60,7 @@ def best_grading(state: State) -> tuple[float, float]:
     return best
 
 
-def finer_lattice(state: State, error: float) -> LatticeModel:
+def resolving_lattice(state: State, error: float) -> LatticeModel:
     """A lattice on which the error of W from the spacing would be at most `error`, and less than it is now."""
     model = state.system.model
     assert isinstance(model, LatticeModel)

@@ -3,44 +3,47 @@
 import math
 from functools import cached_property
 
-from mpi4py import MPI
+import numpy as np
 
+from bvpframe.arrays import Array
 from bvpframe.errors import InputError
-from bvpframe.model.base import LatticeModel, Model
+from bvpframe.model.base import Model
 from bvpframe.model.plugin import call, location
 from bvpframe.model.sanity import SYSTEM_TESTS
 from bvpframe.model.system import System
 from bvpframe.problem import checks
 from bvpframe.problem.budget import require_memory
 from bvpframe.problem.contour import Contour, even_steps, graded_steps
+from bvpframe.problem.evolution import share_tunneled
 from bvpframe.problem.modes import normal_modes
 from bvpframe.problem.newton import Newton
 from bvpframe.problem.observables import Observables, measure
-from bvpframe.problem.resolution import finer_lattice, spacing_error
 from bvpframe.problem.results import Check
 from bvpframe.problem.saddle import Saddle
-from bvpframe.problem.state import Goal, State
+from bvpframe.problem.state import State
+from bvpframe.problem.workspace import Workspace
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 
 LATTICE_STEP = 1.0  # over the highest frequency; time stepping is stable below 2
 MECHANICAL_STEP = 0.03  # over the fastest rate, of an oscillator or of the sphaleron's decay
 LATTICE_LEG, MECHANICAL_LEG = 10.0, 40.0  # over the sphaleron's decay rate
+INTERACTION_AT_A = 1e-8  # relative to E
 STEEP_WIDTH = 1.5  # the same, for the stretch on each side of B over which graded time steps are denser
 
 
 class Setting:
     """Every method is collective. Whatever steers a decision is computed once, so that all ranks agree on it."""
 
-    def __init__(self, model: Model, comm: MPI.Comm, prefix: str = "") -> None:
-        self.model, self.comm, self.prefix = model, comm, prefix
+    def __init__(self, model: Model, workspace: Workspace, prefix: str = "") -> None:
+        self.model, self.workspace, self.prefix = model, workspace, prefix
+        self.comm = comm = workspace.comm
         require_memory(model, comm)
         self.system = System(model)
         for test in SYSTEM_TESTS.values():
             test(self.system)
         self.modes = on_first_rank(comm, lambda: normal_modes(self.system))
         self._timing = call(model.timing)
-        self._newton: Newton | None = None
         for name, value in vars(self._timing).items():
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{location(model.timing)} gives {name} = {value}. It must be positive.")
@@ -57,6 +60,23 @@ class Setting:
     @cached_property
     def sphaleron_energy(self) -> float:
         return self.comm.bcast(self.saddle.energy)
+
+    @property
+    def sphaleron_period(self) -> float:
+        return 2 * math.pi / self.decay_rate
+
+    @cached_property
+    def swing(self) -> Array:
+        """The negative mode, pointing beyond the barrier, at the length that would use up the sphaleron's energy."""
+        swing = self.comm.bcast(self.saddle.negative_mode[1]) * math.sqrt(2 * self.sphaleron_energy) / self.decay_rate
+        rolling = np.zeros_like(swing), self.outgoing_length, self.outcome_step
+        ahead, behind = (share_tunneled(self.system, self.saddle.y + k * swing, *rolling) for k in (0.2, -0.2))
+        if abs(ahead - behind) < 0.5:
+            raise InputError(
+                f"{location(self.model.tunneled)} is {'true' if ahead > 0.5 else 'false'} on both sides of the "
+                "sphaleron. It must be true once the system has rolled down the far side, and false on the vacuum's."
+            )
+        return swing if ahead > behind else -swing
 
     @cached_property
     def step(self) -> float:
@@ -95,27 +115,10 @@ class Setting:
         )
 
     def newton(self, state: State) -> Newton:
-        """The solver for this state's contour. It is kept for its factorisation, until T has upset its balance."""
-        kept = self._newton
-        if kept and kept.contour is state.contour and (self.comm.size == 1 or 0.7 < state.period / kept.period < 1.4):
-            return kept
-        self.close()
-        self._newton = Newton(self.comm, state, self.prefix if state.contour.b else "instanton_")
-        return self._newton
-
-    def close(self) -> None:
-        if self._newton:
-            self._newton.close()
-        self._newton = None
+        return self.workspace.newton(state, self.prefix if state.contour.b else "instanton_")
 
     def measure(self, state: State) -> Observables:
         return on_first_rank(self.comm, lambda: measure(state))
-
-    def consistency(self, state: State, measured: Observables) -> dict[str, Check]:
-        return on_first_rank(self.comm, lambda: checks.consistency(state, measured))
-
-    def residual(self, state: State, goal: Goal, measured: Observables) -> Check:
-        return on_first_rank(self.comm, lambda: checks.residual(state, goal, measured))
 
     def outcome(self, state: State) -> Check:
         duration, step = self.outgoing_length, self.outcome_step
@@ -128,14 +131,14 @@ class Setting:
             return self.step
         return min(3 * self.step, 1 / self.modes.frequencies.max(initial=1e-9))
 
-    def spacing_error(self, state: State) -> float:
-        return on_first_rank(self.comm, lambda: spacing_error(state, self._doubled))
-
-    def finer_lattice(self, state: State, error: float) -> LatticeModel:
-        assert isinstance(self.model, LatticeModel)
-        # A plugin's class cannot be sent between ranks, but its parameters can.
-        return self.model.replace(**on_first_rank(self.comm, lambda: finer_lattice(state, error).parameters))
+    def still_interacts(self, state: State, measured: Observables) -> bool:
+        """Whether a free coordinate is not yet clear of the barrier at A, as a slow one takes longer to be."""
+        if not len(self.system.free):
+            return False
+        z = self.modes.project(state.y[0], state.y[0])[0][: self.modes.count]
+        interaction = self.system.potential_energy(state.y[0]) - np.sum((self.modes.frequencies * z) ** 2) / 2
+        return self.comm.bcast(not abs(interaction) < INTERACTION_AT_A * measured.energy)
 
     @cached_property
-    def _doubled(self) -> System:
+    def doubled(self) -> System:
         return System(self.model.replace(sites=2 * self.model.parameters["sites"]))

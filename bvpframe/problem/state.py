@@ -1,7 +1,7 @@
 """A configuration on the contour, and what is asked of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,15 @@ class State:
     @property
     def first_step(self) -> float:
         return float(self.contour.fixed[0].real)
+
+    @property
+    def vector(self) -> Array:
+        """The unknowns as real numbers: T, theta and delta, then the slices."""
+        return np.r_[self.period, self.theta, self.delta, np.ascontiguousarray(self.y).view(float).ravel()]
+
+    def with_vector(self, vector: Array) -> "State":
+        period, theta, delta = vector[:3].tolist()
+        return replace(self, y=vector[3:].view(complex).reshape(self.y.shape), period=period, theta=theta, delta=delta)
 
     def momenta(self, slices: Array) -> Array:
         """`p_j = K'(y_{j+1} - y_j) / dt_j + dt_j V'(y_j) / 2`, and its mirror image on the last slice."""

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from bvpframe.arrays import Array
-from bvpframe.errors import NoSolution
 from bvpframe.problem.contour import Contour, distances
 from bvpframe.problem.evolution import in_initial_gauge, with_longer_legs
 from bvpframe.problem.observables import Observables
@@ -31,10 +30,11 @@ def configuration_of(state: State, measured: Observables) -> Configuration:
     )
 
 
-def resample(source: Configuration, setting: Setting, contour: Contour | None = None) -> State:
+def resample(source: Configuration, setting: Setting, contour: Contour | None = None) -> State | None:
     """`source` on the setting's lattice and on `contour`, which by default is the setting's own.
 
-    Space beyond the old box starts as vacuum, and times before the old A are filled by evolving backwards.
+    Space beyond the old box starts as vacuum, and times before the old A are filled by evolving backwards. It is
+    None if they blow up there.
     """
     system, old = setting.system, source.contour
     if contour is None:
@@ -55,9 +55,7 @@ def resample(source: Configuration, setting: Setting, contour: Contour | None = 
         system, setting.modes, short, np.vstack(legs), source.period, source.theta, source.delta, source.epsilon
     )
     whole = with_longer_legs(state, missing, np.empty(0))
-    if whole is None:
-        raise NoSolution("The fields blew up while the incoming leg was lengthened. Grow the box in smaller steps.")
-    return in_initial_gauge(whole)
+    return whole and in_initial_gauge(whole)
 
 
 def _on_steps(y: Array, old: Array, new: Array) -> Array:

@@ -1,14 +1,13 @@
 """The sequence of lattices that leads to a model's own: a cheap one first, then its spacing, then its box."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
+from functools import cached_property
 
-from mpi4py import MPI
-
+from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.problem.setting import Setting
-from bvpframe.problem.state import State
+from bvpframe.problem.workspace import Workspace
 
 COARSENING = 2  # of the model's default spacing
 COARSE_PREFIX = "coarse_"
@@ -17,14 +16,20 @@ COARSE_PREFIX = "coarse_"
 class Lattices:
     """The settings are made when first needed. The last is the model's own."""
 
-    def __init__(self, model: Model, comm: MPI.Comm) -> None:
-        self.model, self.comm = model, comm
+    def __init__(self, model: Model, workspace: Workspace) -> None:
+        self.model, self.workspace, self.comm = model, workspace, workspace.comm
         self._models = [*_stepping_stones(model), model]
         self._settings: dict[int, Setting] = {}
+        self._others: dict[str, Lattices] = {}
 
-    @property
+    @cached_property
     def first(self) -> Setting:
-        return self._at(0)
+        """The coarsest on which the model has a sphaleron to start from."""
+        for level in range(len(self._models) - 1):
+            with suppress(InputError):
+                if self._at(level).swing.any():
+                    return self._at(level)
+        return self.final
 
     @property
     def final(self) -> Setting:
@@ -33,35 +38,21 @@ class Lattices:
     @property
     def natural_exponent(self) -> float:
         """E_sph T_sph, which sets the size of W."""
-        return self.first.sphaleron_energy * 2 * math.pi / self.first.decay_rate
+        return self.first.sphaleron_energy * self.first.sphaleron_period
 
-    def of(self, state: State) -> Setting:
-        return self._at(self._models.index(state.system.model))
+    def after(self, model: Model) -> Setting | None:
+        level = self._models.index(model) + 1
+        return self._at(level) if level < len(self._models) else None
 
-    def is_final(self, state: State) -> bool:
-        return state.system.model == self.model
-
-    def after(self, state: State) -> Setting:
-        return self._at(self._models.index(state.system.model) + 1)
-
-    def close(self) -> None:
-        for setting in self._settings.values():
-            setting.close()
+    def of(self, model: Model) -> "Lattices":
+        """Those of the same model with other lattice parameters. They are kept for the next point."""
+        return self if model == self.model else self._others.setdefault(repr(model), Lattices(model, self.workspace))
 
     def _at(self, level: int) -> Setting:
         if level not in self._settings:
             prefix = "" if level == len(self._models) - 1 else COARSE_PREFIX
-            self._settings[level] = Setting(self._models[level], self.comm, prefix)
+            self._settings[level] = Setting(self._models[level], self.workspace, prefix)
         return self._settings[level]
-
-
-@contextmanager
-def lattices_for(model: Model, comm: MPI.Comm) -> Iterator[Lattices]:
-    lattices = Lattices(model, comm)
-    try:
-        yield lattices
-    finally:
-        lattices.close()
 
 
 def in_box(model: LatticeModel, box: float) -> LatticeModel:

@@ -1,7 +1,8 @@
-"""From the search's own records, in the action's units, to the results that users get."""
+"""From a route's own records, in the action's units, to the results that users get."""
 
 from collections.abc import Mapping
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from bvpframe.model.plugin import call
 from bvpframe.problem.diagnostics import diagnostics
 from bvpframe.problem.results import ModelRecord, Point, Solution
 from bvpframe.problem.setting import Setting
+from bvpframe.problem.targets import SYMBOLS, values_of
 from bvpframe.problem.transfer import configuration_of
-from bvpframe.routes.route import Arrival
+from bvpframe.routes.records import Arrival
 
 SERIES_REACH = 2.0  # times the sphaleron's energy: how far a model's low-energy exponent is tabulated
 
@@ -34,21 +36,13 @@ def model_record(setting: Setting) -> ModelRecord:
 def point_of(arrival: Arrival, model: Model, asked: Mapping[str, float]) -> Point:
     """The `asked` values, in the model's units, are met to the solver's tolerance and are reported as given."""
     values, errors, units = arrival.values, arrival.errors, model.units
-    place = {
-        "energy": values.energy * units.energy_scale,
-        "particles": values.particles,
-        "period": values.period,
-        "theta": values.theta,
-    } | dict(asked)
+    place = values_of(values, tuple(SYMBOLS)) | {"energy": values.energy * units.energy_scale} | dict(asked)
     return Point(
-        energy=place["energy"],
-        particles=place["particles"],
+        **{name: place[name] for name in SYMBOLS},  # type: ignore[arg-type]
         F=values.exponent / units.exponent_scale,
-        period=place["period"],
-        theta=place["theta"],
         epsilon=arrival.epsilon,
         region=arrival.region,
-        checks=arrival.checks,
+        checks=arrival.stop.checks,
         F_errors={source: error.exponent / units.exponent_scale for source, error in errors.items()},
         period_error=sum(error.period for error in errors.values()) if errors else None,
         refined=arrival.refined,
@@ -57,7 +51,7 @@ def point_of(arrival: Arrival, model: Model, asked: Mapping[str, float]) -> Poin
 
 def solution_of(arrival: Arrival, asked_on: Setting, asked: Mapping[str, float]) -> Solution:
     """`asked_on` is the model's own lattice, which a refined arrival has left."""
-    setting, stop = arrival.setting, arrival.stop
+    setting, stop = arrival.stop.setting, arrival.stop
     point = point_of(arrival, setting.model, asked)
     return Solution(
         **{entry.name: getattr(point, entry.name) for entry in fields(Point)},
@@ -69,16 +63,8 @@ def solution_of(arrival: Arrival, asked_on: Setting, asked: Mapping[str, float])
 
 def above_the_barrier(setting: Setting, energy: float) -> Solution:
     """A single coordinate with more energy than the barrier's top passes classically: there is nothing to solve."""
+    zeros: dict[str, Any] = dict.fromkeys(("particles", "F", "period", "theta", "epsilon"), 0.0)
+    record = model_record(setting)
     return Solution(
-        energy=energy,
-        particles=0.0,
-        F=0.0,
-        period=0.0,
-        theta=0.0,
-        epsilon=0.0,
-        region="allowed",
-        checks={},
-        model=model_record(setting),
-        configuration=None,
-        diagnostics={},
+        **zeros, energy=energy, region="allowed", checks={}, model=record, configuration=None, diagnostics={}
     )

@@ -72,3 +72,9 @@ def unread_options(comm: MPI.Comm, names: list[str]) -> list[str]:
         used.append(bool(flag.value))
     anywhere = np.any(comm.allgather(used), axis=0)
     return [name for name, read in zip(names, anywhere, strict=True) if not read]
+
+
+def solver_options() -> list[str]:
+    """The options in force that change what our Newton solvers do, as opposed to what they print."""
+    ours = re.compile(rf"{_outer.get()}(coarse_|instanton_)?(snes|ksp|pc|mat)_")
+    return sorted(f"-{name}" for name in PETSc.Options().getAll() if ours.match(name) and not _VIEWER.search(name))

@@ -1,17 +1,18 @@
 """One line of a scan: each point continued from its neighbour, with the boundaries that the line crosses."""
 
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
-from bvpframe.errors import InputError, NoSolution
+from bvpframe.errors import InputError
 from bvpframe.problem.table import Missing, Request
 from bvpframe.problem.targets import describe, in_action_units, lightest_frequency, require_kinematics
+from bvpframe.routes.advice import refusal
 from bvpframe.routes.lattices import Lattices
-from bvpframe.routes.route import ANCHOR, Arrival, Route
+from bvpframe.routes.records import Arrival, Failure
+from bvpframe.routes.route import ANCHOR, Route
 from bvpframe.studies.boundaries import bisect_classical_boundary, bisect_direct_boundary
 from bvpframe.studies.level import reach_level
-from bvpframe.studies.refinement import Refiner
+from bvpframe.studies.refinement import refine
 
 FIRST_TRIES = 4  # points at which a line tries to begin
 BOUNDARY_ACCURACY = 5e-3
@@ -30,8 +31,8 @@ class Report:
 class Line:
     """Begins where the line is easiest, near the periodic instantons, and runs from there to both of its ends."""
 
-    def __init__(self, lattices: Lattices, request: Request, number: int, refiner: Refiner | None) -> None:
-        self._lattices, self._request, self._refiner = lattices, request, refiner
+    def __init__(self, lattices: Lattices, request: Request, number: int) -> None:
+        self._lattices, self._request = lattices, request
         self._asked = request.line(number)
         self._targets = [in_action_units(asked, lattices.model) for asked in self._asked]
         self._at_fixed_particles = self._asked[0].keys() == {"energy", "particles"}
@@ -48,10 +49,7 @@ class Line:
         if self._request.moving != "energy":
             return len(self._targets) // 2
         best = ANCHOR * self._lattices.first.sphaleron_energy
-        if self._at_fixed_particles:
-            instanton = Route(self._lattices)
-            instanton.set_out({"energy": best, "theta": 0.0})
-            assert instanton.direct is not None
+        if self._at_fixed_particles and not (instanton := Route(self._lattices)).set_out(best):
             # N is nearly proportional to E along the periodic instantons.
             best *= self._targets[0]["particles"] / instanton.direct.here.measured.particles
         return next((k for k, targets in enumerate(self._targets) if targets["energy"] >= best), len(self._targets) - 1)
@@ -59,9 +57,9 @@ class Line:
     def _run(self, steps: list[int], direction: int, tries: int) -> Iterator[Report]:
         self._begun = False
         route, previous = Route(self._lattices, self._request.epsilon), None
-        if steps and tries == 1 and direction > 0:
-            with suppress(NoSolution, InputError):  # a resumed line needs the point before, to place the boundaries
-                previous = self._reach(route, steps[0] - 1, None)
+        if steps and tries == 1 and direction > 0 and steps[0] and not self._forbidden(steps[0] - 1):
+            before = self._reach(route, steps[0] - 1, None)  # a resumed line needs it, to place the boundaries
+            previous = before if isinstance(before, Arrival) else None
         ending: tuple[str, str] | None = None
         for step in steps:
             if forbidden := self._forbidden(step):
@@ -71,25 +69,24 @@ class Line:
                 yield Report(step, Missing(self._asked[step], *ending))
                 continue
             place = describe(self._targets[step], self._lattices.model)
-            try:
-                if self._refiner:
-                    route, arrival = solved = self._refiner.reach(route, self._targets[step])
-                    result = self._refiner.refine(solved, self._targets[step])
-                else:
-                    result = arrival = self._reach(route, step, previous)
-            except NoSolution as failure:
-                yield Report(step, Missing(self._asked[step], failure.cause, str(failure)))
+            if self._request.refine:
+                route, result = refine(route, self._targets[step])
+            else:
+                result = self._reach(route, step, previous)
+            if isinstance(result, Failure):
+                reason = refusal(result, self._lattices, self._request.refine)
+                yield Report(step, Missing(self._asked[step], result.name, str(reason)))
                 tries = 0 if self._begun else tries - 1
-                ending = None if tries > 0 else (failure.cause, f"The line stopped at {place}. {failure}")
+                ending = None if tries > 0 else (result.name, f"The line stopped at {place}. {reason}")
                 route, previous = Route(self._lattices, self._request.epsilon), None
                 continue
             crossing = self._at_fixed_particles and direction > 0
-            yield Report(step, result, *(self._boundaries(route, previous, arrival) if crossing else ()))
+            yield Report(step, result, *(self._boundaries(route, previous, result) if crossing else ()))
             if crossing and result.region == "allowed":
                 ending = "allowed", f"Beyond E_0(N): the transition is classically allowed from {place} on, with F = 0."
-            previous, self._begun = arrival, True
+            previous, self._begun = result, True
 
-    def _reach(self, route: Route, step: int, previous: Arrival | None) -> Arrival:
+    def _reach(self, route: Route, step: int, previous: Arrival | None) -> Arrival | Failure:
         targets = self._targets[step]
         if "F" in targets:
             return reach_level(route, targets["energy"], targets["F"], previous)
@@ -102,13 +99,11 @@ class Line:
             return str(error)
         return None
 
-    def _boundaries(self, route: Route, before: Arrival | None, now: Arrival) -> tuple[float | None, float | None]:
+    def _boundaries(self, route: Route, before: Arrival | None, now: Arrival) -> list[float | None]:
         direct = classical = None
         scale, particles = self._lattices.model.units.energy_scale, self._targets[0]["particles"]
         if now.region != "direct" and (before is None or before.region == "direct"):
-            with suppress(NoSolution):
-                direct = scale * bisect_direct_boundary(route, particles, now.values.energy, BOUNDARY_ACCURACY)
+            direct = bisect_direct_boundary(route, particles, now.values.energy, BOUNDARY_ACCURACY)
         if now.region == "allowed" and before:
-            with suppress(NoSolution):
-                classical = scale * bisect_classical_boundary(route, particles, before, now, BOUNDARY_ACCURACY)
-        return direct, classical
+            classical = bisect_classical_boundary(route, particles, before, now, BOUNDARY_ACCURACY)
+        return [scale * found if isinstance(found, float) else None for found in (direct, classical)]

@@ -6,13 +6,12 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from bvpframe.arrays import Array
-from bvpframe.errors import NoSolution
 from bvpframe.model.base import LatticeModel
 from bvpframe.problem.observables import Observables
-from bvpframe.routes.route import Arrival
+from bvpframe.routes.records import Arrival, Cause, Failure
 
 
-def continuum_limit(coarse: Sequence[Arrival], fine: Sequence[Arrival]) -> Arrival:
+def continuum_limit(coarse: Sequence[Arrival], fine: Sequence[Arrival]) -> Arrival | Failure:
     """`coarse[k]` and `fine[k]` share a box; `fine` may stop short of the largest ones.
 
     Errors fall as the square of the spacing. The value is that of the largest box.
@@ -34,20 +33,14 @@ def continuum_limit(coarse: Sequence[Arrival], fine: Sequence[Arrival]) -> Arriv
 
     values, total = Observables(*series[-1].tolist()), Observables(*np.sum([*errors.values()], axis=0))
     if values.period < -total.period and values.exponent > total.exponent:
-        raise NoSolution(
-            "The period T falls to zero in the continuum: more energy has stopped helping. Lower E.", "period"
-        )
+        return Failure(Cause.PERIOD_VANISHES, last.stop.setting.model, last.stop, last.stop.goal.targets)
     values = replace(values, exponent=max(values.exponent, 0), period=max(values.period, 0))
     if last.region == "allowed":
         values = last.values
-    checks = {
-        name: max(
-            (one.checks[name] for one in (coarse[-1], fine[-1]) if name in one.checks), key=lambda c: c.value / c.limit
-        )
-        for name in last.checks
-    }
+    both = coarse[-1].stop.checks, fine[-1].stop.checks
+    worst = {name: max((one[name] for one in both if name in one), key=lambda c: c.value / c.limit) for name in both[1]}
     by_source = {source: Observables(*error.tolist()) for source, error in errors.items()}
-    return replace(last, values=values, checks=checks, errors=by_source, refined=True)
+    return replace(last, values=values, stop=replace(last.stop, checks=worst), errors=by_source, refined=True)
 
 
 def _remainder(coarse: Arrival, fine: Arrival) -> Array:
@@ -56,7 +49,7 @@ def _remainder(coarse: Arrival, fine: Arrival) -> Array:
 
 
 def _spacing(arrival: Arrival) -> float:
-    model = arrival.setting.model
+    model = arrival.stop.setting.model
     return model.spacing if isinstance(model, LatticeModel) else 1 / model.time_resolution
 
 

@@ -9,10 +9,11 @@ import bvpframe
 from bvpframe.linear.layout import Layout
 from bvpframe.problem.contour import distances
 from bvpframe.problem.equations import Equations
+from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal
 from bvpframe.problem.transfer import resample
-from bvpframe.routes.lattices import lattices_for
-from bvpframe.routes.solving import relax
+from bvpframe.problem.workspace import Workspace
+from bvpframe.routes.path import relax
 from bvpframe.runtime.session import session
 from bvpframe_models import QM2, SU2Higgs
 
@@ -21,17 +22,17 @@ SU2_TARGETS = {"energy": 3.35 / np.sqrt(2), "particles": 1.0}
 
 @pytest.fixture
 def su2(coarse_su2):
-    with session(options={"ksp_rtol": 1e-9}) as comm, lattices_for(SU2Higgs(sites=45), comm) as lattices:
-        yield lattices.final, resample(coarse_su2.configuration, lattices.final)
-        lattices.final.newton(resample(coarse_su2.configuration, lattices.final))  # reads the option in any case
+    with session(options={"ksp_rtol": 1e-9}) as comm, Workspace(comm) as workspace:
+        setting = Setting(SU2Higgs(sites=45), workspace)
+        yield setting, resample(coarse_su2.configuration, setting)
 
 
 @pytest.mark.parametrize("names", [("energy", "particles"), ("period", "theta"), ("energy", "period")])
 @pytest.mark.parametrize("throughout", [False, True])
 def test_the_jacobian_matches_finite_differences(coarse_su2, regulated, names, throughout):
     for model, solution in ((SU2Higgs(sites=10), coarse_su2), (QM2(), regulated)):
-        with session() as comm, lattices_for(model, comm) as lattices:
-            state = resample(solution.configuration, lattices.final)
+        with session() as comm:
+            state = resample(solution.configuration, Setting(model, Workspace(comm)))
             state = replace(state, contour=replace(state.contour, regulated_throughout=throughout))
             layout = Layout(comm, [0, len(state.y) - 1], state.system.size)
             equations = Equations(layout, state, Goal(dict.fromkeys(names, 1.0), epsilon=0.02))

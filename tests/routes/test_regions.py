@@ -84,16 +84,6 @@ def test_a_model_without_a_regulator_stops_at_the_direct_boundary():
         bvpframe.solve(Phi4(), energy=25, particles=8)
 
 
-def test_an_unresolved_point_is_refused_and_the_lattice_it_names_will_do():
-    with pytest.raises(NoSolution, match=r"--set sites=\d+ --set grading=\d") as refusal:
-        bvpframe.solve(Phi4(sites=100), energy=12, particles=4)
-    words = [
-        word.strip(",").split("=") for word in str(refusal.value).split() if word.startswith(("sites=", "grading="))
-    ]
-    found = bvpframe.solve(Phi4(**{name: int(value) for name, value in words}), energy=12, particles=4)
-    assert found.checks["resolution"].passed
-
-
 def test_kinematics_forbids_too_many_particles():
     with pytest.raises(InputError, match="Kinematics"):
         bvpframe.solve(QM2(), energy=0.4, particles=0.9)

@@ -1,0 +1,84 @@
+"""A failure in words: what went wrong and where, and a remedy only if we know one that fits the model and the flags."""
+
+import math
+
+from bvpframe.errors import NoSolution
+from bvpframe.model.base import LatticeModel
+from bvpframe.problem.checks import OF_RESOLUTION
+from bvpframe.problem.results import CHECK_MEANINGS
+from bvpframe.problem.targets import SYMBOLS, describe, values_of
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.records import Cause, Failure
+from bvpframe.routes.recovery import finer_lattice_for
+from bvpframe.runtime.options import solver_options
+
+FINDINGS = {
+    Cause.STALLED: "Continuation stalled at {reached}, on the way to {heading}.",
+    Cause.TURNED_BACK: "The solutions turn back before {heading}. They were followed past the fold to {reached}.",
+    Cause.NOT_CONVERGED: "Newton did not converge at {heading}.",
+    Cause.PERIOD_VANISHES: "The period T falls to zero just beyond {reached}, on the way to {heading}. There more "
+    "energy has stopped helping: F is at its least for this N.",
+    Cause.STILL_INTERACTING: "At {reached} the free coordinate does not get clear of the barrier, however long AB is.",
+    Cause.RUNS_AWAY: "The fields blow up after tunneling, so the regulator cannot be used.",
+    Cause.UNREGULATED: "The direct solutions end near {reached}. Above the line E_1(N) the system tunnels onto the "
+    "sphaleron, and without a regulator the solution ends in the wrong vacuum.",
+    Cause.NO_INSTANTON: "The periodic instantons could not be followed from the sphaleron down to {heading}.",
+    Cause.ABOVE_SPHALERON: "Periodic instantons (theta = 0) exist only below the sphaleron, at {top}. Lower E.",
+    Cause.ALLOWED: "The transition is classically allowed there, with T = theta = 0. Give energy and particles.",
+    Cause.NEVER_DIRECT: "No state with this many particles tunnels directly, so E_1(N) does not exist. Lower N.",
+    Cause.ALWAYS_ALLOWED: "With this many particles the transition is allowed from the sphaleron's energy on. Lower N.",
+    Cause.NO_BOUNDARY: "The boundary lies beyond {heading}, where the search for it ends.",
+    Cause.NO_LEVEL: "No particle number gives {heading}. The nearest solution has {reached}.",
+}
+TOO_MANY_PARTICLES = (
+    "The state has more particles than the periodic instanton (theta < 0), and such solutions turn singular before "
+    "the kinematic limit. Lower N or raise E; the least F at this E is at theta = 0."
+)
+
+
+def refusal(failure: Failure, lattices: Lattices, refine: bool = False) -> NoSolution:
+    """Collective."""
+    return NoSolution(f"{_finding(failure, lattices)} {_remedy(failure, lattices, refine)}".strip(), failure.name)
+
+
+def _finding(failure: Failure, lattices: Lattices) -> str:
+    model, stop, name = failure.model, failure.at, failure.check
+    reached = describe(values_of(stop.measured, tuple(SYMBOLS)), model) if stop else ""
+    if name == "outcome":
+        return (
+            f"At {reached} the outcome check failed: the solution ends in the wrong vacuum, on the side of its start."
+        )
+    if stop and name:
+        value, limit = stop.checks[name].value, stop.checks[name].limit
+        return f"At {reached} the {name} check failed: the {CHECK_MEANINGS[name]} is {value:.2g}, above {limit:.2g}."
+    top = describe({"energy": lattices.final.sphaleron_energy}, model)
+    return FINDINGS[failure.cause].format(reached=reached, heading=describe(failure.heading, model), top=top)
+
+
+def _remedy(failure: Failure, lattices: Lattices, refine: bool) -> str:
+    model, stop = failure.model, failure.at
+    if failure.cause is Cause.UNREGULATED:
+        return "Leave out --epsilon 0." if lattices.final.system.regulator else "This model has none."
+    if stop and stop.measured.theta < -1e-3 and failure.name != "outcome":
+        return TOO_MANY_PARTICLES
+    if failure.name in ("convergence", "residual", "gauss") and (options := solver_options()):
+        return f"Try it without the PETSc options {' '.join(options)}."
+    if failure.cause in (Cause.STALLED, Cause.TURNED_BACK) and "period" in failure.heading:
+        return "T may never take that value. Ask for an energy in its place."
+    if failure.check == "regulator":
+        return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
+    if refine or not stop or not failure.check:
+        return ""
+    if not isinstance(model, LatticeModel):
+        if failure.check != "energy":
+            return ""
+        check = stop.checks["energy"]
+        needed = math.ceil(1.5 * model.time_resolution * math.sqrt(check.value / check.limit))
+        return f"The time steps are too coarse. Try --set time_resolution={needed}, or --refine."
+    if failure.check in OF_RESOLUTION:
+        finer = finer_lattice_for(stop, lattices)
+        grading = f" --set grading={finer.grading:g}" if finer.grading > 1 else ""
+        return f"The lattice is too coarse. Try --set sites={finer.sites}{grading}, or --refine, which chooses for you."
+    if failure.check in ("linearity", "delta"):
+        return "The incoming wave is not yet free at A. Try --refine, which enlarges the box."
+    return ""

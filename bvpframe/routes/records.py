@@ -1,0 +1,74 @@
+"""What a route deals in: the stops on its way, and its arrival or its failure."""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from bvpframe.model.base import Model
+from bvpframe.problem.observables import Observables
+from bvpframe.problem.results import Check
+from bvpframe.problem.setting import Setting
+from bvpframe.problem.state import Goal, State, Targets
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A converged state, with the goal that it solves and the checks that have been made."""
+
+    setting: Setting
+    state: State
+    goal: Goal
+    measured: Observables
+    checks: dict[str, Check] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    values: Observables
+    region: str
+    stop: Stop  # the last solution that the values rest on
+    epsilon: float = 0.0  # at which the values hold
+    errors: dict[str, Observables] = field(default_factory=dict)  # by source
+    margin: float | None = None  # positive where tunneling is suppressed, negative where it is classically allowed
+    refined: bool = False
+
+
+class Cause(Enum):
+    """`advice` puts each into words."""
+
+    CHECK = auto()
+    STALLED = auto()
+    TURNED_BACK = auto()
+    NOT_CONVERGED = auto()
+    PERIOD_VANISHES = auto()
+    STILL_INTERACTING = auto()
+    RUNS_AWAY = auto()
+    UNREGULATED = auto()
+    NO_INSTANTON = auto()
+    ABOVE_SPHALERON = auto()
+    ALLOWED = auto()
+    NEVER_DIRECT = auto()
+    ALWAYS_ALLOWED = auto()
+    NO_BOUNDARY = auto()
+    NO_LEVEL = auto()
+
+
+_NAMES = {
+    Cause.PERIOD_VANISHES: "period",
+    Cause.STILL_INTERACTING: "linearity",
+    Cause.RUNS_AWAY: "outcome",
+    Cause.UNREGULATED: "outcome",
+}
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: Cause
+    model: Model  # on the lattice where it happened
+    at: Stop | None = None  # the state that failed its check, or the last one reached
+    heading: Targets = field(default_factory=dict)
+    check: str | None = None
+
+    @property
+    def name(self) -> str:
+        """`NoSolution.cause`."""
+        return self.check or _NAMES.get(self.cause, "convergence")

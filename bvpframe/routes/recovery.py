@@ -1,0 +1,78 @@
+"""Ways to go on after a failure. Each looks at one, and says whether it has put the walker where it can try again."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bvpframe.model.base import LatticeModel
+from bvpframe.problem.checks import resolution_limit
+from bvpframe.problem.evolution import with_longer_legs
+from bvpframe.problem.resolution import resolving_lattice
+from bvpframe.problem.state import Targets
+from bvpframe.problem.targets import values_of
+from bvpframe.problem.transfer import configuration_of, resample
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.records import Cause, Failure, Stop
+from bvpframe.routes.regulator import regulate
+from bvpframe.routes.walker import Walker
+from bvpframe.runtime.ranks import on_first_rank
+
+Recovery = Callable[[Walker, Failure], bool]
+LONGEST_LEG = 40_000  # steps
+
+
+def longer_leg(walker: Walker, failure: Failure) -> bool:
+    state = walker.here.state
+    if failure.cause is not Cause.STILL_INTERACTING or state.contour.b > LONGEST_LEG:
+        return False
+    longer = with_longer_legs(state, np.full(state.contour.b // 2, state.first_step), np.empty(0))
+    return not walker.settle(walker.here.setting, longer, walker.here.goal)
+
+
+def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
+    """Carry the latest state that will go to the next lattice, at fixed E and N, where the jump is smallest."""
+    setting = walker.here.setting
+    if not (finer := walker.lattices.after(setting.model)):
+        return False
+    for stop in [stop for stop in walker.trail if stop.setting is setting][:-6:-2]:
+        held = ("energy", "theta") if stop.goal.targets.get("theta") == 0 else ("energy", "particles")
+        same = stop.goal.targets.keys() == set(held)
+        goal = stop.goal if same else replace(stop.goal, targets=values_of(stop.measured, held))
+        if not walker.settle(finer, resample(configuration_of(stop.state, stop.measured), finer), goal):
+            return True
+    return False
+
+
+def finer_lattice_for(stop: Stop, lattices: Lattices) -> LatticeModel:
+    """One that would resolve the stop, with room to go on."""
+    error, model = resolution_limit(stop.measured.exponent, lattices.natural_exponent) / 3, stop.setting.model
+    assert isinstance(model, LatticeModel)
+    # A plugin's class cannot be sent between ranks, but its parameters can.
+    return model.replace(**on_first_rank(lattices.comm, lambda: resolving_lattice(stop.state, error).parameters))
+
+
+def weaker_regulator(walker: Walker, failure: Failure) -> bool:
+    """The regulator amplifies the stiffest lattice modes, and where one resonates the Jacobian is singular."""
+    usual = walker.lattices.model.epsilon
+    if failure.name != "convergence" or walker.here.state.epsilon != usual:
+        return False
+    walker.trail = [next(stop for stop in walker.trail if stop.state.epsilon == usual)]
+    return not regulate(walker, usual / 2)
+
+
+def go(
+    walker: Walker, targets: Targets, recoveries: Sequence[Recovery] = (longer_leg, finer_lattice)
+) -> Failure | None:
+    while failure := walker.walk(targets):
+        if not any(recover(walker, failure) for recover in recoveries):
+            return failure
+    return None
+
+
+def finish(walker: Walker, targets: Targets) -> Failure | None:
+    """Move to the model's own lattice and stand on `targets` there."""
+    while walker.here.setting.model != walker.lattices.model:
+        if not finer_lattice(walker):
+            return walker.failure(Cause.NOT_CONVERGED, targets)
+    return go(walker, targets)
