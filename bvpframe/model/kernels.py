@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -31,6 +31,23 @@ def _derivatives(expression: Expression, symbols: tuple[sympy.Symbol, ...], orde
     return {key: value for key in keys if (value := lower[key[:-1]].diff(symbols[key[-1]])) != 0}
 
 
+def _without_numbers(expression: Expression) -> tuple[Expression, dict[sympy.Symbol, float]]:
+    """The expression with a symbol for each float, and their values. A change of parameters then compiles nothing."""
+    symbols: dict[sympy.Float, sympy.Symbol] = {}
+
+    @cache
+    def abstracted(part: sympy.Basic) -> sympy.Basic:
+        if part.is_Float:
+            return symbols.setdefault(part, sympy.Symbol(f"number_{len(symbols)}"))
+        if not part.has(sympy.Float) or not (part.is_Add or part.is_Mul or part.is_Pow or len(part.args) == 1):
+            return part
+        if part.is_Pow and part.exp.is_number:  # the derivative of a symbolic power would divide by its base
+            return sympy.Pow(abstracted(part.base), part.exp)
+        return part.func(*map(abstracted, part.args))
+
+    return abstracted(expression), {symbol: float(number) for number, symbol in symbols.items()}
+
+
 @dataclass(frozen=True)
 class Term:
     """One expression summed over cells: in cell c, `symbols[k]` stands for variable `index[k, c]`."""
@@ -42,7 +59,17 @@ class Term:
     dr: Array
 
     def derivatives(self, order: int) -> dict[tuple[int, ...], Expression]:
-        return _derivatives(self.expression, self.symbols, order)
+        return _derivatives(self._form[0], self.symbols, order)
+
+    def compiled(self, order: int) -> Callable[..., Any]:
+        """From the values of the symbols, r and dr to the `derivatives`."""
+        numbers = self._form[1]
+        function = compile_expressions((*numbers, *self.symbols, r, dr), tuple(self.derivatives(order).values()))
+        return partial(function, *numbers.values())
+
+    @cached_property
+    def _form(self) -> tuple[Expression, dict[sympy.Symbol, float]]:
+        return _without_numbers(self.expression)
 
 
 def hessian_pattern(terms: Sequence[Term], size: int) -> sparse.csr_array:
@@ -110,11 +137,7 @@ class Functional:
 
     def _compile(self, order: int) -> tuple[list[Callable[..., Any]], sparse.csr_array]:
         if order not in self._compiled:
-            functions = [
-                compile_expressions((*term.symbols, r, dr), tuple(term.derivatives(order).values()))
-                for term in self.terms
-            ]
-            self._compiled[order] = functions, self._gather_matrix(order)
+            self._compiled[order] = [term.compiled(order) for term in self.terms], self._gather_matrix(order)
         return self._compiled[order]
 
     def _gather_matrix(self, order: int) -> sparse.csr_array:
