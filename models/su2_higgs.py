@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 from sympy import Piecewise, cos, exp, sin, tanh
 
-from bvpframe import Array, Comparison, Expression, Field, LatticeModel, Timing, Units, Values, dr, r
+from bvpframe import Array, Comparison, Expression, Field, InputError, LatticeModel, Timing, Units, Values, dr, r
 from bvpframe_models.su2_validation import compare_with_paper
 
 PAPER_BOX, PAPER_SPACING = 8.0, 8 / 90
@@ -32,6 +32,7 @@ class SU2Higgs(LatticeModel):
 
     name = "su2-higgs"
     epsilon = 0.03
+    signed = ("mass_ratio",)
     units = Units(
         energy_scale=math.sqrt(2),
         exponent_scale=4 * math.pi,
@@ -42,6 +43,11 @@ class SU2Higgs(LatticeModel):
         laboratory_energy="TeV",
         laboratory_scale=M_W_IN_TEV / ALPHA_W,
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mass_ratio < 0:
+            raise InputError(f"Parameter mass_ratio must be positive or zero, not {self.mass_ratio}.")
 
     def fields(self) -> list[Field]:
         # The rough sphaleron is in unitary gauge, where all of its winding sits on the first link.

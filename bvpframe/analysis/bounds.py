@@ -20,7 +20,7 @@ class Bound:
 def tangent_in_particles(column: list[Point], units: Units) -> Bound:
     """`F(E, 0) >= F + theta N`, at the fewest particles of one energy."""
     point = min(column, key=lambda point: point.particles)
-    bound = point.F + point.theta * point.particles / units.exponent_scale
+    bound = point.F + (point.theta or 0) * point.particles / units.exponent_scale
     error = point.F_error
     if error:  # theta is extrapolated with F and T, and is given the larger of their relative errors
         pairs = (error, point.F), (point.period_error or 0, point.period)
@@ -33,7 +33,7 @@ def tangents_to_levels(points: list[Point], units: Units) -> list[Bound]:
     bounds = []
     for point in points:
         if point.period > 0 and (point.F_error or 0) < point.F:
-            lever, error = units.energy_scale * point.particles * point.theta, point.period_error or 0
+            lever, error = units.energy_scale * point.particles * (point.theta or 0), point.period_error or 0
             highest = point.energy + lever / (point.period - error) if point.period > error else None
             ends = point.energy + lever / (point.period + error), highest
             bounds.append(Bound(point.energy + lever / point.period, point.F, point.F_error, ends, point))

@@ -71,6 +71,8 @@ def _start(
     units, energy = model.units, energies[0]
     if model.zero_energy_exponent is None or min(periods[:2]) <= 0:
         first, second = lowest[:2]
+        if first.particles == 0:
+            return first.F, first.F_error or 0, f"The integral starts at E = {energy:g}, from F at N = 0."
         bend = (first.theta - second.theta) / (second.particles - first.particles) * first.particles**2 / 2
         return (
             first.F + (first.theta * first.particles + bend) / units.exponent_scale,

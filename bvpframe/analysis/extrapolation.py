@@ -7,6 +7,7 @@ from bvpframe.analysis.bounds import Bound, tangent_in_particles, tangents_to_le
 from bvpframe.analysis.estimate import Estimate, estimates
 from bvpframe.analysis.legendre import lines_of
 from bvpframe.errors import InputError
+from bvpframe.problem.results import Point
 from bvpframe.problem.table import Scan
 
 
@@ -43,13 +44,17 @@ def extrapolate(scan: Scan) -> Extrapolation:
         raise InputError("Extrapolation needs a scan, not a single solution. Make one with `bvpframe scan`.")
     if any(point.epsilon for point in scan.points):
         raise InputError("This scan keeps the regulator on, which raises F and voids the bounds. Scan without epsilon.")
-    suppressed = [point for point in scan.points if point.region != "allowed"]
-    points = [point for point in suppressed if point.theta > 0]
+    suppressed = [
+        point for point in scan.points if point.region != "allowed" and None not in (point.particles, point.period)
+    ]
+    points = [point for point in suppressed if _has_few_particles(point)]
     if not points:
         raise InputError("The scan has no suppressed point with theta > 0. Scan to lower N, or let the scan finish.")
     # T is smooth through theta = 0, so points beyond it may help to fit a column that begins before it.
     columns = {
-        energy: line for energy, line in lines_of(suppressed, "energy", "particles").items() if line[0].theta > 0
+        energy: line
+        for energy, line in lines_of(suppressed, "energy", "particles").items()
+        if _has_few_particles(line[0])
     }
     units = scan.model.units
     return Extrapolation(
@@ -57,3 +62,8 @@ def extrapolate(scan: Scan) -> Extrapolation:
         tangents_to_levels(points, units),
         *estimates(columns, scan.model),
     )
+
+
+def _has_few_particles(point: Point) -> bool:
+    """Fewer than the periodic instanton."""
+    return point.theta is None or point.theta > 0

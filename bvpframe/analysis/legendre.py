@@ -34,12 +34,13 @@ def legendre(scan: Scan) -> list[Mismatch]:
         ("energy", "particles", "period", units.energy_scale * units.exponent_scale),
         ("particles", "energy", "theta", units.exponent_scale),
     ):
-        grid = sorted({getattr(point, along) for point in scan.points})
+        grid = sorted({getattr(point, along) for point in scan.points} - {None})
         for line in lines_of(scan.points, held, along).values():
             for three in zip(line, line[1:], line[2:], strict=False):
                 places = [getattr(point, along) for point in three]
                 adjacent = grid.index(places[2]) - grid.index(places[0]) == 2
-                if adjacent and {point.region for point in three} in ({"direct"}, {"sphaleron"}):
+                known = all(getattr(point, slope) is not None for point in three)
+                if adjacent and known and {point.region for point in three} in ({"direct"}, {"sphaleron"}):
                     integral = simpson([getattr(point, slope) for point in three], x=places) / scale
                     found.append(Mismatch(along, three[1], three[0].F - three[2].F, float(integral)))
     return sorted(found, key=lambda mismatch: -mismatch.absolute)
@@ -48,6 +49,9 @@ def legendre(scan: Scan) -> list[Mismatch]:
 def lines_of(points: Iterable[Point], held: str, along: str) -> dict[float, list[Point]]:
     """The points grouped by one quantity, with both the groups and their points in ascending order."""
     lines: dict[float, list[Point]] = {}
-    for point in sorted(points, key=lambda point: (getattr(point, held), getattr(point, along))):
+    for point in sorted(
+        (point for point in points if point.particles is not None),
+        key=lambda point: (getattr(point, held), getattr(point, along)),
+    ):
         lines.setdefault(getattr(point, held), []).append(point)
     return lines

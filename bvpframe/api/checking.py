@@ -16,6 +16,7 @@ from bvpframe.model.system import System
 from bvpframe.problem.budget import require_memory
 from bvpframe.problem.modes import normal_modes
 from bvpframe.problem.setting import Setting
+from bvpframe.problem.vacuum import polished
 from bvpframe.problem.workspace import Workspace
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.session import session
@@ -36,14 +37,16 @@ class Finding:
 def check(model: Model, *, options: Options | None = None, options_prefix: str | None = None) -> list[Finding]:
     """Look for the usual mistakes in a plugin. Tests that rest on one that failed are left out."""
     require_model(model)
-    system, setting = cache(lambda: System(model)), cache(lambda: Setting(model, Workspace(MPI.COMM_SELF)))
+    declared = cache(lambda: System(model))
+    system, setting = cache(lambda: polished(declared())), cache(lambda: Setting(model, Workspace(MPI.COMM_SELF)))
     stages: list[dict[str, Callable[[], object]]] = [
         {"the lattice fits in memory": lambda: require_memory(model, MPI.COMM_SELF)},
-        {"the action compiles and is holomorphic": system},
+        {"the action compiles and is holomorphic": declared},
+        {"the vacuum is stationary": system},
         {claim: partial(lambda test: test(system()), test) for claim, test in SYSTEM_TESTS.items()},
         {"the vacuum is stable, with no undeclared zero mode": lambda: normal_modes(system())},
         {"the sphaleron is a saddle with one negative mode": lambda: setting().decay_rate},
-        {"the time step is stable": lambda: setting().contour()},
+        {"the time step is stable": lambda: setting().schedule.contour()},
         {"tunneled() tells the two sides of the barrier apart": lambda: setting().swing},
     ]
     findings: list[Finding] = []

@@ -14,11 +14,11 @@ from mpi4py import MPI
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
-from bvpframe.model.sanity import probes
+from bvpframe.model.sanity import signature
 from bvpframe.problem.budget import slice_size
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.table import INSTANTON_LINE, Missing, Place, Request, Scan
-from bvpframe.problem.targets import require_number
+from bvpframe.problem.targets import require_number, require_target
 from bvpframe.problem.workspace import Workspace
 from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.report import model_record, point_of, solution_of
@@ -92,7 +92,7 @@ def _axes(model: Model, given: dict[str, Axis]) -> dict[str, list[float]]:
     for name, axis in given.items():
         if axis is not None:
             values = list(axis) if isinstance(axis, Iterable) and not isinstance(axis, str) else [axis]
-            axes[name] = sorted({round(require_number(name, value), 12) for value in values})
+            axes[name] = sorted({_rounded(name, require_target(model, name, value)) for value in values})
     if slice_size(model) == 1:
         if axes.keys() not in ({"energy"}, {"period"}):
             raise InputError(f"{model.name} has one degree of freedom. Scan the energy or the period alone.")
@@ -107,13 +107,19 @@ def _axes(model: Model, given: dict[str, Axis]) -> dict[str, list[float]]:
     return axes
 
 
+def _rounded(name: str, value: float) -> float:
+    """Without the round-off of a range, in any units."""
+    return round(value, 12) if name == "theta" or value > 1e-6 else float(f"{value:.12g}")
+
+
 def _empty_scan(final: Setting, axes: dict[str, list[float]], epsilon: float | None, refine: bool, keep: bool) -> Scan:
-    final.contour()  # refuses a time step or a size that cannot work, before the long run
+    final.schedule.contour()  # refuses a time step or a size that cannot work, before the long run
     (moving, moving_values), (held, held_values) = axes.items()
-    record, system = model_record(final), final.system
-    last = round(LAST_INSTANTON * record.sphaleron_energy, 3)
-    below = [energy for energy in moving_values if energy < last] if (moving, held) == ("energy", "particles") else []
-    probed = system.potential_energy(probes(system), epsilon=1)
+    record = model_record(final.terrain)
+    last = float(f"{LAST_INSTANTON * record.sphaleron_energy:.4g}")
+    below = (
+        [energy for energy in moving_values if 0 < energy < last] if (moving, held) == ("energy", "particles") else []
+    )
     request = Request(
         held=held,
         held_values=held_values,
@@ -123,7 +129,7 @@ def _empty_scan(final: Setting, axes: dict[str, list[float]], epsilon: float | N
         epsilon=epsilon,
         refine=bool(refine),
         keep_fields=bool(keep),
-        signature=[record.sphaleron_energy, *probed.view(float).tolist(), float(system.root_mass.sum()), final.step],
+        signature=[record.sphaleron_energy, *signature(final.terrain.system), final.schedule.step * final.scale.time],
     )
     return Scan(model=record, _request=request)
 
@@ -154,7 +160,7 @@ def _record(lattices: Lattices, table: Scan, path: Path | None, place: Place, re
         table,
         direct_boundary={asked["particles"]: report.direct_boundary} if report.direct_boundary else {},
         classical_boundary={asked["particles"]: report.classical_boundary} if report.classical_boundary else {},
-        _cells={place: result if isinstance(result, Missing) else point_of(result, lattices.model, asked)},
+        _cells={place: result if isinstance(result, Missing) else point_of(result, asked)},
     )
     if path and table._request.keep_fields and not isinstance(result, Missing):
         solution = solution_of(result, lattices.final, asked)

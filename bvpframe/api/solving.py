@@ -1,30 +1,29 @@
 """One point."""
 
-import logging
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
 from bvpframe.api.files import load, save
+from bvpframe.api.varying import vary_rows
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
-from bvpframe.problem.budget import slice_size
-from bvpframe.problem.results import Solution
-from bvpframe.problem.targets import checked_targets, lightest_frequency, require_kinematics, require_number
+from bvpframe.problem.results import ModelRecord, Solution
+from bvpframe.problem.targets import checked_targets, require_number
+from bvpframe.problem.transfer import configuration_of
 from bvpframe.problem.workspace import Workspace
-from bvpframe.routes.advice import refusal
 from bvpframe.routes.lattices import Lattices
-from bvpframe.routes.records import Failure
-from bvpframe.routes.report import above_the_barrier, solution_of
+from bvpframe.routes.records import Stop
 from bvpframe.routes.route import Route
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.runtime.session import session
 from bvpframe.store.files import PathLike, require_replaceable
-from bvpframe.studies import refinement
-
-logger = logging.getLogger(__name__)
+from bvpframe.studies.point import Question
+from bvpframe.studies.variation import follow_saddle, models_between, settings_between
 
 
 def solve(
@@ -37,54 +36,79 @@ def solve(
     epsilon: float | None = None,
     start: Solution | PathLike | None = None,
     refine: bool = False,
+    vary: Mapping[str, Iterable[float]] | None = None,
     output: PathLike | None = None,
     options: Options | None = None,
     options_prefix: str | None = None,
     comm: MPI.Comm | None = None,
-) -> Solution:
+) -> Solution | Any:
     """The checked exponent F at the point that two of `energy`, `particles`, `period` and `theta` fix.
 
     Above E_1(N) the result is extrapolated to no regulator, unless `epsilon` asks for the value at that strength.
     `start` is a solution to continue from, on any lattice. With `refine`, the result is extrapolated to an infinite
     box and to the continuum. `options` are PETSc's. The call is collective over `comm`, by default all ranks.
 
+    Returns a `Solution`; or with `vary`, the values of one parameter to follow it through, a `Variation`.
     Raises `InputError`, or `NoSolution`, whose `last_good` is then also written to `<output>.last-good.h5`.
     """
     given = {"energy": energy, "particles": particles, "period": period, "theta": theta}
-    targets = checked_targets(model, slice_size(require_model(model)), given)
-    asked = {name: float(value) for name, value in given.items() if value is not None}
     strength = None if epsilon is None else require_number("epsilon", epsilon, zero_allowed=True)
+    question = Question(checked_targets(require_model(model), given), strength, refine)
     with session(comm, options, options_prefix) as comm, Workspace(comm) as workspace:
-        lattices = Lattices(model, workspace)
+        origin = None if start is None else on_first_rank(comm, lambda: _starting_solution(start, model))
+        if vary is not None:
+            return vary_rows(model, vary, _Follower(question, origin, comm).row, output, comm)
         if output is not None:
             on_first_rank(comm, lambda: require_replaceable(Path(output), "solution"))
-        origin = None if start is None else on_first_rank(comm, lambda: _starting_solution(start, model))
-        final = lattices.final
-        require_kinematics(targets, lightest_frequency(final), model)
-        final.contour()  # refuses a time step or a size that cannot work, before the long run
-        if final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy:
-            solution = above_the_barrier(final, asked["energy"])
-        else:
-            route = Route(lattices, strength)
-            if origin and origin.configuration:
-                # Two solutions share each T, one on either side of E_1(N); the start says which is meant.
-                beyond = origin.region != "direct" and "period" in targets
-                route.start_from(origin.configuration, targets if beyond else None)
-            route, arrival = refinement.refine(route, targets) if refine else (route, route.reach(targets))
-            if isinstance(arrival, Failure):
-                failure = refusal(arrival, lattices, refine)
-                _keep_last_good(failure, route, output)
-                raise failure
-            solution = solution_of(arrival, final, asked)
+        answer = question.answer(_started(question, Lattices(model, workspace), origin))
+        if isinstance(answer, NoSolution):
+            _keep_last_good(answer, output, comm)
+            raise answer
         if output is not None:
-            on_first_rank(comm, lambda: save(solution, output))
-        return solution
+            on_first_rank(comm, lambda: save(answer, output))
+        return answer
+
+
+class _Follower:
+    """Solves for one model after another, each from the last solution."""
+
+    def __init__(self, question: Question, origin: Solution | None, comm: MPI.Comm) -> None:
+        self._question, self._origin, self._comm = question, origin, comm
+        self._last: Stop | None = None
+
+    def row(self, model: Model, name: str) -> tuple[Solution, ModelRecord]:
+        last, question = self._last, self._question
+        model_at = last and models_between(last.setting.model, model, name)
+        on_lattice = last and last.state.system.grid.is_lattice
+        near = follow_saddle(last.setting.terrain.top, model_at) if last and model_at and on_lattice else None
+        with Workspace(self._comm) as workspace:
+            lattices = Lattices(model, workspace, near=near)
+            route = _started(question, lattices, None if last else self._origin)
+            if last:
+                via = settings_between(model_at, lattices.final) if model_at else None
+                route.start_from(configuration_of(last.state, last.measured), via=via)
+            answer = question.answer(route, with_last_good=False)
+            if isinstance(answer, NoSolution) and last:  # the branch that was followed may have ended
+                answer = question.answer(route := question.route(lattices), with_last_good=False)
+        if isinstance(answer, NoSolution):
+            raise answer
+        self._last = route.latest.here if route.latest.trail and route.latest.here.setting.model == model else None
+        return answer, answer.model
+
+
+def _started(question: Question, lattices: Lattices, origin: Solution | None) -> Route:
+    route = question.route(lattices)
+    if origin and origin.configuration:
+        # Two solutions share each T, one on either side of E_1(N); the start says which is meant.
+        beyond = origin.region != "direct" and "period" in question.targets
+        route.start_from(origin.configuration, lattices.final.scale.internal(question.targets) if beyond else None)
+    return route
 
 
 def _starting_solution(start: Solution | PathLike, model: Model) -> Solution:
     solution = start if isinstance(start, Solution) else load(start)
     if not isinstance(solution, Solution):
-        raise InputError(f"{start} holds a scan. Start from a solution, such as one that scan --keep-fields stored.")
+        raise InputError(f"{start} holds a table. Start from a solution, such as one that scan --keep-fields stored.")
     names = {field.name for field in model.fields()}
     if solution.model.name != model.name or (solution.configuration and solution.configuration.fields.keys() != names):
         raise InputError(
@@ -94,17 +118,15 @@ def _starting_solution(start: Solution | PathLike, model: Model) -> Solution:
     return solution
 
 
-def _keep_last_good(failure: NoSolution, route: Route, output: PathLike | None) -> None:
-    logger.info("looking for the last solution that passes its checks")
-    arrival = route.last_good()
-    if arrival is None:
+def _keep_last_good(failure: NoSolution, output: PathLike | None, comm: MPI.Comm) -> None:
+    if (good := failure.last_good) is None:
         return
-    failure.last_good = good = solution_of(arrival, route.lattices.final, {})
-    note = f"The last good solution has E = {good.energy:.5g}, N = {good.particles:.5g}, F = {good.F:.5g}"
+    count = "" if good.particles is None else f", N = {good.particles:.5g}"
+    note = f"The last good solution has E = {good.energy:.5g}{count}, F = {good.F:.5g}"
     if output is not None:
         path = Path(output).with_suffix(".last-good.h5")
         try:
-            on_first_rank(route.lattices.comm, lambda: save(good, path))
+            on_first_rank(comm, lambda: save(good, path))
             note += f", and is kept in {path}"
         except InputError as error:
             note += f". {str(error).rstrip('.')}"

@@ -2,7 +2,8 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ from mpi4py import MPI
 import bvpframe
 from bvpframe.cli import reports
 from bvpframe.cli.parser import TARGETS
-from bvpframe.cli.values import model_with, parse_range
+from bvpframe.cli.values import model_with, parse_range, parse_variation
 from bvpframe.errors import BAD_INPUT, NO_SOLUTION, InputError
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.store.export import csv_table
+from bvpframe.store.export import COLUMNS, csv_table
+from bvpframe.store.files import replace_atomically, require_writable
 from bvpframe.text import parse_number
 
 
@@ -42,21 +44,16 @@ def models(arguments: Namespace) -> Outcome:
 
 def sphaleron(arguments: Namespace) -> Outcome:
     model = model_with(arguments.model, arguments.set)
-    found, units = bvpframe.sphaleron(model), model.units
-    rows = [("E_sph", found.energy, units.energy), ("w_-^2", found.negative_mode, f"({units.frequency})^2")]
-    text = f"{reports.heading(model.name, model.parameters)}\n\n{reports.table((), rows)}"
-    return Outcome(text, {"energy": found.energy, "negative_mode": found.negative_mode})
+    found = _stored(arguments, partial(bvpframe.sphaleron, model, refine=arguments.refine))
+    if isinstance(found, bvpframe.Sphaleron) and not arguments.csv:
+        return Outcome(reports.sphaleron_text(found, model), found.as_dict())
+    return _shown(found, arguments.csv)
 
 
 def solve(arguments: Namespace) -> Outcome:
-    solution = bvpframe.solve(
-        model_with(arguments.model, arguments.set),
-        **_given(arguments, [*TARGETS, "epsilon"], parse_number),
-        start=arguments.start,
-        refine=arguments.refine,
-        output=arguments.output,
-    )
-    return Outcome(reports.solution_text(solution), solution.as_dict())
+    model, targets = model_with(arguments.model, arguments.set), _given(arguments, [*TARGETS, "epsilon"], parse_number)
+    compute = partial(bvpframe.solve, model, **targets, start=arguments.start, refine=arguments.refine)
+    return _shown(_stored(arguments, compute), arguments.csv)
 
 
 def scan(arguments: Namespace) -> Outcome:
@@ -77,12 +74,7 @@ def scan(arguments: Namespace) -> Outcome:
 
 
 def show(arguments: Namespace) -> Outcome:
-    result = bvpframe.load(arguments.file)
-    if isinstance(result, bvpframe.Scan):
-        text = csv_table(result.points) if arguments.csv else reports.scan_text(result, bvpframe.legendre(result))
-    else:
-        text = csv_table([result]) if arguments.csv else reports.solution_text(result)
-    return Outcome(text.rstrip("\n"), result.as_dict())
+    return replace(_shown(bvpframe.load(arguments.file), arguments.csv), status=0, complaint="")
 
 
 def extrapolate(arguments: Namespace) -> Outcome:
@@ -125,6 +117,39 @@ def validate(arguments: Namespace) -> Outcome:
     record = {"comparisons": [asdict(row) | {"passed": row.passed} for row in rows]}
     missed = "; ".join(row.label for row in rows if not row.passed)
     return Outcome(text, record, NO_SOLUTION if missed else 0, missed and f"Validation missed: {missed}.")
+
+
+def _stored(arguments: Namespace, compute: Callable[..., Any]) -> Any:
+    """With --vary, the output may be a picture or a CSV file as well as an HDF5 one."""
+    vary, path = parse_variation(arguments.vary), Path(arguments.output or "")
+    suffix = path.suffix.lower()
+    if not vary or suffix not in (".csv", ".png", ".pdf", ".svg"):
+        return compute(vary=vary, output=arguments.output)
+    on_first_rank(MPI.COMM_WORLD, lambda: require_writable(path))
+    table = compute(vary=vary)
+    if table.model and suffix == ".csv":
+        on_first_rank(MPI.COMM_WORLD, lambda: replace_atomically(path, f"{_shown(table, True).text}\n".encode()))
+    elif table.model:
+        on_first_rank(MPI.COMM_WORLD, lambda: bvpframe.plot(table, output=path) is None)
+    return table
+
+
+def _shown(result: Any, as_csv: bool) -> Outcome:
+    record, status, complaint = result.as_dict(), 0, ""
+    if isinstance(result, bvpframe.Scan):
+        text = csv_table(record["points"]) if as_csv else reports.scan_text(result, bvpframe.legendre(result))
+    elif isinstance(result, bvpframe.Variation):
+        rows, gaps = record["rows"], [row for row in result if isinstance(row, bvpframe.Missing)]
+        first = [key for key in (next(iter(rows[0])), *COLUMNS) if any(key in row for row in rows)]
+        text = csv_table(rows, list(dict.fromkeys(first))) if as_csv else reports.variation_text(result)
+        complaint = f"{len(gaps)} of {len(rows)} rows have no result. {gaps[0].reason}" if gaps else ""
+        if len(gaps) == len(rows):
+            status = BAD_INPUT if all(gap.cause == "input" for gap in gaps) else NO_SOLUTION
+    elif isinstance(result, bvpframe.Sphaleron):
+        text = csv_table([record], ["energy", "negative_mode"])
+    else:
+        text = csv_table([record]) if as_csv else reports.solution_text(result)
+    return Outcome(text.rstrip("\n"), record, status, complaint)
 
 
 def _given(arguments: Namespace, names: list[str], parse: Callable[[str, str], Any]) -> dict[str, Any]:

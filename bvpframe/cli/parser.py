@@ -67,13 +67,21 @@ def build_parser() -> Parser:
         add("scan", f"--{name}", metavar="FROM:TO:STEP", help="both ends included; or one value")
     add("solve scan", "--epsilon", metavar="EPS", help="give the uncorrected result at this strength of the regulator")
     add("solve", "--start", metavar="FILE.h5", help="continue from a stored solution, on any lattice")
-    add("solve", "--output", metavar="FILE.h5", help="store the solution")
+    add("solve sphaleron", "--vary", metavar="KEY=FROM:TO:STEP", help="follow the result through a model parameter")
+    add("solve", "--output", metavar="FILE.h5", help="store the solution, or with --vary the table")
+    add("sphaleron", "--output", metavar="FILE.h5", help="with --vary, store the table")
     add("scan", "--output", metavar="FILE.h5", required=True, help="the table, which grows as points finish")
     add("plot", "--kind", help="a solution's field, trajectory, density, linear or spectrum; a scan's map, period, "
         "theta, exponent, period-particles or bounds")  # fmt: skip
     add("plot", "--output", metavar="FILE.png", required=True, help="a .png, .pdf or .svg file")
     add("validate", "--output", metavar="FILE.png", help="the plot; by default MODEL-validation.png")
-    takers = ("solve scan", "scan", "show", " ".join(COMMANDS), "solve scan validate")
+    takers = (
+        "solve scan sphaleron",
+        "scan",
+        "show solve sphaleron",
+        " ".join(COMMANDS),
+        "solve scan sphaleron validate",
+    )
     for names, (flag, text) in zip(takers, SWITCHES.items(), strict=True):
         add(names, flag, action="store_true", help=text)
     return parser

@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from bvpframe.problem.results import CHECK_MEANINGS, ModelRecord, Solution
-from bvpframe.problem.table import Scan
+from bvpframe.model.base import Model
+from bvpframe.problem.results import CHECK_MEANINGS, Check, ModelRecord, Point, Solution, Sphaleron
+from bvpframe.problem.table import Missing, Scan, Variation
 
 if TYPE_CHECKING:
     from bvpframe import Extrapolation, Mismatch
 
+POINT_HEADER = ("E", "N", "F", "F_error", "T", "theta", "region")
 REGIONS = {
     "direct": "tunnels directly",
     "sphaleron": "tunnels onto the sphaleron",
@@ -28,18 +30,70 @@ def heading(name: str, parameters: dict[str, object]) -> str:
     return f"{name} ({', '.join(f'{key} = {_cell(value)}' for key, value in parameters.items())})"
 
 
+def exponent(value: float) -> str:
+    return f"{value:.6f}" if value == 0 or 1e-3 < abs(value) < 1e6 else f"{value:.6g}"
+
+
+def sphaleron_text(found: Sphaleron, model: Model) -> str:
+    units = model.units
+    rows = [
+        ("E_sph", _with_error(found.energy, found.energy_error), units.energy),
+        ("w_-^2", _with_error(found.negative_mode, found.negative_mode_error), f"({units.frequency})^2"),
+    ]
+    notes = list(found.notes)
+    if found.checks:
+        notes.append(
+            "These are extrapolated to an infinite box and the continuum."
+            if found.refined
+            else "These are the values on this lattice. --refine extrapolates them."
+        )
+    return "\n\n".join(
+        filter(None, [heading(model.name, model.parameters), table((), rows), "\n".join(notes), _checks(found.checks)])
+    )
+
+
+def variation_text(varied: Variation) -> str:
+    rows: list[tuple[object, ...]] = []
+    header: tuple[str, ...] = ()
+    notes: list[str] = []
+    for value, row in zip(varied.values, varied, strict=True):
+        if isinstance(row, Missing):
+            notes.append(f"{varied.parameter} = {value:g} has no result ({row.cause}): {row.reason}")
+            continue
+        notes += [f"{varied.parameter} = {value:g}: {note}" for note in row.notes]
+        if isinstance(row, Sphaleron):
+            header = ("E_sph", "w_-^2")
+            rows.append(
+                (
+                    value,
+                    _with_error(row.energy, row.energy_error),
+                    _with_error(row.negative_mode, row.negative_mode_error),
+                )
+            )
+        else:
+            header = POINT_HEADER
+            rows.append((value, *_point_row(row)))
+    if varied.model is None:
+        return "\n".join(notes)
+    fixed = {name: value for name, value in varied.model.parameters.items() if name != varied.parameter}
+    notes.insert(0, f"{len(rows)} rows, all of which passed their checks; E in {varied.model.units.energy}.")
+    return "\n\n".join([heading(varied.model.name, fixed), table((varied.parameter, *header), rows), "\n".join(notes)])
+
+
 def solution_text(solution: Solution) -> str:
     model, units = solution.model, solution.model.units
     error = "" if solution.F_error is None else f" +- {solution.F_error:.2g}"
     values = [
-        ("F", f"{solution.F:.6f}{error}", f"probability ~ {units.probability}"),
+        ("F", f"{exponent(solution.F)}{error}", f"probability ~ {units.probability}"),
         ("E", solution.energy, f"{units.energy}{_in_laboratory(solution.energy, model)}"),
-        ("N", solution.particles, units.particles),
-        ("T", solution.period, "action units"),
-        ("theta", solution.theta, ""),
+        ("N", "not counted", "") if solution.particles is None else ("N", solution.particles, units.particles),
+        ("T", "none", "")
+        if solution.period is None
+        else ("T", _with_error(solution.period, solution.period_error), "action units"),
+        ("theta", "none" if solution.theta is None else _with_error(solution.theta, solution.theta_error), ""),
         ("region", solution.region, REGIONS[solution.region]),
     ]
-    notes = []
+    notes = list(solution.notes)
     if solution.epsilon:
         notes.append(f"The regulator is on, at epsilon = {solution.epsilon:g}, and F is not corrected for it.")
     if solution.F_errors:
@@ -48,22 +102,13 @@ def solution_text(solution: Solution) -> str:
         notes.append("F is extrapolated to the continuum; the checks are the worst of the lattices that it rests on.")
     elif solution.configuration:
         notes.append("F is the value on this lattice. --refine extrapolates it to the continuum.")
-    checks = [
-        (name, "passed" if check.passed else "FAILED", f"{check.value:.2g}", f"{check.limit:.2g}", CHECK_MEANINGS[name])
-        for name, check in solution.checks.items()
-    ]
-    parts = [heading(model.name, model.parameters), table((), values), "\n".join(notes)]
-    if checks:
-        parts.append(table(("check", "", "value", "limit", ""), checks))
+    parts = [heading(model.name, model.parameters), table((), values), "\n".join(notes), _checks(solution.checks)]
     return "\n\n".join(filter(None, parts))
 
 
 def scan_text(scan: Scan, mismatches: "list[Mismatch]") -> str:
     units = scan.model.units
-    rows = [
-        (p.energy, p.particles, f"{p.F:.6f}", p.F_error and f"{p.F_error:.2g}", p.period, p.theta, p.region)
-        for p in scan.points
-    ]
+    rows = [_point_row(point) for point in scan.points]
     causes = Counter(gap.cause for gap in scan.missing)
     lines = [
         f"{len(scan.points)} points, all of which passed their checks; E in {units.energy}, N in {units.particles}."
@@ -87,8 +132,8 @@ def scan_text(scan: Scan, mismatches: "list[Mismatch]") -> str:
         lines.append("F is the value on this lattice. --refine extrapolates it to the continuum.")
     if not scan.complete:
         lines.append("The scan is unfinished. The command that began it resumes it.")
-    header = ("E", "N", "F", "F_error", "T", "theta", "region")
-    return "\n\n".join([heading(scan.model.name, scan.model.parameters), table(header, rows), "\n".join(lines)])
+    lines += dict.fromkeys(note for point in scan.points for note in point.notes)
+    return "\n\n".join([heading(scan.model.name, scan.model.parameters), table(POINT_HEADER, rows), "\n".join(lines)])
 
 
 def extrapolation_text(found: "Extrapolation", model: ModelRecord) -> str:
@@ -132,6 +177,22 @@ def extrapolation_text(found: "Extrapolation", model: ModelRecord) -> str:
     if not found.particle_bounds[0].source.refined:
         parts.append("These rest on one lattice, whose own error is not in theirs. A scan with --refine includes it.")
     return "\n\n".join(parts)
+
+
+def _point_row(p: Point) -> tuple[object, ...]:
+    return p.energy, p.particles, exponent(p.F), p.F_error and f"{p.F_error:.2g}", p.period, p.theta, p.region
+
+
+def _checks(checks: dict[str, Check]) -> str:
+    rows = [
+        (name, "passed" if check.passed else "FAILED", f"{check.value:.2g}", f"{check.limit:.2g}", CHECK_MEANINGS[name])
+        for name, check in checks.items()
+    ]
+    return table(("check", "", "value", "limit", ""), rows) if rows else ""
+
+
+def _with_error(value: float, error: float | None) -> str:
+    return f"{value:.{9 if error and error < 1e-5 * abs(value) else 6}g}" + (f" +- {error:.2g}" if error else "")
 
 
 def _in_laboratory(energy: float, model: ModelRecord) -> str:

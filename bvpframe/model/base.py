@@ -18,7 +18,7 @@ GRADED_FRACTION = 1 / 8  # of a model's default box: the width w over which a gr
 class Model:
     """A mechanical system with Lagrangian `sum(mass * (dq/dt)**2 / 2) - potential(q)`.
 
-    Annotated attributes of a subclass are its parameters. A subclass must write `fields`, `potential` and `tunneled`.
+    Annotated attributes of a subclass are its parameters. A subclass must write `fields` and `potential`.
     """
 
     time_resolution: float = 1.0  # multiplies the number of time steps
@@ -68,11 +68,17 @@ class Model:
         raise InputError(f"{self.name} has no potential(q). Add one that returns a SymPy expression.")
 
     def tunneled(self, q: Values) -> bool:
-        """Whether a real configuration, long after the collision, lies beyond the barrier."""
-        raise InputError(f"{self.name} has no tunneled(q). Add one that is true beyond the barrier.")
+        """Whether a real configuration, long after the collision, lies beyond the barrier.
+
+        If this is left out, the framework tells the two sides of the sphaleron apart.
+        """
+        raise NotImplementedError
 
     def regulator(self, q: Values) -> Expression | None:
-        """U in `V - i epsilon U`: positive near the sphaleron, with no quadratic part at the vacuum."""
+        """U in `V - i epsilon U`: positive near the sphaleron, with no quadratic part at the vacuum.
+
+        If this is left out, a mechanical model gets a bump around its sphaleron.
+        """
         return None
 
     def phase_condition(self, q: Values) -> Expression | None:

@@ -16,8 +16,8 @@ dr = sympy.Symbol("dr", positive=True)  # the width of a site's cell, or the len
 class Field:
     """One real variable of a mechanical model, or one real field of a lattice model.
 
-    Its kinetic energy is `mass * (dq/dt)**2 / 2`. On a lattice, `mass`, `vacuum` and `sphaleron` may depend on `r`
-    and `dr`.
+    Its kinetic energy is `mass * (dq/dt)**2 / 2`. On a lattice, `mass`, `vacuum`, `sphaleron` and `beyond` may
+    depend on `r` and `dr`.
     """
 
     name: str
@@ -28,6 +28,7 @@ class Field:
     on_links: bool = False  # lives between sites, as a line integral over the link
     period: float | None = None  # an angle with this period, whose kinetic term is mass * (1 - cos(step))
     family: str | None = None  # the label of its normal modes in a spectrum; by default its name
+    beyond: Expression | None = None  # any place on the far side of the barrier; by default the vacuum value
 
 
 @dataclass(frozen=True)

@@ -85,14 +85,17 @@ def hessian_pattern(terms: Sequence[Term], size: int) -> sparse.csr_array:
 class Functional:
     """A function of one slice, in the variables `y = sqrt(mass) q`. Its methods take slices as rows."""
 
-    def __init__(self, terms: Sequence[Term], root_mass: Array, pattern: sparse.csr_array) -> None:
-        self.terms, self._root_mass, self._pattern = terms, root_mass, pattern
+    def __init__(self, terms: Sequence[Term], root_mass: Array, pattern: sparse.csr_array, unit: float = 1) -> None:
+        self.terms, self._root_mass, self._pattern, self._unit = terms, root_mass, pattern, unit
+        self.origin = 0.0  # from which its value is measured
         self._compiled: dict[int, tuple[list[Callable[..., Any]], sparse.csr_array]] = {}
 
     def value(self, y: Array) -> Array:
-        return self._evaluate(y, 0)[..., 0]
+        return self._evaluate(y, 0)[..., 0] - self.origin
 
     def gradient(self, y: Array) -> Array:
+        if y.ndim == 1 and self._gradient_of_one_cell:
+            return self._gradient_of_one_cell(y)
         return self._evaluate(y, 1)
 
     def hessian(self, y: Array) -> Array:
@@ -105,8 +108,17 @@ class Functional:
 
     def cell_values(self, y: Array) -> list[Array]:
         """For each term, its value in each cell of one slice."""
-        values = self._local_derivatives(y[None], 0)[:, 0]
+        values = self._local_derivatives(y[None], 0)[:, 0] / self._unit
         return np.split(values, np.cumsum([len(term.r) for term in self.terms])[:-1])
+
+    @cached_property
+    def _gradient_of_one_cell(self) -> Callable[[Array], Array] | None:
+        """Time stepping calls this for one slice at a time, and NumPy's scalars are far faster than tiny arrays."""
+        if len(self.terms) > 1 or self.terms[0].index.shape != (len(self._root_mass), 1):
+            return None
+        (function,), gather = self._compile(1)
+        dense, inverse = gather.toarray().astype(complex), (1 / self._root_mass).astype(complex)
+        return lambda y: dense.dot(function(*(y * inverse), 1.0, 1.0))
 
     def _evaluate(self, y: Array, order: int) -> Array:
         gather = self._compile(order)[1]
@@ -125,12 +137,7 @@ class Functional:
         row = 0
         for term, function in zip(self.terms, functions, strict=True):
             cells = len(term.r)
-            # NumPy's scalars are several times faster than its arrays of one element.
-            if cells == 1 and len(y) == 1:
-                values = function(*q[term.index[:, 0], 0], term.r[0], term.dr[0])
-            else:
-                values = function(*q[term.index], term.r[:, None], term.dr[:, None])
-            for value in values:
+            for value in function(*q[term.index], term.r[:, None], term.dr[:, None]):
                 local[row : row + cells] = value
                 row += cells
         return local
@@ -153,7 +160,7 @@ class Functional:
                     place = np.searchsorted(entry_keys, size * index[0] + index[1]) if order == 2 else index.sum(0)
                     rows.append(place)
                     columns.append(start + cells)
-                    weights.append(1 / self._root_mass[index].prod(0))
+                    weights.append(1 / self._root_mass[index].prod(0) / self._unit)
                 start += len(cells)
         entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))
         return sparse.csr_array(entries, shape=((1, size, pattern.nnz)[order], start))

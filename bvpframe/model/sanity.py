@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.linalg import lsqr
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
@@ -14,36 +13,36 @@ from bvpframe.model.system import System
 TOLERANCE = 1e-7
 
 
-def probes(system: System) -> Array:
-    """Two reproducible slices with no special property, between the vacuum and the rough sphaleron."""
-    noise = np.sin(np.arange(1.0, 2 * system.size + 1) ** 2).reshape(2, -1)
-    return 0.1 * system.vacuum + 0.9 * system.rough_sphaleron + 0.1 * system.root_mass * noise
-
-
-def require_stationary_vacuum(system: System) -> None:
-    model, force = system.model, system.potential_gradient(system.vacuum)
-    if not np.all(np.isfinite(force)) or not np.isfinite(system.vacuum_energy):
-        raise InputError(f"{location(model.potential)} is not finite at the vacuum. Look for a division by zero.")
-    if np.any(system.potential.value(probes(system)).imag):
-        raise InputError(f"{location(model.potential)} is complex for real fields. It must be real there.")
-    if np.linalg.norm(force) <= TOLERANCE * np.linalg.norm(system.potential_gradient(probes(system)[0])):
-        return
-    worst = int(np.argmax(np.abs(force)))
-    field = next(field for field in system.fields if worst in system.grid.index[field.name])
-    if len(system.free) and abs(force[system.free[0]]) > abs(force[worst]) / 10:
-        advice = "Move the free coordinate's `vacuum` further out, to where the potential no longer depends on it."
-    elif system.grid.is_lattice:
-        advice = "Give each Field the exact `vacuum` value at a minimum, and boundary data that agree with it."
+def probes(system: System, noise: float | None = None) -> Array:
+    """Two reproducible slices with no special property, between the vacuum and the barrier. `noise` is in q."""
+    vacuum, toward = system.declared_vacuum, system.rough_sphaleron
+    toward = (vacuum + system.beyond) / 2 if np.array_equal(toward, vacuum) else toward
+    if system.grid.is_lattice:
+        usual = 0.1 * system.root_mass * min(1, np.abs((toward - vacuum) / system.root_mass).max() or 1)
     else:
-        y = system.vacuum
-        for _ in range(20):
-            y = y - lsqr(system.potential.hessian_matrix(y).real, system.potential_gradient(y).real)[0]
-        nearest = ", ".join(f"{name} = {value:.12g}" for name, value in system.unpack(y).items())
-        advice = f"Give each Field the `vacuum` value at a minimum. The nearest stationary point is {nearest}."
-    slope = (force[worst] * system.root_mass[worst]).real
-    raise InputError(
-        f"The vacuum of {location(model.fields)} is not stationary: dV/d{field.name} = {slope:.3g}. {advice}"
-    )
+        usual = np.full(system.size, 0.005 * np.linalg.norm(toward - vacuum))
+    pattern = np.sin(np.arange(1.0, 2 * system.size + 1) ** 2).reshape(2, -1)
+    return 0.1 * vacuum + 0.9 * toward + (usual if noise is None else noise * system.root_mass) * pattern
+
+
+def signature(system: System) -> list[float]:
+    """Values of a model's functions, which tell an edited plugin from the original. Stored scans hold them."""
+    declared = System(system.model)
+    places = np.abs((probes(declared, 0)[0] - declared.vacuum) / declared.root_mass)
+    for y in (probes(declared, 0.1 if places.max() > 1e-3 else None), probes(declared)):
+        values = declared.potential.value(y) - 1j * (declared.regulator.value(y) if declared.regulator else 0)
+        if np.all(np.isfinite(values)):
+            break
+    return [*values.view(float).tolist(), float(declared.root_mass.sum())]
+
+
+def require_real_potential(system: System) -> None:
+    where = location(system.model.potential)
+    if not np.all(np.isfinite(system.potential_gradient(system.vacuum))) or not np.isfinite(system.potential.origin):
+        raise InputError(f"{where} is not finite at the vacuum. Look for a division by zero.")
+    values = system.potential.value(probes(system))
+    if np.any(np.abs(values.imag) > 1e-12 * np.abs(values)):
+        raise InputError(f"{where} is complex for real fields. It must be real there.")
 
 
 def require_gauge_invariance(system: System) -> None:
@@ -67,21 +66,16 @@ def require_gauge_invariance(system: System) -> None:
 
 def require_quiet_regulator(system: System) -> None:
     regulator = system.regulator
-    if regulator is None:
-        return
-    where = location(system.model.regulator)
-    for derivative in (regulator.value, regulator.gradient, regulator.hessian):
+    for derivative in (regulator.value, regulator.gradient, regulator.hessian) if regulator else ():
         if np.abs(derivative(system.vacuum)).max() > TOLERANCE * np.abs(derivative(probes(system))).max():
             raise InputError(
-                f"{where} changes the free theory: it must vanish at the vacuum, with its first and second "
-                "derivatives. Raise it to a higher power, such as (q - vacuum)**4, or confine it to the barrier."
+                f"{location(system.model.regulator)} changes the free theory: it must vanish at the vacuum, with its "
+                "first and second derivatives. Raise it to a higher power, such as (q - vacuum)**4, or confine it to "
+                "the barrier."
             )
-    if not regulator.value(system.rough_sphaleron).real > 0:
-        raise InputError(f"{where} must be positive at the sphaleron. Change its sign or move its peak there.")
 
 
 SYSTEM_TESTS = {
-    "the vacuum is stationary": require_stationary_vacuum,
-    "the action has every gauge symmetry that it declares": require_gauge_invariance,
+    "the action has every symmetry that it declares": require_gauge_invariance,
     "the regulator, if any, leaves the free theory alone": require_quiet_regulator,
 }

@@ -1,20 +1,28 @@
 """A model compiled for its lattice. Slices hold `y = sqrt(mass) q`, since masses span many orders of magnitude."""
 
+import numbers
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.model.declarations import Expression, Field, dr, r
+from bvpframe.model.declarations import Field
 from bvpframe.model.gauge import Gauge
 from bvpframe.model.grid import Grid
 from bvpframe.model.holomorphy import holomorphic
-from bvpframe.model.kernels import Functional, Term, compile_expressions, hessian_pattern
+from bvpframe.model.kernels import Functional, Term, hessian_pattern
 from bvpframe.model.plugin import Namespace, call, location
+from bvpframe.model.scale import Scale
+from bvpframe.model.stock_terms import Differentiable, Quadratic
 from bvpframe.model.terms import boundary_terms, link_terms, site_term
+
+PLAIN = np.array([1, 0, 0, 0])  # the strengths of the potential as the plugin states it
 
 
 def declared_fields(model: Model) -> list[Field]:
@@ -33,22 +41,24 @@ def declared_fields(model: Model) -> list[Field]:
 
 
 class System:
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    """`vacuum` replaces the declared one, as values of q. Without a `scale`, the units are the plugin's."""
+
+    def __init__(self, model: Model, scale: Scale | None = None, vacuum: Array | None = None) -> None:
+        self.model, self.scale = model, scale or Scale(model.units)
         self.fields = declared_fields(model)
         self.grid = grid = Grid(model, self.fields)
         self.size = grid.size
 
-        mass = self._tabulate(lambda field: field.mass)
+        mass = self._tabulate("mass")
         if not np.all(mass > 0):
             raise InputError(f"{location(model.fields)}: every mass must be positive.")
-        self.root_mass = np.sqrt(mass)
-        self.vacuum = self.root_mass * self._tabulate(lambda field: field.vacuum)
-        self.rough_sphaleron = self.root_mass * self._tabulate(
-            lambda field: field.vacuum if field.sphaleron is None else field.sphaleron
+        self.root_mass = np.sqrt(mass) / self.scale.length
+        self.declared_vacuum, self.rough_sphaleron, self.beyond, self.periods = (
+            self.root_mass * self._tabulate(*names)
+            for names in (["vacuum"], ["sphaleron", "vacuum"], ["beyond", "vacuum"], ["period"])
         )
-        self.free = np.flatnonzero(self._tabulate(lambda field: int(field.free)))
-        self.periods = self.root_mass * self._tabulate(lambda field: field.period or 0)
+        self.vacuum = self.declared_vacuum if vacuum is None else self.root_mass * vacuum
+        self.free = np.flatnonzero(self._tabulate("free"))
         self._angles = np.flatnonzero(self.periods)
 
         potential = site_term(model.potential, grid)
@@ -56,22 +66,50 @@ class System:
             potential += link_terms(model, grid)
         regulator = site_term(model.regulator, grid, optional=True)
         phase = site_term(model.phase_condition, grid, optional=True)
-        self.pattern = hessian_pattern([*potential, *regulator], self.size)
-        self.potential = self._functional(potential)
-        self.regulator = self._functional(regulator) if regulator else None
+        dense = sparse.csr_array(np.ones((self.size,) * 2)) if not grid.is_lattice else None
+        self.pattern = hessian_pattern([*potential, *regulator], self.size) if dense is None else dense
+        self.potential = self._functional(potential, self.scale.energy)
+        self.potential.origin = float(self.potential.value(self.vacuum).real)
         self.phase = self._functional(phase) if phase else None
         self.gauge = Gauge(model, grid, self.root_mass)
-        self.vacuum_energy = self.potential.value(self.vacuum).real
+        # These are completed once the barrier is known.
+        self.regulator: Differentiable | None = self._functional(regulator, self.scale.regulator) if regulator else None
+        self.seed: Differentiable | None = None
+        self.sides: tuple[Array, Array] | None = None  # slices, and whether each is beyond the barrier
+        self.outward = 0.0  # the sign of the free coordinate's way from the barrier to its far place
 
-    def potential_energy(self, y: Array, epsilon: float | Array = 0) -> Array:
-        """V - i epsilon U, measured from the vacuum."""
-        return self._regulated(Functional.value, y, epsilon) - self.vacuum_energy
+    @cached_property
+    def harmonic(self) -> Quadratic:
+        """V_2, the quadratic part of the potential at the vacuum."""
+        bound = np.ones(self.size)
+        bound[self.free] = 0
+        curvature = self.potential.hessian_matrix(self.vacuum).real
+        curvature.data *= bound[curvature.indices] * bound.repeat(np.diff(curvature.indptr))
+        return Quadratic(self.vacuum, 0 * bound, curvature)
 
-    def potential_gradient(self, y: Array, epsilon: float | Array = 0) -> Array:
-        return self._regulated(Functional.gradient, y, epsilon)
+    def potential_energy(self, y: Array, strengths: Array | None = None) -> Array:
+        """V from the vacuum. `strengths` give each slice its own sum of V, V_2, the regulator and the seed."""
+        return self._combined("value", y, strengths)
 
-    def potential_hessian(self, y: Array, epsilon: float | Array = 0) -> Array:
-        return self._regulated(Functional.hessian, y, epsilon)
+    def potential_gradient(self, y: Array, strengths: Array | None = None) -> Array:
+        return self._combined("gradient", y, strengths)
+
+    def potential_hessian(self, y: Array, strengths: Array | None = None) -> Array:
+        return self._combined("hessian", y, strengths)
+
+    def gradient_along(self, strengths: Array) -> Callable[[int, Array], Array]:
+        """`potential_gradient` on slice j alone, at less cost for each call."""
+        parts = [(term.gradient, column.tolist()) for term, column in self._terms(strengths)]
+
+        def gradient(j: int, y: Array) -> Array:
+            y, total = self._held_at_far_place(y), None
+            for part, column in parts:
+                if strength := column[j]:
+                    value = part(y) if strength == 1 else strength * part(y)
+                    total = value if total is None else total + value
+            return total  # type: ignore[return-value]
+
+        return gradient
 
     def kinetic(self, step: Array) -> Array:
         """K per variable for a step `y[j+1] - y[j]`: step**2 / 2, or mass * (1 - cos) for an angle."""
@@ -85,7 +123,9 @@ class System:
 
     def step_with_slope(self, slope: Array) -> Array:
         """The inverse of `kinetic_slope`."""
-        return self._for_angles(slope.copy(), slope, lambda x, scale: scale * np.arcsin(x))
+        return (
+            self._for_angles(slope.copy(), slope, lambda x, scale: scale * np.arcsin(x)) if len(self._angles) else slope
+        )
 
     def unpack(self, y: Array) -> dict[str, Array]:
         """The fields by name, in the plugin's normalisation, with the boundary sites put back."""
@@ -111,7 +151,14 @@ class System:
         """What a plugin's numerical methods receive as `q`."""
         return Namespace(**self.unpack(y), **({"r": self.grid.positions} if self.grid.is_lattice else {}))
 
+    @property
+    def states_its_sides(self) -> bool:
+        return type(self.model).tunneled is not Model.tunneled
+
     def tunneled(self, y: Array) -> bool:
+        if self.sides is not None and not self.states_its_sides:
+            slices, beyond = self.sides
+            return bool(beyond[np.argmin(np.sum(slices * (slices - 2 * y.real), axis=1))])  # that of the nearest
         verdict = call(self.model.tunneled, self.values(y.real))
         if not isinstance(verdict, bool | np.bool_):
             raise InputError(f"{location(self.model.tunneled)} gave {verdict!r}. Return one True or False.")
@@ -126,6 +173,15 @@ class System:
         y[:, self._angles] -= periods * np.round((y[unitary_on] - self.vacuum)[self._angles].real / periods)
         return y
 
+    def in_smooth_gauge(self, y: Array) -> Array:
+        """All slices, rotated so that the first has the least link variables. Only then can they be interpolated."""
+        if not self.gauge.count or not self.grid.link_fields:
+            return y
+        links = np.concatenate([self.grid.index[field.name] for field in self.grid.link_fields])
+        change = sparse.csr_array(self.gauge.generators(y[0]).real[:, links] / self.root_mass[links])
+        excess = ((y[0].real - self.vacuum) / self.root_mass)[links]
+        return self.gauge.transform(y, -spsolve(sparse.csc_array(change @ change.T), change @ excess))
+
     @cached_property
     def _boundary(self) -> dict[str, tuple[Functional, Functional]]:
         if not isinstance(self.model, LatticeModel):
@@ -133,19 +189,32 @@ class System:
         inner, outer = boundary_terms(self.model, self.grid)
         return {name: (self._functional([inner[name]]), self._functional([outer[name]])) for name in inner}
 
-    def _functional(self, terms: list[Term]) -> Functional:
-        return Functional(terms, self.root_mass, self.pattern)
+    def _functional(self, terms: list[Term], unit: float = 1) -> Functional:
+        return Functional(terms, self.root_mass, self.pattern, unit)
 
-    def _regulated(self, derivative: Callable[[Functional, Array], Array], y: Array, epsilon: float | Array) -> Array:
-        """`epsilon` is one strength, or one for each slice."""
-        result = derivative(self.potential, y)
-        if not self.regulator or not np.any(epsilon):
-            return result
-        if not isinstance(epsilon, np.ndarray):
-            return result - 1j * epsilon * derivative(self.regulator, y)
-        exposed = np.flatnonzero(epsilon)
-        result[exposed] -= 1j * (epsilon[exposed] * derivative(self.regulator, y[exposed]).T).T
+    def _terms(self, strengths: Array) -> list[tuple[Any, Array]]:
+        used = zip(("potential", "harmonic", "regulator", "seed"), strengths.T, strict=True)
+        return [(term, column) for name, column in used if column.any() and (term := getattr(self, name))]
+
+    def _combined(self, derivative: str, y: Array, strengths: Array | None) -> Array:
+        y = self._held_at_far_place(y)
+        result = getattr(self.potential, derivative)(y)
+        for term, column in () if strengths is None else self._terms(strengths - PLAIN):
+            active = np.flatnonzero(column)
+            part = result[active] if term is self.potential else getattr(term, derivative)(y[active])
+            result[active] += (column[active] * part.T).T
         return result
+
+    def _held_at_far_place(self, y: Array) -> Array:
+        """The potential is flat beyond the free coordinate's far place, where the plugin's formula may overflow."""
+        if not self.outward:
+            return y
+        k = self.free[0]
+        further = self.outward * (y[..., k].real - self.vacuum[k]) > 0
+        if further if y.ndim == 1 else further.any():
+            y = y.copy()
+            y[..., k] = np.where(further, self.vacuum[k], y[..., k])
+        return y
 
     def _for_angles(self, result: Array, step: Array, formula: Callable[[Array, Array], Array]) -> Array:
         if len(self._angles):
@@ -153,11 +222,17 @@ class System:
             result[..., self._angles] = formula(step[..., self._angles] / scale, scale)
         return result
 
-    def _tabulate(self, attribute: Callable[[Field], Expression]) -> Array:
+    def _tabulate(self, *attributes: str) -> Array:
+        """For every variable, the first of these attributes of its field that is given, or 0."""
         table = np.empty(self.size, complex)
         for field in self.fields:
-            function = compile_expressions((r, dr), (holomorphic(attribute(field), set(), self.model.fields),))
-            table[self.grid.index[field.name]] = function(*self.grid.geometry(field))[0]
+            value = next((value for name in attributes if (value := getattr(field, name)) is not None), 0)
+            if not isinstance(value, numbers.Real):
+                formula = Term(
+                    holomorphic(value, set(), self.model.fields), (), np.empty(0), *self.grid.geometry(field)
+                )
+                value = formula.compiled(0)(formula.r, formula.dr)[0]
+            table[self.grid.index[field.name]] = value
         if not np.all(np.isfinite(table)) or np.any(table.imag):
-            raise InputError(f"{location(self.model.fields)}: masses, vacua and sphalerons must be real and finite.")
+            raise InputError(f"{location(self.model.fields)}: masses and places must be real and finite.")
         return table.real.copy()

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from bvpframe.errors import InputError, unknown
 from bvpframe.model.declarations import Comparison
-from bvpframe.plots import curves, maps, solution, validation
+from bvpframe.plots import curves, maps, solution, tables, validation
 from bvpframe.plots.style import STYLE
 from bvpframe.problem.results import Solution
-from bvpframe.problem.table import Scan
+from bvpframe.problem.table import Missing, Scan, Variation
 from bvpframe.store.files import PathLike, replace_atomically, require_writable
 
 Kinds = dict[str, Callable[[Figure, Any], None]]
@@ -21,9 +21,12 @@ FORMATS = (".png", ".pdf", ".svg")
 
 
 def plot(
-    result: Solution | Scan | Sequence[Comparison], *, kind: str | None = None, output: PathLike | None = None
+    result: Solution | Scan | Variation | Sequence[Comparison],
+    *,
+    kind: str | None = None,
+    output: PathLike | None = None,
 ) -> Figure:
-    """Draw a solution, a scan or the rows of a validation. Under MPI, call it on one rank.
+    """Draw a solution, a scan, a variation or the rows of a validation. Under MPI, call it on one rank.
 
     A solution has the kinds `field` and `density` (on a lattice), `trajectory` (otherwise), `linear` and `spectrum`.
     A scan has `map`, `period`, `theta`, `exponent`, `period-particles` and `bounds`.
@@ -54,10 +57,15 @@ def _kinds(result: object) -> Kinds:
     if isinstance(result, Solution):
         if result.configuration is None:
             raise InputError("This transition is classically allowed and has no trajectory to draw. Lower E.")
-        waves: Kinds = {"linear": solution.linear, "spectrum": solution.spectrum}
+        counted = len(result.diagnostics.get("mode_energies", ()))
+        waves: Kinds = {"linear": solution.linear, "spectrum": solution.spectrum} if counted else {}
         if len(result.configuration.positions):
             return {"field": solution.field, "density": solution.density} | waves
-        return {"trajectory": solution.trajectory} | (waves if len(result.diagnostics["mode_energies"]) else {})
+        return {"trajectory": solution.trajectory} | waves
+    if isinstance(result, Variation):
+        if all(isinstance(row, Missing) for row in result):
+            raise InputError("No row of this table has a result to draw. `bvpframe show` says why.")
+        return {"variation": tables.variation}
     if isinstance(result, Scan):
         if not result.points:
             raise InputError("This scan has no points to draw. Let it run, or see `bvpframe show` for why.")

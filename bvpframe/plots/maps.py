@@ -1,5 +1,7 @@
 """Lines of constant F, T and theta in the (E, N) plane."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -8,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
 from bvpframe.arrays import Array
+from bvpframe.errors import InputError
 from bvpframe.plots.style import energy_label, exponent_label, particles_label
 from bvpframe.problem.results import Point
 from bvpframe.problem.table import Scan
@@ -31,12 +34,24 @@ def spans_the_plane(scan: Scan) -> bool:
     """Whether the points lie off one straight line, and on more than one line of the scan."""
     places = _places(scan.points)
     several = min(len(scan._request.held_values), len(scan._request.moving_values)) > 1
-    return several and len(places) > 3 and np.linalg.matrix_rank(places - places[0], tol=1e-9) == 2
+    return (
+        several
+        and len(places) > 3
+        and np.linalg.matrix_rank((places - places[0]) / (np.abs(places).max(axis=0) + 1e-300), tol=1e-9) == 2
+    )
 
 
 def _draw(figure: Figure, scan: Scan, quantity: str, label: str) -> None:
     axes, units = figure.add_subplot(), scan.model.units
     figure.set_size_inches(7.6, 5.4)
+    drawable = {
+        place: cell
+        for place, cell in scan._cells.items()
+        if isinstance(cell, Point) and None not in (cell.particles, getattr(cell, quantity))
+    }
+    scan = replace(scan, _cells={**drawable})
+    if not scan.points:
+        raise InputError(f"No point of this scan has both N and {quantity}. Draw the kind `exponent`.")
     values = np.array([getattr(point, quantity) for point in scan.points])
     if spans_the_plane(scan) and np.ptp(values) > 0:
         mesh, levels = _mesh(scan), _levels(values)
@@ -71,7 +86,7 @@ def _mark(axes: Axes, scan: Scan) -> None:
 
 
 def _places(points: list[Point]) -> Array:
-    return np.array([(point.energy, point.particles) for point in points])
+    return np.array([(point.energy, point.particles) for point in points if point.particles is not None]).reshape(-1, 2)
 
 
 def _mesh(scan: Scan) -> Triangulation:

@@ -25,7 +25,11 @@ def field(figure: Figure, solution: Solution) -> None:
     surface = (*np.meshgrid(configuration.positions, along[rows]), np.abs(values[rows]))
     colours = phases.to_rgba(np.angle(values[rows]))
     axes.plot_surface(*surface, facecolors=colours, rcount=MESH, ccount=MESH, linewidth=0.3, rasterized=True)
-    corners = {"A": 0, "B": contour.b, "C": contour.c} | ({"D": len(along) - 1} if len(contour.outgoing) else {})
+    corners = (
+        ({"A": 0} if contour.b else {})
+        | {"B": contour.b, "C": contour.c}
+        | ({"D": len(along) - 1} if len(contour.outgoing) else {})
+    )
     for slice_number in corners.values():
         line = configuration.positions, np.full(values.shape[1], along[slice_number]), np.abs(values[slice_number])
         axes.plot(*line, color="black", linewidth=0.8, zorder=10)
@@ -62,7 +66,13 @@ def linear(figure: Figure, solution: Solution) -> None:
         exact = getattr(configuration, name)
         axes.plot(times, solution.diagnostics[f"linear_{name}"], label="from the normal modes")
         axes.axhline(exact, color="black", linestyle="--", linewidth=0.8, label="the solution's")
-        axes.set(ylabel=label(units), ylim=(0.7 * exact, 1.3 * exact), xlim=(times[0], 0))
+        axes.set(
+            ylabel=label(units),
+            ylim=(0.7 * exact, 1.3 * exact)
+            if exact > 1e-9 * np.abs(solution.diagnostics[f"linear_{name}"]).max()
+            else None,
+            xlim=(times[0], 0),
+        )
     panels[0].set_title(_title(solution))
     panels[0].legend(loc="upper left")
     panels[1].set_xlabel("Re $t$ along AB  [action units]")
@@ -91,13 +101,14 @@ def trajectory(figure: Figure, solution: Solution) -> None:
     contour = configuration.contour
     along = distances(np.abs(contour.steps(configuration.period)))
     along -= along[contour.c]
-    legs = {"AB": slice(contour.b + 1), "BC": slice(contour.b, contour.c + 1), "CD": slice(contour.c, None)}
+    first = contour.ramp  # the ramp is long, and shows nothing but an oscillation
+    legs = {"AB": slice(first, contour.b + 1), "BC": slice(contour.b, contour.c + 1), "CD": slice(contour.c, None)}
     figure.set_size_inches(8, 1 + 2.3 * len(configuration.fields))
     rows = figure.subplots(len(configuration.fields), 2, squeeze=False, width_ratios=(3, 2))
     for (history, plane), (name, values) in zip(rows, configuration.fields.items(), strict=True):
         history.axvspan(along[contour.b], 0, color="0.9", label="BC")
-        history.plot(along, values.real, color="black", label="real part")
-        history.plot(along, values.imag, color="C3", linestyle="--", label="imaginary part")
+        history.plot(along[first:], values[first:].real, color="black", label="real part")
+        history.plot(along[first:], values[first:].imag, color="C3", linestyle="--", label="imaginary part")
         history.set_ylabel(name)
         for leg, part in legs.items():
             if len(values[part]) > 1:
@@ -117,5 +128,9 @@ def _configuration(solution: Solution) -> Configuration:
 def _title(solution: Solution) -> str:
     drawn = _configuration(solution)
     regulator = rf", drawn at $\epsilon$ = {drawn.epsilon:.2g}" if drawn.epsilon else ""
-    values = f"$E = {drawn.energy:.4g}$, $N = {drawn.particles:.4g}$, $F = {solution.F:.4g}$"
+    values = ", ".join(
+        f"${name} = {value:.4g}$"
+        for name, value in zip("ENF", (solution.energy, solution.particles, solution.F), strict=True)
+        if value is not None
+    )
     return f"{solution.model.name}: {values}{regulator}"

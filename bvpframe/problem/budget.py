@@ -9,17 +9,19 @@ from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.system import declared_fields
 from bvpframe.runtime.resources import physical_memory, ranks_on_node
 
+STATIC_BYTES = 3000  # for each entry of the Hessian, with those of the larger lattices that check a sphaleron
+
 
 def slice_size(model: Model) -> int:
     """The number of variables in a slice, or a few more."""
     return len(declared_fields(model)) * (model.sites if isinstance(model, LatticeModel) else 1)
 
 
-def require_memory(model: Model, comm: MPI.Comm, slices: float = 0, growth: float = 0) -> None:
-    """`growth` is the exponent by which round-off grows along BC, which sets the number of leaves."""
+def require_memory(model: Model, comm: MPI.Comm, slices: float = 0, growth: float = 0, static: bool = False) -> None:
+    """`growth` is that of round-off along BC, which sets the number of leaves. A `static` problem has no dense part."""
     size, fields = slice_size(model), len(declared_fields(model))
     entries = size * (2 * fields + 1)
-    needed = memory(size, entries, slices, 1 + growth / GROWTH_LIMIT, comm.size)
+    needed = STATIC_BYTES * entries if static else memory(size, entries, slices, 1 + growth / GROWTH_LIMIT, comm.size)
     available = comm.allreduce(physical_memory() / len(ranks_on_node(comm)), MPI.MIN)
     if needed > available:
         knobs = "sites, box or time_resolution" if isinstance(model, LatticeModel) else "time_resolution"

@@ -4,15 +4,17 @@ import numpy as np
 
 from bvpframe.model.system import System
 from bvpframe.problem.equations import residual_norm, round_off
-from bvpframe.problem.evolution import share_tunneled
+from bvpframe.problem.evolution import evolve, share_tunneled
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.resolution import spacing_error
 from bvpframe.problem.results import Check
+from bvpframe.problem.saddle import Saddle
 from bvpframe.problem.state import Goal, State
 
 OF_RESOLUTION = ("resolution", "energy")
 LIMITS = {"outcome": 0.25, "energy": 0.02, "linearity": 0.05, "gauss": 1e-6, "delta": 0.05, "regulator": 1e-3}
 RESIDUAL_LIMIT = 1e-6
+DEEP_SCALE = 0.2  # of E_sph: on BC alone, the gap between the energies is measured against no less
 MECHANICAL_ENERGY_LIMIT = 1e-3  # time steps are cheap there, and a larger gap already moves T by percents
 # The spacing may cost this share of E_sph T_sph, the natural size of W, or else this share of W itself.
 RESOLUTION_LIMITS = 0.0125, 0.04
@@ -34,11 +36,14 @@ def residual(state: State, goal: Goal, measured: Observables) -> Check:
     return Check(float(np.max([residual_norm(state, goal), *misses])), max(RESIDUAL_LIMIT, 2 * round_off(state)))
 
 
-def consistency(state: State, measured: Observables, doubled: System | None, natural_size: float) -> dict[str, Check]:
+def consistency(state: State, measured: Observables, top: Saddle, doubled: System | None) -> dict[str, Check]:
     """The checks that need no further solving. On a lattice, `doubled` has twice the sites."""
-    system, energy = state.system, abs(measured.energy)
-    values = {"energy": abs(measured.initial_energy - measured.energy) / energy}
-    if system.size > 1:  # a single coordinate has no particles to count, and in a well it never becomes free
+    system, contour, energy = state.system, state.contour, abs(measured.energy)
+    values = {
+        "energy": abs(measured.initial_energy - measured.energy)
+        / max(energy, 0 if contour.b else DEEP_SCALE * top.energy)
+    }
+    if contour.b and not contour.ramp and state.modes.count:
         values["linearity"] = abs(measured.linear_energy - measured.energy) / energy
     if system.gauge.count:
         charges = [system.gauge.generators(state.y[j]) @ state.momentum(j) for j in (0, -1)]
@@ -50,5 +55,16 @@ def consistency(state: State, measured: Observables, doubled: System | None, nat
     checks = {name: Check(float(value), limits[name]) for name, value in values.items()}
     if doubled is None:
         return checks
-    scale, limit = system.model.units.exponent_scale, resolution_limit(measured.exponent, natural_size)
-    return {"resolution": Check(abs(spacing_error(state, doubled)) / scale, limit / scale)} | checks
+    unit, limit = system.scale.of("F"), resolution_limit(measured.exponent, top.energy * 2 * np.pi / top.rate)
+    return {"resolution": Check(abs(spacing_error(state, doubled)) * unit, limit * unit)} | checks
+
+
+def passage(state: State, duration: float, step: float) -> Check:
+    """Where a transition is allowed, the real part of the incoming state gets through by itself, with no regulator."""
+    system, contour = state.system, state.contour
+    steps, strengths = contour.incoming.real, contour.strengths()[: contour.b + 1]
+    slices, p = evolve(system, state.y[0].real, state.momentum(0).real, steps, strengths)
+    through = len(slices) == len(steps) and share_tunneled(
+        system, slices[-1], p, duration + contour.outgoing.sum(), step
+    )
+    return Check(1.0 - through, LIMITS["outcome"])

@@ -1,9 +1,10 @@
 """The contour in complex time: the incoming leg AB, the Euclidean leg BC and the outgoing leg CD."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
 from bvpframe.arrays import Array
@@ -17,6 +18,7 @@ class Contour:
     euclidean: Array  # steps of BC, as fractions of its length
     outgoing: Array  # steps of CD
     regulated_throughout: bool = False  # rather than on CD alone
+    ramp: int = 0  # the first steps of AB, along which the interaction is switched on
 
     @property
     def b(self) -> int:
@@ -35,13 +37,29 @@ class Contour:
         return np.pad(-0.5j * self.euclidean, (self.b, len(self.outgoing)))
 
     @cached_property
-    def exposure(self) -> Array:
-        """1 on the slices where the regulator acts, and 0 on the rest.
+    def interaction(self) -> Array:
+        """s on each slice, in `V_2 + s (V - V_2)`. It rises along the ramp as `x - sin(2 pi x) / 2 pi`."""
+        x = np.ones(len(self.fixed) + 1)
+        x[: self.ramp] = distances(self.incoming[: self.ramp].real)[:-1] / (self.ramp_length or 1)
+        return np.where(x < 1, x - np.sin(2 * np.pi * x) / (2 * np.pi), 1)
 
-        It is needed only after C. On AB the fields are far from real, and a steep regulator there makes singularities
-        of its own, whose effect does not fall smoothly with epsilon.
+    @property
+    def ramp_length(self) -> float:
+        return float(self.incoming[: self.ramp].real.sum())
+
+    def strengths(self, epsilon: float = 0, seed: float = 0) -> Array:
+        """For each slice, the coefficients of V, of V_2, of the regulator and of the seed, which acts on BC.
+
+        The regulator is needed only after C. On AB the fields are far from real, and a steep regulator there makes
+        singularities of its own, whose effect does not fall smoothly with epsilon.
         """
-        return ((np.arange(len(self.fixed) + 1) > self.c) | self.regulated_throughout).astype(float)
+        s, slices = self.interaction, np.arange(len(self.fixed) + 1)
+        exposed, euclidean = (slices > self.c) | self.regulated_throughout, (self.b <= slices) & (slices <= self.c)
+        return np.column_stack([s, 1 - s, -1j * epsilon * s * exposed, seed * euclidean])
+
+    def stretched(self, factor: float) -> "Contour":
+        """In another unit of time."""
+        return self if factor == 1 else replace(self, incoming=factor * self.incoming, outgoing=factor * self.outgoing)
 
     def steps(self, period: float) -> Array:
         return self.fixed + period * self.per_period
@@ -62,7 +80,23 @@ def graded_steps(length: float, step: float, grading: float, width: float) -> Ar
     if grading == 1:
         return even_steps(length, step)
     x = np.linspace(0, length, 20_001)
-    counted = (x + (grading - 1) * width * np.tanh(x / width)) / step
+    return _steps_from_count(x, (x + (grading - 1) * width * np.tanh(x / width)) / step)
+
+
+def ramp_steps(length: float, longest: float, last: float) -> Array:
+    """Steps that add up to `length`, and shrink smoothly from `longest` to `last` over its final third.
+
+    Time stepping is symplectic, so a slow change of the step keeps the action variables as a slow change of V does.
+    """
+    if longest <= last or not length:
+        return even_steps(length, last)
+    x = np.linspace(0, length, 2001)
+    rise = (3 * x / length - 2).clip(0, 1)
+    sizes = longest * (last / longest) ** (rise - np.sin(2 * np.pi * rise) / (2 * np.pi))
+    return _steps_from_count(x, cumulative_trapezoid(1 / sizes, x, initial=0))
+
+
+def _steps_from_count(x: Array, counted: Array) -> Array:
     return np.diff(CubicSpline(counted, x)(np.linspace(0, counted[-1], max(1, round(counted[-1])) + 1)))
 
 

@@ -13,13 +13,13 @@ from bvpframe.problem.state import State
 SNAPSHOTS = 5
 
 
-def diagnostics(state: State, sphaleron: Array, duration: float) -> dict[str, Array]:
+def diagnostics(state: State, sphaleron: Array, duration: float, step: float) -> dict[str, Array]:
     """In the model's units. The energy density is followed for `duration` after C."""
-    system, curves = state.system, _incoming_waves(state)
+    system, curves = state.system, _incoming_waves(state) if state.contour.b else {}
     if isinstance(system.model, LatticeModel):
         label, picture = call(system.model.picture, system.values(state.y))
         curves |= {"picture_label": np.array(label), "picture": np.asarray(picture, np.complex64)}
-        curves |= _snapshots(state, duration)
+        curves |= _snapshots(state, duration, step)
         curves["sphaleron_density"] = energy_density(system, sphaleron, np.zeros_like(sphaleron))
     return curves
 
@@ -32,11 +32,11 @@ def energy_density(system: System, y: Array, p: Array) -> Array:
     on_sites = on_sites + sum(p[grid.index[field.name]] ** 2 / 2 for field in grid.site_fields)
     on_links = np.concatenate(links) + sum(p[grid.index[field.name]] ** 2 / 2 for field in grid.link_fields)
     total = on_links + np.convolve(on_sites, [0.5, 0.5])
-    return total.real / grid.link_lengths * system.model.units.energy_scale
+    return total.real / grid.link_lengths * system.scale.of("energy")
 
 
 def _incoming_waves(state: State) -> dict[str, Array]:
-    system, modes, scale = state.system, state.modes, state.system.model.units.energy_scale
+    system, modes, scale = state.system, state.modes, state.system.scale
     slices = np.arange(state.contour.b)
     p = state.momenta(slices)
     counts = modes.occupations(state.y[slices], p, state.first_step)
@@ -45,17 +45,18 @@ def _incoming_waves(state: State) -> dict[str, Array]:
         share = np.sum(modes.basis[system.grid.index[field.name], : modes.count] ** 2, axis=0)
         shares[field.family or field.name] = shares.get(field.family or field.name, 0) + share
     return {
-        "linear_energy": scale * (counts @ modes.frequencies + np.sum(p[:, system.free] ** 2, axis=1).real / 2),
-        "linear_particles": counts.sum(axis=1),
-        "mode_energies": scale * modes.frequencies,
-        "mode_occupations": counts[0],
+        "linear_energy": scale.of("energy")
+        * (counts @ modes.frequencies + np.sum(p[:, system.free] ** 2, axis=1).real / 2),
+        "linear_particles": scale.of("particles") * counts.sum(axis=1),
+        "mode_energies": scale.of("frequency") * modes.frequencies,
+        "mode_occupations": scale.of("particles") * counts[0],
         "mode_families": np.array(list(shares))[np.argmax(list(shares.values()), axis=0)],
     }
 
 
-def _snapshots(state: State, duration: float) -> dict[str, Array]:
+def _snapshots(state: State, duration: float, step: float) -> dict[str, Array]:
     system, contour = state.system, state.contour
-    extra = np.full(max(2, round((duration - contour.outgoing.sum()) / state.first_step)), state.first_step)
+    extra = np.full(max(2, round((duration - contour.outgoing.sum()) / step)), step)
     later = evolve(system, state.y[-1].real, state.momentum(-1).real, extra)[0]
     y = np.vstack([state.y[contour.c :], later])
     times = distances(np.append(contour.outgoing, extra))[: len(y)]
@@ -64,4 +65,4 @@ def _snapshots(state: State, duration: float) -> dict[str, Array]:
     chosen = np.minimum(np.searchsorted(times, np.linspace(0, end, SNAPSHOTS)), len(y) - 1)
     velocities = np.gradient(y, times, axis=0)
     densities = [energy_density(system, y[j], velocities[j]) for j in chosen]
-    return {"density_times": times[chosen], "energy_density": np.array(densities)}
+    return {"density_times": times[chosen] * system.scale.time, "energy_density": np.array(densities)}

@@ -2,6 +2,8 @@
 
 With `S = sum K(y_{j+1} - y_j) / dt_j - sum w_j V(y_j)` and `G_j = dS/dy_j`, the rows are, in order: the phase
 condition, the two targets, the conditions on slice 0, `G_j` on the inner slices, and `Im y_M + i Im G_M`.
+
+A periodic instanton may also aim at its `initial_energy`, V on its first turning point.
 """
 
 from dataclasses import dataclass
@@ -46,7 +48,7 @@ class Equations:
         self._start = IncomingWaves(reference) if has_legs else TurningPoint(reference)
         self._reference = reference.y[layout.own]
         self._shift = _time_shift(reference)[layout.own] if has_legs and not self._system.phase else None
-        self._strengths = goal.epsilon * self._contour.exposure[layout.own]
+        self._strengths = self._contour.strengths(goal.epsilon, goal.seed)[layout.own]
         self._own_steps = slice(layout.start, layout.stop + 1)
         self._step_rates = np.pad(self._contour.per_period, 1)[self._own_steps]
         self._weight_rates = weights(self._contour.per_period)[layout.own]
@@ -68,8 +70,12 @@ class Equations:
                 values = {"energy": energy, "period": at.parameters[0], "theta": at.parameters[1]}
                 if "particles" in self._goal.targets and isinstance(self._start, IncomingWaves):
                     values["particles"] = self._start.particles(y, p)[0]
+                if "initial_energy" in self._goal.targets:
+                    values["initial_energy"] = self._system.potential_energy(at.y[:1], self._strengths[:1])[0].real
                 result[0] = self._start.phase(y, p)[0] if self._shift is None else drift
-                result[1:PARAMETERS] = [values[name] - value for name, value in self._targets()]
+                result[1:PARAMETERS] = [
+                    (values[name] - value) * _weight(name, value) for name, value in self._targets()
+                ]
                 result[PARAMETERS : PARAMETERS + 2 * len(y)] = self._start.residual(y, p, *at.parameters[1:])
 
     def jacobian(self, vector: Array) -> BorderedSystem:
@@ -84,9 +90,10 @@ class Equations:
 
             rows = {} if self._shift is None else {0: self._shift}
             energy_rate, multiples = 0.0, {}
-            for k, (name, _) in enumerate(self._targets(), 1):
+            for k, (name, value) in enumerate(self._targets(), 1):
                 if name == "energy":
-                    rows[k], multiples[k] = -2j * column, -2j
+                    multiples[k] = -2j * _weight(name, value)
+                    rows[k] = multiples[k] * column
                     energy_rate = layout.comm.allreduce(self._energy(at, rate_only=True)[1])
             head = self._head(at, energy_rate) if layout.is_first else None
             return BorderedSystem(layout, system.pattern, stiffness, coupling, column, rows, head, multiples)
@@ -99,10 +106,14 @@ class Equations:
         top, top_parameters = np.zeros((PARAMETERS, 4 * len(y)), complex), np.zeros((PARAMETERS, PARAMETERS))
         if self._shift is None:
             top[0] = self._start.phase(y, p)[1]
-        for k, (name, _) in enumerate(self._targets(), 1):
+        for k, (name, value) in enumerate(self._targets(), 1):
             top_parameters[k, :2] = {"energy": (energy_rate, 0), "period": (1, 0), "theta": (0, 1)}.get(name, 0)
             if name == "particles" and isinstance(self._start, IncomingWaves):
                 top[k] = self._start.particles(y, p)[1]
+            if name == "initial_energy":
+                top[k, 2 * len(y) : 3 * len(y)] = at.force[0]
+            top[k] *= _weight(name, value)
+            top_parameters[k] *= _weight(name, value)
         matrix, parameters = self._start.jacobian(y, p, *at.parameters[1:])
         whole = sparse.vstack([sparse.csr_array(top), matrix.tocsr()], format="csr")
         return Head(self._start.basis, whole, np.vstack([top_parameters, parameters]))
@@ -134,6 +145,11 @@ class Equations:
             vector.copy(), parameters, y, differences, inverse_steps, slice_weights, flux, force, gradient
         )
         return self._last
+
+
+def _weight(name: str, target: float) -> float:
+    """Of a target's row: a small E or N must be met to a share of itself."""
+    return 1.0 if name in ("period", "theta") else float(np.clip(1e-2 / target, 1, 1e4))
 
 
 def _time_shift(state: State) -> Array:

@@ -6,24 +6,25 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from bvpframe.arrays import Array
-from bvpframe.model.system import System
+from bvpframe.model.system import PLAIN, System
+from bvpframe.problem.contour import weights
 from bvpframe.problem.state import State
 
 VOTES = 12
 
 
-def evolve(system: System, y: Array, p: Array, steps: Array, epsilon: float = 0) -> tuple[Array, Array]:
+def evolve(system: System, y: Array, p: Array, steps: Array, strengths: Array | None = None) -> tuple[Array, Array]:
     """The slice after each step, and the last momentum. It stops short if the fields blow up."""
     slices = np.empty((len(steps), system.size), complex)
-    force = system.potential_gradient(y, epsilon)
-    for j, step in enumerate(steps):
-        flux = p - step / 2 * force
-        y = y + system.step_with_slope(step * flux)
-        force = system.potential_gradient(y, epsilon)
-        if not np.abs(force).max() < 1e30:
-            return slices[:j], p
-        slices[j], p = y, flux - step / 2 * force
-    return slices, p
+    gradient = system.gradient_along(np.tile(PLAIN, (len(steps) + 1, 1)) if strengths is None else strengths)
+    kicks, y = weights(steps).tolist(), y.astype(complex)
+    flux = p - kicks[0] * gradient(0, y)
+    for j, step in enumerate(steps.tolist()):
+        slices[j] = y = y + system.step_with_slope(step * flux)
+        flux = flux - kicks[j + 1] * gradient(j + 1, y)
+        if not abs(flux.dot(flux)) < 1e60:
+            return slices[:j], flux
+    return slices, flux
 
 
 def share_tunneled(system: System, y: Array, p: Array, duration: float, step: float) -> float:
@@ -41,17 +42,20 @@ def share_tunneled(system: System, y: Array, p: Array, duration: float, step: fl
     return float(np.mean([system.tunneled(slices[j]) for j in np.linspace(2 * count / 3, count, VOTES).astype(int)]))
 
 
-def with_longer_legs(state: State, incoming: Array, outgoing: Array) -> State | None:
-    """The state with these steps added before A and after D, or None if it blows up along them."""
-    system, contour = state.system, state.contour
-    before = evolve(system, state.y[0], state.momentum(0), -incoming[::-1], state.strengths[0])[0][::-1]
-    after = evolve(system, state.y[-1].real, state.momentum(-1).real, outgoing)[0]
-    if len(before) < len(incoming) or len(after) < len(outgoing):
-        return None
-    longer = replace(
-        contour, incoming=np.append(incoming, contour.incoming), outgoing=np.append(contour.outgoing, outgoing)
-    )
-    return replace(state, contour=longer, y=np.vstack([before, state.y, after]))
+def with_outgoing(state: State, steps: Array) -> State | None:
+    """The state with these steps added after D, or None if it blows up along them."""
+    after = evolve(state.system, state.y[-1].real, state.momentum(-1).real, steps)[0]
+    longer = replace(state.contour, outgoing=np.append(state.contour.outgoing, steps))
+    return replace(state, contour=longer, y=np.vstack([state.y, after])) if len(after) == len(steps) else None
+
+
+def with_incoming(state: State, incoming: Array, ramp: int, kept: int) -> State | None:
+    """The state on another AB, of which the last `kept` steps are its own and the rest is evolved backwards."""
+    cut, new = state.contour.b - kept, len(incoming) - kept
+    contour = replace(state.contour, incoming=incoming, ramp=ramp)
+    strengths = contour.strengths(state.epsilon, state.seed)[new::-1]
+    before = evolve(state.system, state.y[cut], state.momentum(cut), -incoming[:new][::-1], strengths)[0][::-1]
+    return replace(state, contour=contour, y=np.vstack([before, state.y[cut:]])) if len(before) == new else None
 
 
 def in_initial_gauge(state: State) -> State:

@@ -9,8 +9,9 @@ from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.linear.bordered import real_product
 from bvpframe.model.plugin import location
+from bvpframe.model.sanity import probes
 from bvpframe.model.system import System
-from bvpframe.problem.eigen import eigenpairs
+from bvpframe.problem.eigen import count_below, eigenpairs
 
 ZERO_MODE = 1e-11  # of the largest squared frequency
 
@@ -71,10 +72,20 @@ def normal_modes(system: System) -> Modes:
     return Modes(basis, np.sqrt(squares[~is_gauge]), int(is_gauge.sum()), system.vacuum)
 
 
+def require_stable_vacuum(system: System) -> None:
+    """As `normal_modes` does, but a large lattice that passes is spared the cost of all its modes."""
+    generators = unit_generators(system, system.vacuum)
+    hessian = sparse.csr_array(system.potential.hessian_matrix(system.vacuum).real + generators.T @ generators)
+    if not system.grid.is_lattice or count_below(hessian, ZERO_MODE * abs(hessian).max()):
+        normal_modes(system)
+
+
 def _require_stable(system: System, squares: Array, vectors: Array, variables: Array) -> None:
     if not len(squares):
         return
-    threshold = ZERO_MODE * max(1, np.abs(squares).max())
+    threshold = ZERO_MODE * max(
+        np.abs(squares).max(), np.nanmin(np.abs(system.potential_hessian(probes(system))).max(axis=1))
+    )
     if squares[0] > threshold:
         return
     largest = variables[np.argmax(np.abs(vectors[:, 0]))]

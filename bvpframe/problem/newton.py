@@ -110,7 +110,7 @@ class Newton:
         local = self._vector.array_r
         period, theta, delta = map(float, self._layout.parameters(local))
         y = self._layout.gather(self._layout.split(local)[1])
-        state = replace(guess, y=y, period=period, theta=theta, delta=delta, epsilon=goal.epsilon)
+        state = replace(guess, y=y, period=period, theta=theta, delta=delta, epsilon=goal.epsilon, seed=goal.seed)
         return Attempt(state, contraction, self._plane.place if self._plane else None)
 
     def record_defect(self, state: State, goal: Goal) -> None:
@@ -218,6 +218,6 @@ class Newton:
 
 
 def _rough_tolerance(state: State, goal: Goal) -> float:
-    """Enough for a state that only leads to the next one. A weak regulator, or a small energy, must still be felt."""
+    """Enough for a state that only leads to the next one. A weak regulator or seed, or a small E, must be felt."""
     usual = ROUGH_TOLERANCE if state.system.size > SMALL_SYSTEM else ROUGH_TOLERANCE / 100
-    return usual * min(1, 300 * goal.epsilon or 1, 2 * goal.targets.get("energy", 1))
+    return usual * min(1, 300 * goal.epsilon or 1, 2 * goal.targets.get("energy", 1), 100 * goal.seed or 1)

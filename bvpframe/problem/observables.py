@@ -1,5 +1,6 @@
-"""The energies, the particle number and the exponent of a state, in the action's units."""
+"""The energies, the particle number and the exponent of a state, in our units."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,9 @@ from bvpframe.problem.state import State
 @dataclass(frozen=True)
 class Observables:
     energy: float  # d(2 Im S)/dT at fixed fields: the one that is targeted, and that enters W
-    initial_energy: float  # the Hamiltonian on slice 0
+    initial_energy: float  # the Hamiltonian on slice 0, or where the ramp ends
     linear_energy: float  # sum w f g*, with the free coordinate's kinetic energy
-    particles: float
+    particles: float  # NaN without AB
     period: float
     theta: float
     exponent: float  # W = 2 Im S + Im(z . p) - N theta - E T
@@ -27,17 +28,22 @@ def measure(state: State) -> Observables:
     rates = state.contour.per_period
     energy = -2 * (np.sum(kinetic * rates / steps**2) + weights(rates) @ potential).imag
 
+    switched_on = state.momentum(state.contour.ramp)
+    initial = float((switched_on @ switched_on / 2 + potential[state.contour.ramp]).real)
+    exponent = float(2 * action.imag - energy * state.period)
+    if not state.contour.b:
+        return Observables(float(energy), initial, math.nan, math.nan, state.period, state.theta, exponent)
+
     p = state.momentum(0)
     z, momentum = modes.project(state.y[0], p)
     occupations = modes.occupations(state.y[0], p, state.first_step)
     boundary = (z[: modes.count] @ momentum[: modes.count]).imag
-    particles = occupations.sum()
     return Observables(
         energy=float(energy),
-        initial_energy=float((p @ p / 2 + potential[0]).real),
+        initial_energy=initial,
         linear_energy=float(modes.frequencies @ occupations + np.sum(p[system.free] ** 2).real / 2),
-        particles=float(particles),
+        particles=float(occupations.sum()),
         period=state.period,
         theta=state.theta,
-        exponent=float(2 * action.imag + boundary - particles * state.theta - energy * state.period),
+        exponent=float(exponent + boundary - occupations.sum() * state.theta),
     )

@@ -52,7 +52,9 @@ def best_grading(state: State) -> tuple[float, float]:
     best = model.grading, np.inf
     for grading in model.grading * 2.0 ** np.arange(GRADINGS):
         candidate = model.replace(grading=grading)
-        own, doubled = (action_on(System(candidate.replace(sites=k * model.sites)), state) for k in (1, 2))
+        own, doubled = (
+            action_on(System(candidate.replace(sites=k * model.sites), state.system.scale), state) for k in (1, 2)
+        )
         error = 4 / 3 * abs(doubled - own)
         if error > WORTHWHILE * best[1]:
             break

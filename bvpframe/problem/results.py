@@ -7,6 +7,8 @@ from bvpframe.arrays import Array
 from bvpframe.model.declarations import Units
 from bvpframe.problem.contour import Contour
 
+MaybeNone = Any  # as in typeshed: None only in cases that the caller has asked for, so it need not always test
+
 CHECK_MEANINGS = {
     "outcome": "share of late times spent on the wrong side of the barrier",
     "residual": "residual of the equations, or relative miss of a target",
@@ -15,6 +17,10 @@ CHECK_MEANINGS = {
     "linearity": "relative gap between the linear and the exact energy",
     "gauss": "largest violation of Gauss' law, at A and at the end",
     "delta": "phase mismatch of the incoming waves",
+    "box": "estimated error of the energy from the box",
+    "spacing": "estimated error of the energy from the lattice spacing",
+    "ramp": "change of F when the interaction is switched on half as fast",
+    "passage": "share of late times for which a real trajectory has not got through",
     "regulator": "energy that the regulator holds at the end, relative to E",
 }
 
@@ -36,16 +42,18 @@ class Point:
     """The exponent at one place in the (E, N) plane."""
 
     energy: float
-    particles: float
+    particles: float | MaybeNone  # None where no particles can be counted
     F: float
-    period: float
-    theta: float
+    period: float | MaybeNone  # None at E = 0
+    theta: float | MaybeNone  # None at N = 0
     epsilon: float  # nonzero only where the result is left uncorrected at that strength of the regulator
     region: str  # direct, sphaleron or allowed
     checks: dict[str, Check]
-    F_errors: dict[str, float] = field(default_factory=dict)  # by source: box, spacing, regulator
+    F_errors: dict[str, float] = field(default_factory=dict)  # by source
     period_error: float | None = None  # from the same sources
     refined: bool = False  # extrapolated to the continuum, rather than the value on one lattice
+    theta_error: float | None = None
+    notes: tuple[str, ...] = ()  # what a user should know of this result
 
     @property
     def F_error(self) -> float | None:
@@ -54,13 +62,19 @@ class Point:
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        record = {entry.name: getattr(self, entry.name) for entry in fields(Point) if "error" not in entry.name}
-        record["checks"] = {
-            name: {"value": check.value, "limit": check.limit, "passed": check.passed}
-            for name, check in self.checks.items()
+        record = {
+            entry.name: getattr(self, entry.name)
+            for entry in fields(Point)
+            if "error" not in entry.name and entry.name != "notes"
         }
-        errors = {"F_error": self.F_error, "F_errors": self.F_errors, "period_error": self.period_error}
-        return record | errors if self.F_errors else record
+        record["checks"] = _plain(self.checks)
+        errors = {
+            "F_error": self.F_error,
+            "F_errors": self.F_errors,
+            "period_error": self.period_error,
+            "theta_error": self.theta_error,
+        }
+        return record | (errors if self.F_errors else {}) | ({"notes": list(self.notes)} if self.notes else {})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,9 +122,33 @@ class Solution(Point):
 
 @dataclass(frozen=True, kw_only=True)
 class Sphaleron:
-    """The saddle point on top of the barrier."""
+    """The saddle point on top of the barrier. On a lattice, its `checks` are of the box and of the spacing."""
 
     energy: float
     negative_mode: float  # w_-^2
     positions: Array = field(repr=False, compare=False)
     fields: dict[str, Array] = field(repr=False, compare=False)
+    checks: dict[str, Check] = field(default_factory=dict)
+    energy_errors: dict[str, float] = field(default_factory=dict)  # by source, where refined
+    negative_mode_error: float | None = None
+    refined: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def energy_error(self) -> float | None:
+        return sum(self.energy_errors.values()) if self.energy_errors else None
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        names = ("energy_error", "energy_errors", "negative_mode_error", "refined")
+        optional = {name: getattr(self, name) for name in names if self.refined}
+        optional |= {
+            name: value for name, value in (("checks", _plain(self.checks)), ("notes", list(self.notes))) if value
+        }
+        return {"energy": self.energy, "negative_mode": self.negative_mode} | optional
+
+
+def _plain(checks: dict[str, Check]) -> dict[str, Any]:
+    return {
+        name: {"value": check.value, "limit": check.limit, "passed": check.passed} for name, check in checks.items()
+    }

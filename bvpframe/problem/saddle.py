@@ -12,94 +12,129 @@ from bvpframe.errors import InputError
 from bvpframe.linear.assembly import csr_of, serial_matrix
 from bvpframe.model.plugin import location
 from bvpframe.model.system import System
-from bvpframe.problem.eigen import eigenpairs
+from bvpframe.problem.eigen import count_below, lowest_eigenpairs
 from bvpframe.problem.modes import ZERO_MODE, unit_generators
 from bvpframe.runtime.options import default_options, prefixed
 from bvpframe.runtime.petsc import PETSc
 
 PREFIX = "sphaleron_"
-DEFAULTS = {"snes_rtol": 0, "snes_atol": 1e-9, "snes_stol": 1e-13, "pc_type": "lu", "pc_factor_shift_type": "nonzero"}
+DEFAULTS = {"snes_rtol": 0, "snes_atol": 1e-13, "snes_stol": 1e-13, "pc_type": "lu", "pc_factor_shift_type": "nonzero"}
+ACCEPTED = 1e-9  # round-off can stop the line search short of the tolerance; no option can make it looser than this
+NEARLY_ZERO = 1e-4  # of |w_-^2|
+SHALLOW = 0.02  # of the height: the depth at which a flat top's width is taken
 
 
 class Saddle:
-    def __init__(self, system: System) -> None:
-        self._system = system
-        self._advice = f"Improve the rough `sphaleron` values of {location(system.model.fields)}."
-        self.y = self._find()
-        self.energy = float(system.potential_energy(self.y).real)
-
-    @property
-    def rate(self) -> float:
-        """|w_-|: how fast the sphaleron decays."""
-        return float(np.sqrt(-self.negative_mode[0]))
+    def __init__(self, system: System, y: Array) -> None:
+        self.system, self.y = system, y
+        self.energy = float(system.potential_energy(y).real)
 
     @cached_property
-    def negative_mode(self) -> tuple[float, Array]:
-        """`w_-^2` and its eigenvector, of either sign."""
-        system = self._system
-        generators = unit_generators(system, self.y)
-        hessian = system.potential.hessian_matrix(self.y).real + generators.T @ generators
-        squares, vectors = eigenpairs(sparse.csr_array(hessian))
-        count = np.count_nonzero(squares < -ZERO_MODE * np.abs(squares).max())
-        if count != 1:
-            kind = "no negative mode: it is a minimum" if count == 0 else f"{count} negative modes, and must have one"
-            raise InputError(
-                f"The stationary point nearest to the rough sphaleron has {kind}. It should be the lowest pass over "
-                f"the barrier. {self._advice}"
-            )
-        return float(squares[0]), vectors[:, 0]
+    def hessian(self) -> sparse.csr_array:
+        """With the gauge modes moved off zero."""
+        generators = unit_generators(self.system, self.y)
+        return sparse.csr_array(self.system.potential.hessian_matrix(self.y).real + generators.T @ generators)
 
-    def _find(self) -> Array:
-        system = self._system
-        offset = system.rough_sphaleron - system.vacuum
-        if not offset.any():
-            raise InputError(f"The rough sphaleron is the vacuum itself. {self._advice}")
-        # A guess on the wrong side of the ridge slides into a vacuum; the ridge along its ray is the second try.
-        ray = system.vacuum + np.linspace(0.2, 3, 57)[:, None] * offset
-        heights = np.nan_to_num(system.potential_energy(ray).real, nan=-np.inf)
-        ridges = 1 + np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:]))
-        found = None
-        for guess in (system.rough_sphaleron, *ray[ridges[:1]]):
-            y = stationary_point(system, guess)
-            if y is not None and system.potential_energy(y).real > 1e-6 * abs(system.potential_energy(guess)):
-                return y
-            found = y if y is not None else found
-        if found is None:
-            raise InputError(f"Newton found no stationary point of the potential near the sphaleron. {self._advice}")
-        raise InputError(
-            "The stationary point nearest to the rough sphaleron is no higher than the vacuum, and has no negative "
-            f"mode to tunnel along. {self._advice}"
+    @cached_property
+    def lowest_modes(self) -> tuple[Array, Array]:
+        return lowest_eigenpairs(self.hessian, 1)
+
+    @property
+    def negative_mode(self) -> Array:
+        """Of unit length, and of either sign."""
+        return self.lowest_modes[1][:, 0]
+
+    @property
+    def curvature(self) -> float:
+        """`w_-^2`."""
+        return float(self.lowest_modes[0][0])
+
+    @cached_property
+    def rate(self) -> float:
+        """How fast the sphaleron decays: |w_-|, or on a flat top a rate that the top's width gives."""
+        flat = (
+            0
+            if self.system.grid.is_lattice
+            else np.sqrt(2 * SHALLOW * self.energy) / np.ptp(self.turning_points(SHALLOW))
+        )
+        return float(max(np.sqrt(max(-self.curvature, 0)), np.nan_to_num(flat)))
+
+    def turning_points(self, depth: float) -> Array:
+        """How far along the negative mode, each way, V has fallen by this share of the height; NaN if it never does."""
+        reach = np.linalg.norm(self.y - self.system.vacuum) * np.geomspace(1e-7, 2, 400)
+        ends = []
+        for distances in (-reach, reach):
+            fall = 1 - self.system.potential_energy(self.y + distances[:, None] * self.negative_mode).real / self.energy
+            k = int(np.argmax((fall > depth) | (fall < -depth)))
+            ends.append(
+                np.interp(depth, fall[k - 1 : k + 1], distances[k - 1 : k + 1]) if k and fall[k] > 0 else np.nan
+            )
+        return np.array(ends)
+
+    @property
+    def fault(self) -> str | None:
+        """What keeps it from being a pass over the barrier."""
+        if self.curvature < 0 and (count := count_below(self.hessian, NEARLY_ZERO * self.curvature)) > 1:
+            return f"has {count} negative modes, and must have one"
+        typical = np.abs(self.system.potential_hessian(self.system.vacuum)).max()
+        return (
+            None if self.energy > 0 and self.rate**2 > ZERO_MODE * typical else "has no negative mode: it is a minimum"
         )
 
 
+def saddle_near(system: System, rough: Array) -> Saddle:
+    """From a guess. One off the ridge may slide into a vacuum, so the ridge along its ray is tried too."""
+    ray = system.vacuum + np.linspace(0.2, 3, 57)[:, None] * (rough - system.vacuum)
+    heights = np.nan_to_num(system.potential_energy(ray).real, nan=-np.inf)
+    ridges = 1 + np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:]))
+    finding = "Newton found no stationary point of the potential near the rough sphaleron."
+    for guess in (rough, *ray[ridges[:1]]):
+        if (y := stationary_point(system, guess)) is not None:
+            saddle = Saddle(system, y)
+            low = not saddle.energy > 1e-6 * abs(system.potential_energy(guess))
+            fault = "is no higher than the vacuum, and has no negative mode to tunnel along" if low else saddle.fault
+            if not fault:
+                return saddle
+            finding = f"The stationary point nearest to the rough sphaleron {fault}. It should be the lowest pass."
+    other = "" if system.grid.is_lattice else ", or give a place `beyond` the barrier in their stead"
+    raise InputError(f"{finding} Improve the `sphaleron` values of {location(system.model.fields)}{other}.")
+
+
 def stationary_point(system: System, guess: Array) -> Array | None:
-    """Solve `V'(y) + G^T G (y - guess) = 0`. The generators G fix the gauge, and their term vanishes at a solution."""
+    """Solve `V'(y) + G^T G (y - guess) = 0`. The generators G fix the gauge, and their term vanishes at a solution.
+
+    The solver's variables are in units of the distance from the vacuum, and of the largest curvature.
+    """
     generators = unit_generators(system, guess)
     fixing = generators.T @ generators
+    length = float(np.linalg.norm(guess - system.vacuum))
+    curvature = max(np.abs(system.potential_hessian(y)).max() for y in (guess, system.vacuum))
+    curvature = max(curvature, abs(system.potential_energy(guess)) / length**2)
 
-    def residual(snes: PETSc.SNES, y: PETSc.Vec, result: PETSc.Vec) -> None:
-        force = system.potential_gradient(y.array_r).real + fixing @ (y.array_r - guess)
-        result.array_w[:] = np.clip(np.nan_to_num(force, nan=1e100), -1e100, 1e100)
+    def force_at(x: Array) -> Array:
+        force = system.potential_gradient(guess + length * x).real / length + fixing @ x
+        return np.clip(np.nan_to_num(force / curvature, nan=1e100), -1e100, 1e100)
 
-    def jacobian(snes: PETSc.SNES, y: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
-        hessian = sparse.csr_array(system.potential.hessian_matrix(y.array_r).real + fixing)
+    def residual(snes: PETSc.SNES, x: PETSc.Vec, result: PETSc.Vec) -> None:
+        result.array_w[:] = force_at(x.array_r)
+
+    def jacobian(snes: PETSc.SNES, x: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
+        hessian = system.potential.hessian_matrix(guess + length * x.array_r).real + fixing
         matrix.zeroEntries()
-        matrix.setValuesCSR(*csr_of(hessian))
+        matrix.setValuesCSR(*csr_of(sparse.csr_array(hessian / curvature)))
         matrix.assemble()
 
     prefix = prefixed(PREFIX)
     matrix = serial_matrix(sparse.csr_array(system.pattern + abs(fixing)), prefix)
-    y, force = matrix.createVecs()
-    y.array_w[:] = guess
+    x, force = matrix.createVecs()
     snes = PETSc.SNES().create(PETSc.COMM_SELF)
     snes.setOptionsPrefix(prefix)
     snes.setFunction(residual, force)
     snes.setJacobian(jacobian, matrix)
     with default_options(DEFAULTS, prefix):
         snes.setFromOptions()
-        snes.solve(None, y)
-    # Round-off can stop the line search just short of the tolerance.
-    result = y.array_r.copy() if snes.getConvergedReason() > 0 or snes.getFunctionNorm() < 1e-7 else None
-    for finished in (snes, matrix, y, force):
+        snes.solve(None, x)
+    result = guess + length * x.array_r if np.linalg.norm(force_at(x.array_r)) < ACCEPTED else None
+    for finished in (snes, matrix, x, force):
         finished.destroy()
     return result

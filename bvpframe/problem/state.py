@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from bvpframe.model.system import System
 from bvpframe.problem.contour import Contour
 from bvpframe.problem.modes import Modes
 
-Targets = Mapping[str, float]  # two of energy, particles, period and theta, in the action's units
+Targets = Mapping[str, float]  # two of energy, particles, period and theta, in our units
+NO_PARTICLES = 30.0  # the theta at which N is zero to round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +25,15 @@ class State:
     theta: float = 0.0
     delta: float = 0.0
     epsilon: float = 0.0
+    seed: float = 0.0  # the strength of a push in the directions that tunneling would leave at rest
 
     @property
     def steps(self) -> Array:
         return self.contour.steps(self.period)
 
-    @property
+    @cached_property
     def strengths(self) -> Array:
-        """epsilon on each slice."""
-        return self.epsilon * self.contour.exposure
+        return self.contour.strengths(self.epsilon, self.seed)
 
     @property
     def first_step(self) -> float:
@@ -65,3 +67,4 @@ class Goal:
     targets: Targets
     epsilon: float = 0.0
     defect: float = 0.0  # the share of a starting state's residual that is left in place, for a homotopy
+    seed: float = 0.0

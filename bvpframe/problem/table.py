@@ -1,9 +1,10 @@
-"""What a scan returns: a table of points, with the reason for each gap."""
+"""Tables of results, with the reason for each gap."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from bvpframe.problem.results import ModelRecord, Point
+from bvpframe.problem.results import ModelRecord, Point, Sphaleron
 
 INSTANTON_LINE = -1
 
@@ -96,3 +97,30 @@ class Scan:
                 for name, line in boundaries.items()
             },
         }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variation:
+    """A result for each of the `values` of one parameter, or the reason why it is missing. Iterating gives the rows."""
+
+    model: ModelRecord | None  # at the first value that has a sphaleron
+    parameter: str
+    values: list[float] = field(default_factory=list)
+    rows: list[Point | Sphaleron | Missing] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[Point | Sphaleron | Missing]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int) -> Point | Sphaleron | Missing:
+        return self.rows[index]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints. A parameter that shares its name with a result gets `model_` before it."""
+        records = [
+            {"error": row.reason, "cause": row.cause} if isinstance(row, Missing) else row.as_dict() for row in self
+        ]
+        key = f"model_{self.parameter}" if any(self.parameter in record for record in records) else self.parameter
+        return {"rows": [{key: value} | record for value, record in zip(self.values, records, strict=True)]}

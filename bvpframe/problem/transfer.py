@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from bvpframe.arrays import Array
 from bvpframe.problem.contour import Contour, distances
-from bvpframe.problem.evolution import in_initial_gauge, with_longer_legs
+from bvpframe.problem.evolution import in_initial_gauge, with_incoming
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.resolution import interpolate
 from bvpframe.problem.results import Configuration
@@ -16,46 +16,60 @@ from bvpframe.problem.state import State
 
 
 def configuration_of(state: State, measured: Observables) -> Configuration:
-    system = state.system
+    """In the model's units."""
+    system, scale = state.system, state.system.scale
     return Configuration(
-        contour=state.contour,
+        contour=state.contour.stretched(scale.time),
         positions=system.grid.positions if system.grid.is_lattice else np.empty(0),
         fields=system.unpack(state.y),
-        energy=measured.energy * system.model.units.energy_scale,
-        particles=measured.particles,
-        period=state.period,
-        theta=state.theta,
         delta=state.delta,
-        epsilon=state.epsilon,
+        **scale.quoted({name: getattr(measured, name) for name in ("energy", "particles", "period", "theta")}),
+        epsilon=state.epsilon * scale.of("epsilon"),
     )
 
 
-def resample(source: Configuration, setting: Setting, contour: Contour | None = None) -> State | None:
+def resample(
+    source: Configuration, setting: Setting, contour: Contour | None = None, same_ramp: bool = False
+) -> State | None:
     """`source` on the setting's lattice and on `contour`, which by default is the setting's own.
 
-    Space beyond the old box starts as vacuum, and times before the old A are filled by evolving backwards. It is
-    None if they blow up there.
+    Space beyond the old box starts as vacuum. The ramp, and times before the old A, are filled by evolving backwards;
+    the result is None if the fields blow up there.
     """
-    system, old = setting.system, source.contour
+    system, scale, schedule = setting.system, setting.scale, setting.schedule
+    old, period = source.contour.stretched(1 / scale.time), source.period / scale.time
+    known = old.incoming[old.ramp :].real[::-1]
     if contour is None:
-        needed = 0 if system.grid.is_lattice else old.incoming.real.sum()
-        contour = replace(setting.contour(needed, old.outgoing.sum()), regulated_throughout=old.regulated_throughout)
+        needed = known.sum() if len(system.free) else 0
+        ramp = old.ramp_length if same_ramp or (old.ramp and not schedule.first_ramp) else None
+        contour = schedule.contour(needed, old.outgoing.sum(), ramp, period)
+        contour = replace(contour, regulated_throughout=old.regulated_throughout)
+        contour = contour if old.b else replace(contour, incoming=np.empty(0), ramp=0)
     y = interpolate(source.fields, source.positions, system) if system.grid.is_lattice else system.pack(source.fields)
 
-    reach = distances(contour.incoming.real[::-1])
-    covered = np.count_nonzero(reach[1:] <= old.incoming.real.sum() * (1 + 1e-9))
-    missing, incoming = np.split(contour.incoming, [contour.b - covered])
+    wanted = contour.incoming[contour.ramp :].real[::-1]
+    kept = int(np.count_nonzero(distances(wanted)[1:] <= known.sum() * (1 + 1e-9)))
     legs = [
-        _on_steps(y[old.b :: -1], old.incoming.real[::-1], incoming.real[::-1])[::-1],
+        _on_steps(y[old.ramp : old.b + 1][::-1], known, wanted[:kept])[::-1],
         _on_steps(y[old.b : old.c + 1], old.euclidean, contour.euclidean)[1:],
         _on_steps(y[old.c :], old.outgoing, contour.outgoing)[1:],
     ]
-    short = replace(contour, incoming=incoming)
-    state = State(
-        system, setting.modes, short, np.vstack(legs), source.period, source.theta, source.delta, source.epsilon
-    )
-    whole = with_longer_legs(state, missing, np.empty(0))
-    return whole and in_initial_gauge(whole)
+    short = replace(contour, incoming=contour.incoming[contour.b - kept :], ramp=0)
+    epsilon = source.epsilon / scale.of("epsilon")
+    state = State(system, setting.modes, short, np.vstack(legs), period, source.theta, source.delta, epsilon)
+    whole = with_incoming(state, contour.incoming, contour.ramp, kept)
+    return whole and in_initial_gauge(whole) if contour.b else state
+
+
+def euclidean_part(source: Configuration) -> Configuration:
+    """Of a periodic instanton."""
+    contour = source.contour
+    fields = {name: values[contour.b : contour.c + 1] for name, values in source.fields.items()}
+    return replace(source, contour=Contour(np.empty(0), contour.euclidean, np.empty(0)), fields=fields, delta=0)
+
+
+def on_euclidean_steps(instanton: State, contour: Contour) -> State:
+    return replace(instanton, contour=contour, y=_on_steps(instanton.y, instanton.contour.euclidean, contour.euclidean))
 
 
 def _on_steps(y: Array, old: Array, new: Array) -> Array:

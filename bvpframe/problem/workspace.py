@@ -1,9 +1,10 @@
-"""What the lattices of one request share: the ranks, and the one Newton solver that there is memory for."""
+"""What the lattices of one request share: the ranks, the units, and the one Newton solver that there is memory for."""
 
 from contextlib import AbstractContextManager
 
 from mpi4py import MPI
 
+from bvpframe.model.scale import Scale
 from bvpframe.problem.newton import Newton
 from bvpframe.problem.state import State
 
@@ -11,6 +12,7 @@ from bvpframe.problem.state import State
 class Workspace(AbstractContextManager["Workspace"]):
     def __init__(self, comm: MPI.Comm) -> None:
         self.comm = comm
+        self.scale: Scale | None = None  # that of the first setting
         self._kept: Newton | None = None
 
     def newton(self, state: State, prefix: str) -> Newton:

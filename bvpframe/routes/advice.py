@@ -22,9 +22,20 @@ FINDINGS = {
     Cause.RUNS_AWAY: "The fields blow up after tunneling, so the regulator cannot be used.",
     Cause.UNREGULATED: "The direct solutions end near {reached}. Above the line E_1(N) the system tunnels onto the "
     "sphaleron, and without a regulator the solution ends in the wrong vacuum.",
+    Cause.NOT_ADIABATIC: "At {reached} the result does not settle as the interaction is switched on more slowly. The "
+    "motion before tunneling is chaotic or near a resonance, and there may be no single answer at this N.",
+    Cause.REFLECTED: "At {heading} a real trajectory over the sphaleron is turned back by another barrier, at {0}. Put "
+    "the `sphaleron` guess on that one, or `beyond` past it.",
+    Cause.NO_SUCH_PERIOD: "No periodic instanton was found with {heading}. Those that were followed from the sphaleron "
+    "have T from {0:.5g} to {1:.5g}.",
+    Cause.NO_VACUUM_BEHIND: "At {reached} the fields blow up on the near side of the barrier. Check that tunneled() "
+    "is true beyond the barrier and false near the vacuum.",
     Cause.NO_INSTANTON: "The periodic instantons could not be followed from the sphaleron down to {heading}.",
     Cause.ABOVE_SPHALERON: "Periodic instantons (theta = 0) exist only below the sphaleron, at {top}. Lower E.",
     Cause.ALLOWED: "The transition is classically allowed there, with T = theta = 0. Give energy and particles.",
+    Cause.POOR_SPHALERON: "The {0} check failed: the sphaleron's energy on this lattice is {1:.5g}, and the {0} moves "
+    "it by about {2:.2g}, which is more than {3:.0%}. Try --refine, which extrapolates that away.",
+    Cause.UNCHECKED_SPHALERON: "The sphaleron was not found again with another {0}, so it cannot be checked.",
     Cause.NEVER_DIRECT: "No state with this many particles tunnels directly, so E_1(N) does not exist. Lower N.",
     Cause.ALWAYS_ALLOWED: "With this many particles the transition is allowed from the sphaleron's energy on. Lower N.",
     Cause.NO_BOUNDARY: "The boundary lies beyond {heading}, where the search for it ends.",
@@ -36,14 +47,23 @@ TOO_MANY_PARTICLES = (
 )
 
 
-def refusal(failure: Failure, lattices: Lattices, refine: bool = False) -> NoSolution:
-    """Collective."""
+def refusal(failure: Failure, lattices: Lattices | None = None, refine: bool = False) -> NoSolution:
+    """Collective. A failure that has no place in time needs no `lattices`."""
+    if lattices is None:
+        return NoSolution(FINDINGS[failure.cause].format(*failure.facts), failure.name)
     return NoSolution(f"{_finding(failure, lattices)} {_remedy(failure, lattices, refine)}".strip(), failure.name)
 
 
 def _finding(failure: Failure, lattices: Lattices) -> str:
-    model, stop, name = failure.model, failure.at, failure.check
-    reached = describe(values_of(stop.measured, tuple(SYMBOLS)), model) if stop else ""
+    scale, stop, name = lattices.final.scale, failure.at, failure.check
+    reached = describe(values_of(stop.measured, tuple(SYMBOLS)), scale) if stop else ""
+    if failure.cause is Cause.SEVERAL_BARRIERS:
+        each = [place + (f", with F = {w * scale.of('F'):.5g}" if w else "") for place, w in failure.facts]
+        return (
+            f"At {describe(failure.heading, scale)}, {len(each)} barriers stand in a row: {'; '.join(each)}. Each F is "
+            "that of its own periodic instanton. Together they have no single exponent: it is the sum between the "
+            "resonances of the well that they enclose, and less on them."
+        )
     if name == "outcome":
         return (
             f"At {reached} the outcome check failed: the solution ends in the wrong vacuum, on the side of its start."
@@ -51,15 +71,17 @@ def _finding(failure: Failure, lattices: Lattices) -> str:
     if stop and name:
         value, limit = stop.checks[name].value, stop.checks[name].limit
         return f"At {reached} the {name} check failed: the {CHECK_MEANINGS[name]} is {value:.2g}, above {limit:.2g}."
-    top = describe({"energy": lattices.final.sphaleron_energy}, model)
-    return FINDINGS[failure.cause].format(reached=reached, heading=describe(failure.heading, model), top=top)
+    top = describe({"energy": lattices.final.sphaleron_energy}, scale)
+    return FINDINGS[failure.cause].format(
+        *failure.facts, reached=reached, heading=describe(failure.heading, scale), top=top
+    )
 
 
 def _remedy(failure: Failure, lattices: Lattices, refine: bool) -> str:
     model, stop = failure.model, failure.at
     if failure.cause is Cause.UNREGULATED:
         return "Leave out --epsilon 0." if lattices.final.system.regulator else "This model has none."
-    if stop and stop.measured.theta < -1e-3 and failure.name != "outcome":
+    if stop and stop.measured.theta < -1e-3 and failure.name not in ("outcome", "ramp"):
         return TOO_MANY_PARTICLES
     if failure.name in ("convergence", "residual", "gauss") and (options := solver_options()):
         return f"Try it without the PETSc options {' '.join(options)}."
@@ -70,7 +92,7 @@ def _remedy(failure: Failure, lattices: Lattices, refine: bool) -> str:
     if refine or not stop or not failure.check:
         return ""
     if not isinstance(model, LatticeModel):
-        if failure.check != "energy":
+        if failure.check != "energy" or lattices.asked.time_resolution == 1:
             return ""
         check = stop.checks["energy"]
         needed = math.ceil(1.5 * model.time_resolution * math.sqrt(check.value / check.limit))

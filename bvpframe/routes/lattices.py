@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from functools import cached_property
 
+from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.problem.setting import Setting
@@ -16,7 +17,11 @@ COARSE_PREFIX = "coarse_"
 class Lattices:
     """The settings are made when first needed. The last is the model's own."""
 
-    def __init__(self, model: Model, workspace: Workspace) -> None:
+    def __init__(
+        self, model: Model, workspace: Workspace, asked: Model | None = None, near: Array | None = None
+    ) -> None:
+        self._near = near  # a guess at the sphaleron of the model's own lattice
+        self.asked = asked or model  # as the user gave it
         self.model, self.workspace, self.comm = model, workspace, workspace.comm
         self._models = [*_stepping_stones(model), model]
         self._settings: dict[int, Setting] = {}
@@ -46,12 +51,18 @@ class Lattices:
 
     def of(self, model: Model) -> "Lattices":
         """Those of the same model with other lattice parameters. They are kept for the next point."""
-        return self if model == self.model else self._others.setdefault(repr(model), Lattices(model, self.workspace))
+        return (
+            self
+            if model == self.model
+            else self._others.setdefault(repr(model), Lattices(model, self.workspace, self.asked))
+        )
 
     def _at(self, level: int) -> Setting:
         if level not in self._settings:
-            prefix = "" if level == len(self._models) - 1 else COARSE_PREFIX
-            self._settings[level] = Setting(self._models[level], self.workspace, prefix)
+            model, is_final = self._models[level], level == len(self._models) - 1
+            self._settings[level] = Setting(
+                model, self.workspace, "" if is_final else COARSE_PREFIX, self._near if is_final else None
+            )
         return self._settings[level]
 
 

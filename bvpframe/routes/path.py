@@ -12,6 +12,7 @@ from bvpframe.problem.state import Goal, State
 from bvpframe.runtime.profiling import logged
 
 History = Sequence[tuple[float, State]]
+Via = Callable[[float], Setting]
 SHORT_PERIOD = 0.05  # of the sphaleron's. A longer one does not fall by much in one step, so such a guess is not tried
 
 
@@ -27,7 +28,7 @@ class Path:
         history: History,
         goal_at: Callable[[float], Goal],
         step: float,
-        setting_at: Callable[[float], Setting] | None = None,
+        setting_at: Via | None = None,
         folds: bool = True,
     ) -> None:
         self._setting, self._like, self._goal_at = setting, history[-1][1], goal_at
@@ -50,7 +51,7 @@ class Path:
 
     def _problem(self, node: Node) -> tuple[State, Goal]:
         setting, goal = self._setting_at(node.place), self._goal_at(node.place)
-        like = replace(self._like, system=setting.system, modes=setting.modes, epsilon=goal.epsilon)
+        like = replace(self._like, system=setting.system, modes=setting.modes, epsilon=goal.epsilon, seed=goal.seed)
         return like.with_vector(node.x), goal
 
     def _correct(self, guess: Node, last: Node, normal: Node | None) -> Correction | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import Any
 
 from bvpframe.model.base import Model
 from bvpframe.problem.observables import Observables
@@ -30,6 +31,7 @@ class Arrival:
     errors: dict[str, Observables] = field(default_factory=dict)  # by source
     margin: float | None = None  # positive where tunneling is suppressed, negative where it is classically allowed
     refined: bool = False
+    notes: tuple[str, ...] = ()
 
 
 class Cause(Enum):
@@ -43,9 +45,16 @@ class Cause(Enum):
     STILL_INTERACTING = auto()
     RUNS_AWAY = auto()
     UNREGULATED = auto()
+    NOT_ADIABATIC = auto()
+    SEVERAL_BARRIERS = auto()
+    REFLECTED = auto()
     NO_INSTANTON = auto()
+    NO_SUCH_PERIOD = auto()
+    NO_VACUUM_BEHIND = auto()
     ABOVE_SPHALERON = auto()
     ALLOWED = auto()
+    POOR_SPHALERON = auto()
+    UNCHECKED_SPHALERON = auto()
     NEVER_DIRECT = auto()
     ALWAYS_ALLOWED = auto()
     NO_BOUNDARY = auto()
@@ -55,6 +64,9 @@ class Cause(Enum):
 _NAMES = {
     Cause.PERIOD_VANISHES: "period",
     Cause.STILL_INTERACTING: "linearity",
+    Cause.NOT_ADIABATIC: "ramp",
+    Cause.SEVERAL_BARRIERS: "barriers",
+    Cause.REFLECTED: "barriers",
     Cause.RUNS_AWAY: "outcome",
     Cause.UNREGULATED: "outcome",
 }
@@ -67,6 +79,7 @@ class Failure:
     at: Stop | None = None  # the state that failed its check, or the last one reached
     heading: Targets = field(default_factory=dict)
     check: str | None = None
+    facts: tuple[Any, ...] = ()  # whatever else its sentence needs
 
     @property
     def name(self) -> str:

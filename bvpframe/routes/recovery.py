@@ -7,7 +7,7 @@ import numpy as np
 
 from bvpframe.model.base import LatticeModel
 from bvpframe.problem.checks import resolution_limit
-from bvpframe.problem.evolution import with_longer_legs
+from bvpframe.problem.evolution import with_incoming
 from bvpframe.problem.resolution import resolving_lattice
 from bvpframe.problem.state import Targets
 from bvpframe.problem.targets import values_of
@@ -26,8 +26,10 @@ def longer_leg(walker: Walker, failure: Failure) -> bool:
     state = walker.here.state
     if failure.cause is not Cause.STILL_INTERACTING or state.contour.b > LONGEST_LEG:
         return False
-    longer = with_longer_legs(state, np.full(state.contour.b // 2, state.first_step), np.empty(0))
-    return not walker.settle(walker.here.setting, longer, walker.here.goal)
+    contour, setting = state.contour, walker.here.setting
+    rising, clear = np.split(contour.incoming, [contour.ramp])
+    longer = with_incoming(state, np.r_[rising, np.full(len(clear) // 2, clear[0]), clear], contour.ramp, len(clear))
+    return not walker.settle(setting, longer, walker.here.goal)
 
 
 def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
@@ -37,9 +39,9 @@ def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
         return False
     for stop in [stop for stop in walker.trail if stop.setting is setting][:-6:-2]:
         held = ("energy", "theta") if stop.goal.targets.get("theta") == 0 else ("energy", "particles")
-        same = stop.goal.targets.keys() == set(held)
+        same = stop.goal.targets.keys() == set(held) or "initial_energy" in stop.goal.targets
         goal = stop.goal if same else replace(stop.goal, targets=values_of(stop.measured, held))
-        if not walker.settle(finer, resample(configuration_of(stop.state, stop.measured), finer), goal):
+        if not walker.settle(finer, resample(configuration_of(stop.state, stop.measured), finer, same_ramp=True), goal):
             return True
     return False
 
@@ -54,7 +56,7 @@ def finer_lattice_for(stop: Stop, lattices: Lattices) -> LatticeModel:
 
 def weaker_regulator(walker: Walker, failure: Failure) -> bool:
     """The regulator amplifies the stiffest lattice modes, and where one resonates the Jacobian is singular."""
-    usual = walker.lattices.model.epsilon
+    usual = walker.here.setting.epsilon
     if failure.name != "convergence" or walker.here.state.epsilon != usual:
         return False
     walker.trail = [next(stop for stop in walker.trail if stop.state.epsilon == usual)]

@@ -26,14 +26,14 @@ LATTICE_EFFORT, MECHANICAL_EFFORT = (4e-4, 5), (1e-5, 14)
 def outgoing_length(lattices: Lattices, epsilon: float) -> float:
     """The system lingers on the sphaleron for a time `ln(1 / epsilon) / |w_-|`, and CD must outlast that."""
     first = lattices.first
-    return first.outgoing_length + max(0, math.log(lattices.model.epsilon / epsilon)) / first.decay_rate
+    return first.schedule.outgoing + max(0, math.log(first.epsilon / epsilon)) / first.decay_rate
 
 
 def regulate(walker: Walker, epsilon: float) -> Failure | None:
     """Bring the regulator to this strength, with a CD that is long enough for it."""
     if walker.here.state.epsilon == epsilon:
         return None
-    return walker.extend_outgoing(outgoing_length(walker.lattices, epsilon)) or walker.set_epsilon(epsilon)
+    return walker.extend_outgoing(outgoing_length(walker.lattices, epsilon)) or walker.set_strength("epsilon", epsilon)
 
 
 def remove_regulator(start: Walker) -> Arrival | Failure:
@@ -45,7 +45,11 @@ def remove_regulator(start: Walker) -> Arrival | Failure:
     for rung in range(halvings + 1):
         epsilon = start.here.state.epsilon / 2**rung
         length = outgoing_length(lattices, epsilon / 2**RUNGS_PER_CONTOUR) if rung % RUNGS_PER_CONTOUR == 0 else 0
-        failure = (rung and walker.set_epsilon(epsilon, nudged)) or walker.extend_outgoing(length) or walker.verify()
+        failure = (
+            (rung and walker.set_strength("epsilon", epsilon, nudged))
+            or walker.extend_outgoing(length)
+            or walker.verify()
+        )
         if failure or not (nudged := _nudged(walker.here)):
             return limit or failure or walker.failure(Cause.NOT_CONVERGED)
         values = np.array(astuple(walker.here.measured))

@@ -1,26 +1,26 @@
-"""From a route's own records, in the action's units, to the results that users get."""
+"""From a route's own records, in our units, to the results that users get."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
 from bvpframe.problem.diagnostics import diagnostics
-from bvpframe.problem.results import ModelRecord, Point, Solution
+from bvpframe.problem.results import Check, ModelRecord, Point, Solution
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.targets import SYMBOLS, values_of
+from bvpframe.problem.terrain import Terrain
 from bvpframe.problem.transfer import configuration_of
 from bvpframe.routes.records import Arrival
 
 SERIES_REACH = 2.0  # times the sphaleron's energy: how far a model's low-energy exponent is tabulated
 
 
-def model_record(setting: Setting) -> ModelRecord:
-    model = setting.model
-    top = setting.sphaleron_energy * model.units.energy_scale
+def model_record(terrain: Terrain) -> ModelRecord:
+    model = terrain.system.model
+    top = terrain.top.energy * model.units.energy_scale
     energies = np.linspace(0, SERIES_REACH * top, 201)
     series = call(model.low_energy_exponent, energies)
     return ModelRecord(
@@ -33,38 +33,62 @@ def model_record(setting: Setting) -> ModelRecord:
     )
 
 
-def point_of(arrival: Arrival, model: Model, asked: Mapping[str, float]) -> Point:
+def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
     """The `asked` values, in the model's units, are met to the solver's tolerance and are reported as given."""
-    values, errors, units = arrival.values, arrival.errors, model.units
-    place = values_of(values, tuple(SYMBOLS)) | {"energy": values.energy * units.energy_scale} | dict(asked)
+    values, errors, setting = arrival.values, arrival.errors, arrival.stop.setting
+    scale = setting.scale
+    place: dict[str, Any] = scale.quoted(values_of(values, tuple(SYMBOLS))) | {
+        name: asked[name] for name in SYMBOLS if name in asked
+    }
+    if place["energy"] == 0:
+        place |= {"particles": 0.0, "period": None, "theta": None}
+    elif asked.get("particles") == 0 and setting.system.size > 1:
+        place["theta"] = None
+    elif "particles" not in asked:
+        place["particles"] = (
+            None if math.isnan(values.particles) else place["particles"] * (abs(values.particles) > 1e-13)
+        )
+    period_error, theta_error = (
+        scale.of(name) * sum(getattr(error, name) for error in errors.values())
+        if errors and place[name] is not None
+        else None
+        for name in ("period", "theta")
+    )
     return Point(
-        **{name: place[name] for name in SYMBOLS},  # type: ignore[arg-type]
-        F=values.exponent / units.exponent_scale,
-        epsilon=arrival.epsilon,
+        **place,
+        F=values.exponent * scale.of("F"),
+        epsilon=arrival.epsilon * scale.of("epsilon"),
         region=arrival.region,
         checks=arrival.stop.checks,
-        F_errors={source: error.exponent / units.exponent_scale for source, error in errors.items()},
-        period_error=sum(error.period for error in errors.values()) if errors else None,
+        F_errors={source: error.exponent * scale.of("F") for source, error in errors.items()},
+        period_error=period_error,
+        theta_error=theta_error,
         refined=arrival.refined,
+        notes=(*setting.terrain.notes, *arrival.notes),
     )
 
 
 def solution_of(arrival: Arrival, asked_on: Setting, asked: Mapping[str, float]) -> Solution:
-    """`asked_on` is the model's own lattice, which a refined arrival has left."""
+    """`asked_on` is the model's own lattice, which the arrival may have left."""
     setting, stop = arrival.stop.setting, arrival.stop
-    point = point_of(arrival, setting.model, asked)
     return Solution(
-        **{entry.name: getattr(point, entry.name) for entry in fields(Point)},
-        model=model_record(asked_on),
+        **vars(point_of(arrival, asked)),
+        model=model_record(asked_on.terrain),
         configuration=configuration_of(stop.state, stop.measured),
-        diagnostics=diagnostics(stop.state, setting.saddle.y, 2 / 3 * setting.outgoing_length),
+        diagnostics=diagnostics(stop.state, setting.saddle.y, 2 / 3 * setting.schedule.outgoing, setting.schedule.step),
     )
 
 
-def above_the_barrier(setting: Setting, energy: float) -> Solution:
-    """A single coordinate with more energy than the barrier's top passes classically: there is nothing to solve."""
+def passing_freely(setting: Setting, energy: float, passage: Check) -> Solution:
+    """A single coordinate with more energy than the barrier's top: there is nothing to solve."""
     zeros: dict[str, Any] = dict.fromkeys(("particles", "F", "period", "theta", "epsilon"), 0.0)
-    record = model_record(setting)
     return Solution(
-        **zeros, energy=energy, region="allowed", checks={}, model=record, configuration=None, diagnostics={}
+        **zeros,
+        energy=energy,
+        region="allowed",
+        checks={"passage": passage},
+        notes=tuple(setting.terrain.notes),
+        model=model_record(setting.terrain),
+        configuration=None,
+        diagnostics={},
     )

@@ -5,17 +5,23 @@ from dataclasses import replace
 from bvpframe.errors import InputError
 from bvpframe.problem.contour import Contour
 from bvpframe.problem.results import Configuration
-from bvpframe.problem.state import Goal, Targets
-from bvpframe.problem.transfer import resample
+from bvpframe.problem.state import NO_PARTICLES, Goal, Targets
+from bvpframe.problem.targets import is_instanton
+from bvpframe.problem.transfer import euclidean_part, resample
+from bvpframe.routes.aids import unaided
 from bvpframe.routes.allowed import allowed, allowed_on_the_way
-from bvpframe.routes.instanton import periodic_instanton, with_incoming_leg
+from bvpframe.routes.barriers import in_a_row
+from bvpframe.routes.instanton import DEEP
 from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.path import Via
+from bvpframe.routes.periodic import reach_instanton, stand_on_instanton
 from bvpframe.routes.records import Arrival, Cause, Failure
 from bvpframe.routes.recovery import finer_lattice, finish, go, longer_leg, weaker_regulator
 from bvpframe.routes.regulator import regulate, remove_regulator
 from bvpframe.routes.walker import SAFELY_BELOW, Walker
 
 ANCHOR = 0.8  # of the sphaleron's energy: the periodic instanton that routes to higher energies start from
+LONGEST_RAMP = 8  # to travel on, over the first
 NEAR = 0.97  # a coarse lattice that crosses E_1(N) this close to the target, in energy, is not believed
 
 
@@ -25,65 +31,85 @@ class Route:
     def __init__(self, lattices: Lattices, epsilon: float | None = None) -> None:
         self.lattices, self.epsilon = lattices, epsilon
         self._first = lattices.first
+        self._ramp = self._first.schedule.first_ramp
         self._can_regulate = self._first.system.regulator is not None and epsilon != 0
         if epsilon and not self._can_regulate:
             raise InputError(f"{lattices.model.name} has no regulator(), so epsilon must be 0 or left out.")
         self._crossing: Targets | None  # targets that were found to lie beyond E_1(N)
+        self._source: Configuration | None = None  # a periodic instanton to start from
         self._forget()
 
     @property
     def latest(self) -> Walker:
-        return self.regulated if self.regulated.trail else self.direct
+        return next((walker for walker in (self.regulated, self.direct) if walker.trail), self._instantons)
 
-    def start_from(self, source: Configuration, crossing: Targets | None = None) -> None:
-        """Begin at a solution on any lattice, if it can be carried over. `crossing` is known to lie beyond E_1(N)."""
+    def start_from(self, source: Configuration, crossing: Targets | None = None, via: Via | None = None) -> None:
+        """Begin at a solution on any lattice, if it can be carried over. `crossing` is known to lie beyond E_1(N).
+
+        If it solves another model, `via(s)` may lead from that one at s = 0 to ours at s = 1.
+        """
         final, walker = self.lattices.final, self.regulated if source.epsilon else self.direct
+        if final.system.seed or source.theta >= NO_PARTICLES or (source.epsilon and not self._can_regulate):
+            return  # these give no handle on their neighbours
         held = {"theta": 0.0} if source.theta == 0 else {"particles": source.particles}
-        goal = Goal({"energy": source.energy / final.model.units.energy_scale} | held, source.epsilon)
-        if self._can_regulate or not source.epsilon:
-            walker.settle(final, resample(replace(source, contour=self._exposed(source.contour)), final), goal)
+        goal = Goal(final.scale.internal({"energy": source.energy} | held), source.epsilon / final.scale.of("epsilon"))
+        self._source = source if source.theta == 0 and not source.epsilon else None
+        if source.contour.b:
+            walker.settle(final, resample(replace(source, contour=self._exposed(source.contour)), final), goal, via)
         self._crossing = crossing if self.regulated.trail else None
 
     def reach(self, targets: Targets) -> Arrival | Failure:
-        """A coarse lattice only leads the way: where one fails for good, the route begins again on the next."""
-        result = self._attempt(targets)
-        while isinstance(result, Failure) and (finer := self.lattices.after(result.model)):
-            self._first = finer
+        if failure := in_a_row(self._first, targets.get("energy")):
+            return failure
+        while isinstance(result := self._attempt(targets), Failure):
+            if not (self._on_next_lattice(result) or self._on_longer_ramp(result)):
+                return result
             self._forget()
-            result = self._attempt(targets)
-        return result
-
-    def set_out(self, energy: float) -> Failure | None:
-        """Stand on the periodic instanton of this energy."""
-        first, goal = self._first, Goal({"energy": energy, "theta": 0.0})
-        if instanton := periodic_instanton(first, energy):
-            return self.direct.settle(first, with_incoming_leg(first, instanton), goal)
-        return Failure(Cause.NO_INSTANTON, first.model, None, goal.targets)
+        return in_a_row(self._first, result.values.energy) or result
 
     def last_good(self) -> Arrival | None:
         """The latest state on the way that passes every check on the model's own lattice."""
         for stop in self.latest.trail[::-2]:
             walker = Walker(self.lattices, [stop])
-            if not (finish(walker, stop.goal.targets) or walker.verify()):
+            if isinstance(found := finish(walker, stop.goal.targets) or self._checked(walker, "direct"), Arrival):
                 highest = self.direct.here.measured.energy if self.direct.trail else self._first.sphaleron_energy
                 beyond = self._crossing and stop.state.epsilon and stop.measured.energy > highest
-                return Arrival(
-                    walker.here.measured, "sphaleron" if beyond else "direct", walker.here, stop.state.epsilon
-                )
+                return replace(found, region="sphaleron" if beyond else "direct")
         return None
+
+    def _on_next_lattice(self, failure: Failure) -> bool:
+        """A coarse lattice only leads the way, and never has the last word."""
+        finer = self.lattices.after(failure.model)
+        self._first = finer or self._first
+        return finer is not None
+
+    def _on_longer_ramp(self, failure: Failure) -> bool:
+        """A short ramp hurries past resonances, and what travels on it may be far from the adiabatic solution."""
+        unsettled = failure.cause in (Cause.NOT_ADIABATIC, Cause.STALLED, Cause.TURNED_BACK)
+        if (
+            not (unsettled and failure.at and failure.at.state.contour.ramp)
+            or self._ramp >= LONGEST_RAMP * self._first.schedule.first_ramp
+        ):
+            return False
+        self._ramp *= 4
+        return True
 
     def _forget(self) -> None:
         self.direct, self.regulated = Walker(self.lattices), Walker(self.lattices)  # the first stays below E_1(N)
-        self._crossing = None
+        self._instantons, self._crossing = Walker(self.lattices), None
 
     def _attempt(self, targets: Targets) -> Arrival | Failure:
+        if is_instanton(targets):
+            return self._to_instanton(targets)
+        if self.direct.trail and self.direct.here.state.theta == NO_PARTICLES and targets.get("particles") != 0:
+            self._forget()
         if self._is_beyond(targets):
             return self._over_the_sphaleron([targets])
         top, waypoints = self._first.sphaleron_energy, [targets]
-        if targets.get("theta") == 0 and targets.get("energy", 0) >= top:
-            return Failure(Cause.ABOVE_SPHALERON, self._first.model, None, targets)
         if not self.direct.trail:
-            if failure := self.set_out(min(targets.get("energy", top), ANCHOR * top)):
+            anchor = max(ANCHOR * top, (top + self._first.next_height) / 2)
+            energy = min(max(targets.get("energy", top), DEEP * top), anchor)
+            if failure := stand_on_instanton(self.direct, self._first, energy, self._ramp):
                 return failure
             waypoints = self._waypoints(targets)
         if failure := self._directly(waypoints):
@@ -93,15 +119,32 @@ class Route:
                 return replace(failure, cause=Cause.UNREGULATED, check=None)
             self._crossing = targets
         elif not self.epsilon:
-            return Arrival(self.direct.here.measured, "direct", self.direct.here)
+            return self._checked(self.direct, "direct")
         return self._over_the_sphaleron(waypoints[1:] if len(waypoints) > 1 and not self.regulated.trail else [targets])
+
+    def _to_instanton(self, targets: Targets) -> Arrival | Failure:
+        walker, source, final = self._instantons, self._source, self.lattices.final
+        if source and not walker.trail:
+            goal = Goal(final.scale.internal({"energy": source.energy, "theta": 0.0}))
+            walker.settle(final, resample(euclidean_part(source), final), goal)
+        return reach_instanton(walker, self._first, targets)
+
+    def _checked(self, start: Walker, region: str) -> Arrival | Failure:
+        return unaided(
+            start,
+            lambda walker: (
+                walker.verify() or Arrival(walker.here.measured, region, walker.here, walker.here.state.epsilon)
+            ),
+        )
 
     def _waypoints(self, targets: Targets) -> list[Targets]:
         """From the periodic instanton: N or theta changes first."""
         energy, most = self.direct.here.goal.targets["energy"], self.direct.here.measured.particles
         wanted = targets.get("energy", energy)
-        if targets.get("theta") == 0 or targets.get("particles", 0) > most:
+        if targets.get("theta") == 0 or (targets.get("particles", 0) > most and not self._first.is_bound):
             return [targets]
+        if self._first.is_bound and "energy" in targets:  # a well's range of N moves with its energy
+            return [{"energy": wanted, "theta": 0.0}, targets] if wanted < self._first.sphaleron_energy else [targets]
         if held := next((name for name in ("theta", "particles") if name in targets), None):
             return [{"energy": energy, held: targets[held]}, targets]
         if wanted > self._first.sphaleron_energy:
@@ -118,10 +161,10 @@ class Route:
         for waypoint in waypoints:
             if failure := go(walker, waypoint, (longer_leg, finer_unless_crossed)):
                 return failure
-        return finish(walker, targets) or walker.verify()
+        return finish(walker, targets) or walker.check_outcome()
 
     def _over_the_sphaleron(self, waypoints: list[Targets]) -> Arrival | Failure:
-        walker, targets, usual = self.regulated, waypoints[-1], self.lattices.model.epsilon
+        walker, targets, usual = self.regulated, waypoints[-1], self._first.epsilon
         if not walker.trail and (safe := self.direct.safe):
             walker.trail = [replace(safe, state=replace(safe.state, contour=self._exposed(safe.state.contour)))]
         if walker.here.state.epsilon != usual / 2 and (failure := regulate(walker, usual)):
@@ -136,12 +179,10 @@ class Route:
 
     def _at_given_epsilon(self, targets: Targets, epsilon: float) -> Arrival | Failure:
         walker, region = self.regulated.branch(), "sphaleron" if self._is_beyond(targets) else "direct"
-        return (
-            regulate(walker, epsilon) or walker.verify() or Arrival(walker.here.measured, region, walker.here, epsilon)
-        )
+        return regulate(walker, epsilon) or self._checked(walker, region)
 
     def _without_regulator(self, targets: Targets) -> Arrival | Failure:
-        limit = remove_regulator(self.regulated)
+        limit = unaided(self.regulated, remove_regulator)
         if isinstance(limit, Failure):
             return limit
         if shown := allowed(limit, targets):

@@ -7,21 +7,22 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.continuation.steps import End
 from bvpframe.model.base import LatticeModel
-from bvpframe.problem.checks import OF_RESOLUTION, consistency, residual
+from bvpframe.problem.checks import OF_RESOLUTION, residual
 from bvpframe.problem.contour import even_steps
-from bvpframe.problem.evolution import with_longer_legs
+from bvpframe.problem.evolution import with_outgoing
 from bvpframe.problem.results import Check
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal, State, Targets
-from bvpframe.problem.targets import SYMBOLS, describe, values_of
+from bvpframe.problem.targets import SYMBOLS, describe, solvable, values_of
 from bvpframe.routes.lattices import Lattices
-from bvpframe.routes.path import History, Path, relax
+from bvpframe.routes.path import History, Path, Via, relax
 from bvpframe.routes.records import Cause, Failure, Stop
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
@@ -50,21 +51,37 @@ class Walker:
     def failure(self, cause: Cause, heading: Targets | None = None) -> Failure:
         return Failure(cause, self.here.setting.model, self.here, heading or self.here.goal.targets)
 
-    def settle(self, setting: Setting, guess: State | None, goal: Goal) -> Failure | None:
-        """Stand on the solution that is near a guess."""
-        if state := guess and relax(setting, guess, goal):
-            return self._record(Stop(setting, state, goal, setting.measure(state)))
+    def record(self, stop: Stop) -> Failure | None:
+        self.trail, model = [*self.trail[1 - TRAIL :], stop], stop.setting.model
+        if not self.safe or stop.measured.energy < SAFELY_BELOW * self.lattices.first.sphaleron_energy:
+            self.safe = stop
+        lattice = f"{model.sites} sites: " if isinstance(model, LatticeModel) else ""
+        regulator = (
+            f", epsilon = {stop.state.epsilon * stop.setting.scale.of('epsilon'):.3g}" if stop.state.epsilon else ""
+        )
+        place = describe(values_of(stop.measured, tuple(SYMBOLS)) | {"F": stop.measured.exponent}, stop.setting.scale)
+        logger.info("%s%s%s", lattice, place, regulator)
+        return None
+
+    def settle(self, setting: Setting, guess: State | None, goal: Goal, via: Via | None = None) -> Failure | None:
+        """Stand on the solution that is near a guess, or that the guess becomes as the model changes `via` others."""
+        if guess and (
+            state := Path(setting, [(0.0, guess)], lambda _: goal, 1.0, via).last()
+            if via
+            else relax(setting, guess, goal)
+        ):
+            return self.record(Stop(setting, state, goal, setting.measure(state)))
         return Failure(Cause.NOT_CONVERGED, setting.model, None, goal.targets)
 
     def walk(self, targets: Targets) -> Failure | None:
         """Continue to `targets`, along a path that is straight in `_coordinates`."""
-        here = self.here
+        here, targets = self.here, solvable(targets)
         start = here.goal.targets if here.goal.targets.keys() == targets.keys() else values_of(here.measured, targets)
         origin, end = _coordinates(start), _coordinates(targets)
         length = float(np.linalg.norm(end - origin))
         if length < 1e-12 and start == here.goal.targets:
-            self.trail[-1] = replace(here, goal=replace(here.goal, targets=targets))
-            return None
+            interacts = here.setting.still_interacts(here.state, here.measured)
+            return self.failure(Cause.STILL_INTERACTING) if interacts else None
 
         def goal_at(s: float) -> Goal:
             between = {name: _between(name, start[name], targets[name], s) for name in targets}
@@ -74,46 +91,56 @@ class Walker:
         step = max(1.5 * -history[-2][0] if len(history) > 1 else 0, FIRST_CHANGE / max(length, 1e-12))
         return self._take(Path(here.setting, history, goal_at, step), targets, watch=True)
 
-    def set_epsilon(self, epsilon: float, beside: State | None = None) -> Failure | None:
-        """Change the regulator's strength at fixed targets. A solution `beside` this one gives the first tangent."""
-        here, start = self.here, self.here.state.epsilon
-        history = [(math.log(beside.epsilon / start) / math.log(epsilon / start), beside)] if beside else []
+    def set_strength(self, name: str, strength: float, beside: State | None = None) -> Failure | None:
+        """Change `epsilon` or the `seed` at fixed targets. A solution `beside` this one gives the first tangent."""
+        here, start = self.here, getattr(self.here.state, name)
+        history = [(math.log(getattr(beside, name) / start) / math.log(strength / start), beside)] if beside else []
 
         def goal_at(s: float) -> Goal:
-            between = start * (epsilon / start) ** s if start * epsilon else (1 - s) * start + s * epsilon
-            return replace(here.goal, epsilon=epsilon if s == 1 else between)
+            between = start * (strength / start) ** s if start * strength else (1 - s) * start + s * strength
+            changes: dict[str, Any] = {name: strength if s == 1 else between}
+            return replace(here.goal, **changes)
 
         return self._take(Path(here.setting, [*history, (0.0, here.state)], goal_at, 1.0), here.goal.targets)
 
     def extend_outgoing(self, length: float) -> Failure | None:
         """Lengthen CD to `length`, if it is shorter."""
-        here, step = self.here, self.here.setting.step
+        here, step = self.here, self.here.setting.schedule.step
         if (missing := length - here.state.contour.outgoing.sum()) <= step:
             return None
-        longer = with_longer_legs(here.state, np.empty(0), even_steps(missing, step))
+        longer = with_outgoing(here.state, even_steps(missing, step))
         return self.settle(here.setting, longer, here.goal) if longer else self.failure(Cause.RUNS_AWAY)
 
-    def verify(self) -> Failure | None:
-        """Bring the current state to the full tolerance, and make all of its checks."""
-        setting, goal = self.here.setting, self.here.goal
+    def check_outcome(self) -> Failure | None:
+        """Unless that has been done, or the state is safely below the sphaleron."""
+        return None if "outcome" in self.here.checks else self._wrong_vacuum(self.here, self.here.goal.targets)
+
+    def converge(self) -> Failure | None:
+        """Bring the current state to the full tolerance."""
+        here = self.here
         with logged("Continuation"):
-            state = setting.newton(self.here.state).solve(self.here.state, goal).state
+            state = here.setting.newton(here.state).solve(here.state, here.goal).state
         if state is None:
             return self.failure(Cause.NOT_CONVERGED)
+        self.trail[-1] = Stop(here.setting, state, here.goal, here.setting.measure(state))
+        return None
+
+    def verify(self) -> Failure | None:
+        """`converge`, and make all of the checks. What is left of a seed counts as residual."""
+        if failure := self.converge():
+            return failure
+        stop, setting, state = self.here, self.here.setting, self.here.state
         with logged("Checks"):
-            stop = Stop(setting, state, goal, setting.measure(state))
-            checks = {
-                "residual": on_first_rank(setting.comm, lambda: residual(state, goal, stop.measured)),
-                "outcome": setting.outcome(state),
-            }
-            self.trail[-1] = stop = replace(stop, checks=checks | self._consistency(stop))
-        return _failed_check(stop, goal.targets, stop.checks)
+            unseeded = replace(stop.goal, seed=0)
+            stop.checks["residual"] = on_first_rank(setting.comm, lambda: residual(state, unseeded, stop.measured))
+            stop.checks.update({"outcome": setting.outcome(state)} | setting.consistency(state, stop.measured))
+        return _failed_check(stop, stop.goal.targets, stop.checks)
 
     def _take(self, path: Path, heading: Targets, watch: bool = False) -> Failure | None:
         setting = self.here.setting
         for state, goal in path:
             stop = Stop(setting, state, goal, setting.measure(state))
-            if failure := (watch and self._alarm(stop, heading)) or self._record(stop):
+            if failure := (watch and self._alarm(stop, heading)) or self.record(stop):
                 return failure
             if watch and setting.still_interacts(state, stop.measured):
                 return self.failure(Cause.STILL_INTERACTING, heading)
@@ -126,24 +153,28 @@ class Walker:
 
     def _alarm(self, stop: Stop, heading: Targets) -> Failure | None:
         """What makes it pointless to go on from a state on the way."""
-        stop.checks.update(self._consistency(stop))
+        stop.checks.update(stop.setting.consistency(stop.state, stop.measured))
+        if stop.state.seed:  # it does work on the system, so the energies differ
+            del stop.checks["energy"]
         tolerance = HOPELESS if stop.setting.model == self.lattices.model else TIME_FOR_FINER
         watched = {
             name: Check(c.value, tolerance * c.limit) for name, c in stop.checks.items() if name in OF_RESOLUTION
         }
         if failure := _failed_check(stop, heading, watched):
             return failure
-        if stop.state.period <= 0:
+        if stop.state.period <= 0 and not stop.setting.is_bound:
             return self.failure(Cause.PERIOD_VANISHES, heading)
-        if stop.state.epsilon or stop.measured.energy <= SAFELY_BELOW * self.lattices.first.sphaleron_energy:
+        return self._wrong_vacuum(stop, heading)
+
+    def _wrong_vacuum(self, stop: Stop, heading: Targets) -> Failure | None:
+        if (
+            stop.state.epsilon
+            or not stop.state.contour.b
+            or stop.measured.energy <= SAFELY_BELOW * self.lattices.first.sphaleron_energy
+        ):
             return None
         stop.checks["outcome"] = stop.setting.outcome(stop.state)
         return _failed_check(stop, heading, {"outcome": stop.checks["outcome"]})
-
-    def _consistency(self, stop: Stop) -> dict[str, Check]:
-        setting, state, size = stop.setting, stop.state, self.lattices.natural_exponent
-        doubled = setting.doubled if setting.comm.rank == 0 and state.system.grid.is_lattice else None
-        return on_first_rank(setting.comm, lambda: consistency(state, stop.measured, doubled, size))
 
     def _history(self, targets: Targets, origin: Array, end: Array) -> History:
         """The states just behind that lie on the same straight path, which give the predictor a start."""
@@ -159,16 +190,6 @@ class Walker:
                 break
             history.insert(0, (s, stop.state))
         return history
-
-    def _record(self, stop: Stop) -> Failure | None:
-        self.trail, model = [*self.trail[1 - TRAIL :], stop], stop.setting.model
-        if not self.safe or stop.measured.energy < SAFELY_BELOW * self.lattices.first.sphaleron_energy:
-            self.safe = stop
-        lattice = f"{model.sites} sites: " if isinstance(model, LatticeModel) else ""
-        regulator = f", epsilon = {stop.state.epsilon:.3g}" if stop.state.epsilon else ""
-        place = describe(values_of(stop.measured, tuple(SYMBOLS)) | {"F": stop.measured.exponent}, model)
-        logger.info("%s%s%s", lattice, place, regulator)
-        return None
 
 
 def _failed_check(stop: Stop, heading: Targets, checks: dict[str, Check]) -> Failure | None:

@@ -12,7 +12,7 @@ import h5py
 
 from bvpframe.errors import InputError
 
-FORMAT, FORMAT_VERSION = "bvpframe", 1
+FORMAT, FORMAT_VERSION = "bvpframe", 2
 PathLike = str | os.PathLike[str]
 
 
@@ -43,11 +43,11 @@ def reading(path: Path) -> Iterator[h5py.File]:
 
 
 @contextmanager
-def writing(path: Path, kind: str) -> Iterator[h5py.File]:
+def writing(path: Path, kind: str, version: int = FORMAT_VERSION) -> Iterator[h5py.File]:
     """A new file that takes the place of `path` once whole. It is built in memory: HDF5 mishandles a full disk."""
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
-        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, kind=kind)
+        file.attrs.update(format=FORMAT, format_version=version, kind=kind)
         yield file
     replace_atomically(path, image.getvalue())
 

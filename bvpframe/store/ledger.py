@@ -64,4 +64,6 @@ def _differences(stored: Scan, wanted: Scan) -> list[str]:
     del old["instanton_energies"], new["instanton_energies"]  # they follow from the rest
     names = [name for name in old | new if old.get(name) != new.get(name)]
     listed = [f"{name.replace('_', ' ')} {old.get(name)} there, {new.get(name)} here" for name in names]
-    return listed or ([] if np.allclose(*signatures, rtol=1e-7) else ["the model's action has been edited since"])
+    return listed or (
+        [] if np.allclose(*signatures, rtol=1e-7, atol=0) else ["the model's action has been edited since"]
+    )

@@ -12,7 +12,7 @@ from bvpframe.problem.results import Check, Point
 from bvpframe.problem.table import Missing, Place, Request, Scan
 from bvpframe.store.files import writing
 from bvpframe.store.records import read_arrays, read_model, write_arrays, write_model
-from bvpframe.store.solution_file import OBSERVABLES
+from bvpframe.store.solution_file import OBSERVABLES, OPTIONAL, oldest_version
 
 BOUNDARIES = ("direct_boundary", "classical_boundary")
 ABSENT = Check(math.nan, math.nan)
@@ -22,7 +22,7 @@ def write_scan(path: Path, scan: Scan) -> None:
     cells = sorted(scan._cells.items())
     points = {place: cell for place, cell in cells if isinstance(cell, Point)}
     gaps = {place: cell for place, cell in cells if isinstance(cell, Missing)}
-    with writing(path, "scan") as file:
+    with writing(path, "scan", oldest_version(points.values())) as file:
         file.attrs["request"] = json.dumps(asdict(scan._request))
         write_model(file, scan.model)
         _write_points(file, "points", {place: point for place, point in points.items() if place.line >= 0})
@@ -50,7 +50,10 @@ def read_scan(file: h5py.File) -> Scan:
 
 def _write_points(file: h5py.File, name: str, cells: dict[Place, Point]) -> None:
     points = list(cells.values())
-    columns = {key: [math.nan if (v := getattr(point, key)) is None else v for point in points] for key in OBSERVABLES}
+    names = (*OBSERVABLES, "theta_error") if oldest_version(points) > 1 else OBSERVABLES
+    columns = {key: [math.nan if (v := getattr(point, key)) is None else v for point in points] for key in names}
+    if any(point.notes for point in points):
+        columns["notes"] = ["\n".join(point.notes) for point in points]
     group = write_arrays(file, name, {"place": np.array(list(cells), int).reshape(-1, 2), **columns})
     checks = dict.fromkeys(key for point in points for key in point.checks)
     sources = dict.fromkeys(key for point in points for key in point.F_errors)
@@ -67,8 +70,8 @@ def _read_points(group: h5py.Group) -> dict[Place, Point]:
     points = {}
     for row, place in enumerate(columns.pop("place")):
         values = {key: column[row] for key, column in columns.items()}
-        if math.isnan(values["period_error"]):
-            del values["period_error"]
+        values |= {key: None for key in OPTIONAL if math.isnan(values.get(key, math.nan))}
+        values["notes"] = tuple(values.get("notes", "").splitlines())
         points[Place(*place)] = Point(
             **values,
             checks={key: Check(*column[row]) for key, column in checks.items() if not math.isnan(column[row][0])},

@@ -1,23 +1,43 @@
 """One solution in HDF5; docs/file-format.md describes the layout."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import h5py
 
 from bvpframe.problem.contour import Contour
-from bvpframe.problem.results import Check, Configuration, Solution
+from bvpframe.problem.results import Check, Configuration, Point, Solution
 from bvpframe.store.files import writing
 from bvpframe.store.records import read_arrays, read_attributes, read_model, write_arrays, write_attributes, write_model
 
 OBSERVABLES = ("energy", "particles", "F", "period", "theta", "epsilon", "region", "period_error", "refined")
+OPTIONAL = ("particles", "period", "theta", "period_error", "theta_error")
 SOLVED_AT = ("energy", "particles", "period", "theta", "delta", "epsilon")
 LEGS = ("incoming", "euclidean", "outgoing")
 
 
+def oldest_version(points: Iterable[Point]) -> int:
+    """That can hold these points, so that as many releases as possible open the file."""
+    extras = (
+        p.notes or p.theta_error is not None or None in (p.particles, p.period, p.theta) or p.region == "plateau"
+        for p in points
+    )
+    return 2 if any(extras) else 1
+
+
 def write_solution(path: Path, solution: Solution) -> None:
-    with writing(path, "solution") as file:
+    contour = solution.configuration and solution.configuration.contour
+    with writing(
+        path, "solution", 2 if contour and (contour.ramp or not contour.b) else oldest_version([solution])
+    ) as file:
         write_model(file, solution.model)
-        write_attributes(file, "observables", {name: getattr(solution, name) for name in OBSERVABLES})
+        write_attributes(
+            file,
+            "observables",
+            {name: getattr(solution, name) for name in (*OBSERVABLES, "theta_error")}
+            | {"notes": "\n".join(solution.notes) or None},
+        )
         write_attributes(file, "F_errors", solution.F_errors)
         checks = file.create_group("checks", track_order=True)
         for name, check in solution.checks.items():
@@ -26,15 +46,19 @@ def write_solution(path: Path, solution: Solution) -> None:
         if configuration := solution.configuration:
             legs = {name: getattr(configuration.contour, name) for name in LEGS}
             places = {"times": configuration.times, "positions": configuration.positions}
-            contour = write_arrays(file, "contour", legs | places)
-            contour.attrs["regulated_throughout"] = configuration.contour.regulated_throughout
+            stored = write_arrays(file, "contour", legs | places).attrs
+            stored["regulated_throughout"] = configuration.contour.regulated_throughout
+            if configuration.contour.ramp:
+                stored["ramp"] = configuration.contour.ramp
             fields = write_arrays(file, "fields", configuration.fields)
             fields.attrs.update({name: getattr(configuration, name) for name in SOLVED_AT})
 
 
 def read_solution(file: h5py.File) -> Solution:
+    observables: dict[str, Any] = dict.fromkeys(OPTIONAL) | read_attributes(file["observables"])
     return Solution(
-        **read_attributes(file["observables"]),
+        notes=tuple(observables.pop("notes", "").splitlines()),
+        **observables,
         F_errors=read_attributes(file["F_errors"]),
         checks={
             name: Check(float(group.attrs["value"]), float(group.attrs["limit"]))

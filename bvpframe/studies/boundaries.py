@@ -1,12 +1,13 @@
-"""The landmarks of the (E, N) plane, in the action's units."""
+"""The landmarks of the (E, N) plane, in our units."""
 
 import numpy as np
 from scipy.optimize import brentq
 
 from bvpframe.model.base import LatticeModel, Model
+from bvpframe.problem.contour import Contour
 from bvpframe.problem.evolution import evolve
+from bvpframe.problem.kinematics import lightest_frequency
 from bvpframe.problem.setting import Setting
-from bvpframe.problem.targets import lightest_frequency
 from bvpframe.routes.lattices import Lattices, in_box
 from bvpframe.routes.records import Arrival, Cause, Failure
 from bvpframe.routes.recovery import finish
@@ -21,7 +22,7 @@ FIRST_PUSH = 0.01  # of the swing that would use up the sphaleron's energy
 def bisect_direct_boundary(route: Route, particles: float, high: float, accuracy: float) -> float | Failure:
     """E_1(N), between the route's last direct solution and an energy that is known to lie beyond."""
     walker = route.direct.branch()
-    if not walker.trail or abs(walker.here.measured.particles - particles) > 1e-3 * particles:
+    if not walker.trail or abs(walker.here.measured.particles - particles) > 1e-3 * particles + 1e-9:
         return Failure(Cause.NEVER_DIRECT, route.lattices.model)
     low = walker.here.measured.energy
     while high - low > 2 * accuracy * low:
@@ -54,6 +55,8 @@ def bisect_classical_boundary(
             return 0.0  # which ends the search
         return found.values.period * energy + found.values.theta * particles if found.margin is None else found.margin
 
+    if margin(below.values.energy) <= 0:  # within its error of the boundary, where no real trajectory showed it allowed
+        return below.values.energy
     root = float(brentq(margin, *known, rtol=accuracy))
     return next((found for found in known.values() if isinstance(found, Failure)), root)
 
@@ -78,10 +81,20 @@ def decay_model(model: Model) -> Model:
 
 def count_decay_particles(setting: Setting) -> float:
     """N_sph: the particles in the waves that the sphaleron decays into, on the vacuum's side."""
-    system, modes, step = setting.system, setting.modes, setting.step
+    system, modes, step = setting.system, setting.modes, setting.schedule.step
     push = -FIRST_PUSH * setting.swing
-    duration = 0.85 * system.grid.positions[-1] if system.grid.is_lattice else 2 * setting.outgoing_length
+    duration = (
+        0.85 * system.grid.positions[-1] / system.scale.time
+        if system.grid.is_lattice
+        else 2 * setting.schedule.outgoing
+    )
     y = evolve(system, setting.saddle.y + push, setting.decay_rate * push, np.full(round(duration / step), step))[0]
+    if setting.schedule.first_ramp and not system.grid.is_lattice:  # the interaction must be switched off to count
+        steps = setting.schedule.ramp(16 * setting.schedule.first_ramp, step)
+        strengths = Contour(steps, np.empty(0), np.empty(0), ramp=len(steps)).strengths()[::-1]
+        j = len(y) - 2 if len(system.free) else int(np.argmin(np.linalg.norm(y[: len(y) // 8] - system.vacuum, axis=1)))
+        slices, p = evolve(system, y[j], (y[j + 1] - y[j - 1]) / (2 * step), steps[::-1], strengths)
+        return float(modes.occupations(slices[-1], p, steps[0]).sum())
     # Each sample is rotated on its own, as the waves are small only in the vacuum's gauge.
     counts = []
     for j in np.linspace(0.8 * len(y), len(y) - 2, 12).astype(int):

@@ -4,12 +4,17 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from bvpframe.errors import InputError
+from bvpframe.problem.kinematics import require_kinematics
 from bvpframe.problem.table import Missing, Request
-from bvpframe.problem.targets import describe, in_action_units, lightest_frequency, require_kinematics
+from bvpframe.problem.targets import describe
 from bvpframe.routes.advice import refusal
+from bvpframe.routes.allowed import over_the_top
+from bvpframe.routes.escalation import persist
 from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.periodic import stand_on_instanton
 from bvpframe.routes.records import Arrival, Failure
 from bvpframe.routes.route import ANCHOR, Route
+from bvpframe.routes.walker import Walker
 from bvpframe.studies.boundaries import bisect_classical_boundary, bisect_direct_boundary
 from bvpframe.studies.level import reach_level
 from bvpframe.studies.refinement import refine
@@ -33,9 +38,14 @@ class Line:
 
     def __init__(self, lattices: Lattices, request: Request, number: int) -> None:
         self._lattices, self._request = lattices, request
-        self._asked = request.line(number)
-        self._targets = [in_action_units(asked, lattices.model) for asked in self._asked]
+        self._asked, scale = request.line(number), lattices.final.scale
+        self._epsilon = request.epsilon and request.epsilon / scale.of("epsilon")
+        self._targets = [
+            scale.internal({"energy": 0, "theta": 0} if asked == {"energy": 0, "particles": 0} else asked)
+            for asked in self._asked
+        ]
         self._at_fixed_particles = self._asked[0].keys() == {"energy", "particles"}
+        self._particles = self._asked[0].get("particles", 0) / scale.of("particles")
 
     def reports(self, done: Collection[int]) -> Iterator[Report]:
         """A report on every point that is not `done`."""
@@ -49,36 +59,41 @@ class Line:
         if self._request.moving != "energy":
             return len(self._targets) // 2
         best = ANCHOR * self._lattices.first.sphaleron_energy
-        if self._at_fixed_particles and not (instanton := Route(self._lattices)).set_out(best):
+        if self._at_fixed_particles and not stand_on_instanton(
+            walker := Walker(self._lattices), self._lattices.first, best
+        ):
             # N is nearly proportional to E along the periodic instantons.
-            best *= self._targets[0]["particles"] / instanton.direct.here.measured.particles
+            best *= self._particles / max(walker.here.measured.particles, 1e-12)
         return next((k for k, targets in enumerate(self._targets) if targets["energy"] >= best), len(self._targets) - 1)
 
     def _run(self, steps: list[int], direction: int, tries: int) -> Iterator[Report]:
         self._begun = False
-        route, previous = Route(self._lattices, self._request.epsilon), None
-        if steps and tries == 1 and direction > 0 and steps[0] and not self._forbidden(steps[0] - 1):
-            before = self._reach(route, steps[0] - 1, None)  # a resumed line needs it, to place the boundaries
+        route, previous = Route(self._lattices, self._epsilon), None
+        if steps and tries == 1 and direction > 0 and steps[0] and not self._nothing_to_solve(steps[0] - 1):
+            # A resumed line needs the point before, to place the boundaries.
+            route, before = self._reach(route, steps[0] - 1, None)
             previous = before if isinstance(before, Arrival) else None
         ending: tuple[str, str] | None = None
         for step in steps:
-            if forbidden := self._forbidden(step):
-                yield Report(step, Missing(self._asked[step], "kinematics", forbidden))
+            if gap := self._nothing_to_solve(step):
+                yield Report(step, gap)
                 continue
             if ending:
                 yield Report(step, Missing(self._asked[step], *ending))
                 continue
-            place = describe(self._targets[step], self._lattices.model)
-            if self._request.refine:
-                route, result = refine(route, self._targets[step])
-            else:
-                result = self._reach(route, step, previous)
+            place = describe(self._targets[step], self._lattices.final.scale)
+            route, result = (
+                refine(route, self._targets[step]) if self._request.refine else self._reach(route, step, previous)
+            )
             if isinstance(result, Failure):
                 reason = refusal(result, self._lattices, self._request.refine)
-                yield Report(step, Missing(self._asked[step], result.name, str(reason)))
+                yield Report(
+                    step,
+                    self._nothing_to_solve(step, closely=True) or Missing(self._asked[step], result.name, str(reason)),
+                )
                 tries = 0 if self._begun else tries - 1
                 ending = None if tries > 0 else (result.name, f"The line stopped at {place}. {reason}")
-                route, previous = Route(self._lattices, self._request.epsilon), None
+                route, previous = Route(self._lattices, self._epsilon), None
                 continue
             crossing = self._at_fixed_particles and direction > 0
             yield Report(step, result, *(self._boundaries(route, previous, result) if crossing else ()))
@@ -86,22 +101,26 @@ class Line:
                 ending = "allowed", f"Beyond E_0(N): the transition is classically allowed from {place} on, with F = 0."
             previous, self._begun = result, True
 
-    def _reach(self, route: Route, step: int, previous: Arrival | None) -> Arrival | Failure:
+    def _reach(self, route: Route, step: int, previous: Arrival | None) -> tuple[Route, Arrival | Failure]:
         targets = self._targets[step]
         if "F" in targets:
-            return reach_level(route, targets["energy"], targets["F"], previous)
-        return route.reach(targets)
+            return route, reach_level(route, targets["energy"], targets["F"], previous)
+        return persist(route, targets)
 
-    def _forbidden(self, step: int) -> str | None:
+    def _nothing_to_solve(self, step: int, closely: bool = False) -> Missing | None:
+        targets, final = self._targets[step], self._lattices.final
+        above = final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy
+        if above and not isinstance(over_the_top(final, targets["energy"]), Failure):
+            return Missing(self._asked[step], "allowed", "Above the barrier the transition is allowed, with F = 0.")
         try:
-            require_kinematics(self._targets[step], lightest_frequency(self._lattices.final), self._lattices.model)
+            require_kinematics(targets, final, closely)
         except InputError as error:
-            return str(error)
+            return Missing(self._asked[step], "kinematics", str(error))
         return None
 
     def _boundaries(self, route: Route, before: Arrival | None, now: Arrival) -> list[float | None]:
         direct = classical = None
-        scale, particles = self._lattices.model.units.energy_scale, self._targets[0]["particles"]
+        scale, particles = self._lattices.final.scale.of("energy"), self._particles
         if now.region != "direct" and (before is None or before.region == "direct"):
             direct = bisect_direct_boundary(route, particles, now.values.energy, BOUNDARY_ACCURACY)
         if now.region == "allowed" and before:

@@ -9,9 +9,9 @@ from bvpframe.problem.checks import OF_RESOLUTION
 from bvpframe.problem.resolution import best_grading, tunneling_action
 from bvpframe.problem.state import Targets
 from bvpframe.problem.transfer import configuration_of, resample
+from bvpframe.routes.escalation import COSTLY, persist, resumed
 from bvpframe.routes.lattices import in_box
 from bvpframe.routes.records import Arrival, Failure, Stop
-from bvpframe.routes.recovery import finer_lattice_for
 from bvpframe.routes.route import Route
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.studies.richardson import continuum_limit
@@ -19,9 +19,7 @@ from bvpframe.studies.richardson import continuum_limit
 RATIO = 1.5  # of the two spacings
 BOXES = (1.5, 2.0, 3.0)  # times a model's default box; a larger box of the user's is grown by the first alone
 BOX_TOLERANCE = 1e-3  # of E_sph T_sph
-# Variables in a slice. Below the first, a finer lattice costs seconds; above the second, many minutes.
-CHEAP, COSTLY = 300, 1400
-FINEST_TIME = 32  # the time_resolution at which a mechanical model gives up
+CHEAP = 300  # variables in a slice, below which a finer lattice costs seconds
 CHEAP_AIM = 0.02  # of the resolution check's limit, which cheap lattices are refined to
 
 Solved = tuple[Route, Arrival]
@@ -30,10 +28,9 @@ logger = logging.getLogger(__name__)
 
 def refine(route: Route, targets: Targets) -> tuple[Route, Arrival | Failure]:
     """The continuum limit of a point, and the route that reached it: on a better lattice, if its own failed."""
-    while isinstance(found := route.reach(targets), Failure):
-        if not (better := _better_lattice(route, found)):
-            return route, found
-        route = _resumed(route, better, route.latest.trail[-3:][0])
+    route, found = persist(route, targets, refine=True)
+    if isinstance(found, Failure):
+        return route, found
     pair = _pair((route, found), targets)
     if isinstance(pair, Failure):
         return route, pair
@@ -93,15 +90,18 @@ def _pair(solved: Solved, targets: Targets) -> tuple[Solved, Solved] | Failure:
 def _time_grading(stop: Stop) -> float:
     """The one that leaves the least error for the number of steps, judged by the action on the same fields."""
     setting, source = stop.setting, configuration_of(stop.state, stop.measured)
+    own = setting.model.time_grading
+    if stop.state.contour.ramp or not stop.state.contour.b:
+        return own
 
     def burden(grading: float) -> float:
-        contour = setting.contour(source.contour.incoming.real.sum(), source.contour.outgoing.sum(), grading)
+        old = stop.state.contour
+        contour = setting.schedule.contour(old.incoming.real.sum(), old.outgoing.sum(), 0, stop.state.period, grading)
         halved = {leg: getattr(contour, leg).repeat(2) / 2 for leg in ("incoming", "euclidean", "outgoing")}
         states = (resample(source, setting, legs) for legs in (contour, replace(contour, **halved)))
         rough, good = (tunneling_action(one.system, one.y, one.steps, one.strengths) for one in states if one)
         return abs(good - rough) * len(contour.fixed) ** 2
 
-    own = setting.model.time_grading
     return setting.comm.bcast(2 * own if burden(2 * own) < burden(own) / 1.5 else own)
 
 
@@ -111,28 +111,6 @@ def _carried(solved: Solved, model: Model, targets: Targets) -> Solved | Failure
     if model == old.lattices.model:
         return solved
     stop = old.latest.here if arrival.stop.state.epsilon else arrival.stop
-    route = _resumed(old, model, stop, targets if arrival.region != "direct" else None)
+    route = resumed(old, model, stop, targets if arrival.region != "direct" else None)
     found = route.reach(targets)
     return found if isinstance(found, Failure) else (route, found)
-
-
-def _resumed(old: Route, model: Model, stop: Stop, crossing: Targets | None = None) -> Route:
-    logger.info("refining: %s", ", ".join(f"{name} = {value}" for name, value in model.parameters.items()))
-    route = Route(old.lattices.of(model), old.epsilon)
-    route.start_from(configuration_of(stop.state, stop.measured), crossing)
-    return route
-
-
-def _better_lattice(route: Route, failure: Failure) -> Model | None:
-    model, stop = route.lattices.model, route.latest.here if route.latest.trail else None
-    if stop is None or stop.setting.model != model or stop.measured.theta < 0:
-        return None
-    if not isinstance(model, LatticeModel):
-        coarse = failure.check == "energy" and model.time_resolution < FINEST_TIME
-        return model.replace(time_resolution=2 * model.time_resolution) if coarse else None
-    better: LatticeModel | None = None
-    if failure.check in ("linearity", "delta") and model.box < BOXES[-1] * type(model).box:
-        better = in_box(model, BOXES[0] * model.box)
-    elif failure.name in (*OF_RESOLUTION, "convergence") and "period" not in stop.goal.targets:
-        better = finer_lattice_for(stop, route.lattices)
-    return better if better and slice_size(better) <= COSTLY else None

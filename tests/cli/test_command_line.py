@@ -138,7 +138,8 @@ def test_refusals_name_their_cause_once_without_a_traceback(cli, words, ranks, s
         ({"energy": 1, "particles": 1, "theta": 1}, "exactly two"),
         ({"energy": np.nan, "particles": 1}, "finite"),
         ({"energy": 1, "particles": np.inf}, "finite"),
-        ({"energy": 1, "particles": 0}, "N = 0 is a limit"),
+        ({"theta": 1, "particles": 0}, "theta is infinite"),
+        ({"energy": 0, "particles": 0.1}, "vacuum itself"),
         ({"energy": 1, "particles": 0.1, "epsilon": -1}, "zero or more"),
     ],
 )

@@ -1,0 +1,69 @@
+"""Removing what helped on the way: the seed that broke a symmetry, and the haste of the ramp."""
+
+from collections.abc import Callable
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.problem.evolution import with_incoming
+from bvpframe.problem.observables import Observables
+from bvpframe.problem.results import Check
+from bvpframe.routes.records import Arrival, Cause, Failure
+from bvpframe.routes.walker import Walker
+
+LAST_SEED = 1e-8  # not 0, since a symmetry may leave a family of solutions, of which it picks one
+# For a lattice and for a mechanical model: the error that is enough, over E_sph T_sph, and the most doublings.
+LATTICE_EFFORT, MECHANICAL_EFFORT = (1e-4, 3), (2e-5, 6)
+RAMP_LIMIT = 4e-3  # of E_sph T_sph
+
+
+def unaided(start: Walker, conclude: Callable[[Walker], Arrival | Failure]) -> Arrival | Failure:
+    """What `conclude` makes of the point once its aids are removed. `start` keeps them, for the way to the next."""
+    aided = start.here.state.seed or start.here.state.contour.ramp
+    walker = start.branch() if aided else start
+    errors = remove_seed(walker) or slow_ramp(walker)
+    found = errors if isinstance(errors, Failure) else conclude(walker)
+    if isinstance(found, Failure) or isinstance(errors, Failure):
+        return found
+    if errors:
+        unit, limit = found.stop.setting.scale.of("F"), RAMP_LIMIT * walker.lattices.natural_exponent
+        found.stop.checks["ramp"] = Check(errors["ramp"].exponent * unit, limit * unit)
+    return replace(found, errors=errors | found.errors)
+
+
+def remove_seed(walker: Walker) -> Failure | None:
+    return walker.set_strength("seed", LAST_SEED) if walker.here.state.seed > LAST_SEED else None
+
+
+def slow_ramp(walker: Walker) -> dict[str, Observables] | Failure:
+    """Double the ramp until the result stands still. Returns its error, by source."""
+    setting, natural = walker.here.setting, walker.lattices.natural_exponent
+    if not walker.here.state.contour.ramp:
+        return {}
+    aim, doublings = LATTICE_EFFORT if setting.system.grid.is_lattice else MECHANICAL_EFFORT
+    if failure := walker.converge():
+        return failure
+    errors: Observables | None = None
+    change: Array | None = None
+    for _ in range(doublings):
+        before, contour = walker.here, walker.here.state.contour
+        clear = contour.incoming[contour.ramp :]
+        rising = setting.schedule.ramp(2 * contour.ramp_length, clear[0])
+        longer = with_incoming(before.state, np.r_[rising, clear], len(rising), len(clear))
+        if walker.settle(setting, longer, before.goal) or walker.converge():
+            walker.trail = [before]
+            break
+        # The result swings about its limit, so a change can be small by accident, and the one before counts too.
+        previous, change = change, np.abs(np.subtract(astuple(walker.here.measured), astuple(before.measured)))
+        errors = Observables(*(3 * change if previous is None else np.maximum(change, previous / 4)).tolist())
+        if _size(errors, before.measured) < aim * natural:
+            break
+    if errors is None or _size(errors, walker.here.measured) > RAMP_LIMIT * natural:
+        return walker.failure(Cause.NOT_ADIABATIC)
+    return {"ramp": errors}
+
+
+def _size(errors: Observables, values: Observables) -> float:
+    """As an action. F is stationary in the other quantities, so they may move further."""
+    return max(errors.exponent, errors.particles, abs(errors.theta * values.particles) / 30)

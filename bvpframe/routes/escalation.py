@@ -1,0 +1,59 @@
+"""Going on with a better lattice than the model's own, where that has failed."""
+
+import logging
+
+from bvpframe.model.base import LatticeModel, Model
+from bvpframe.problem.budget import slice_size
+from bvpframe.problem.checks import OF_RESOLUTION
+from bvpframe.problem.state import Targets
+from bvpframe.problem.transfer import configuration_of
+from bvpframe.routes.lattices import in_box
+from bvpframe.routes.records import Arrival, Failure, Stop
+from bvpframe.routes.recovery import finer_lattice_for
+from bvpframe.routes.route import Route
+
+FINEST_TIME = 16  # the time_resolution at which a mechanical model gives up
+LARGEST_BOX = 3.0  # times a model's default
+COSTLY = 1400  # variables in a slice, above which a solve takes many minutes
+
+logger = logging.getLogger(__name__)
+
+
+def persist(route: Route, targets: Targets, refine: bool = False) -> tuple[Route, Arrival | Failure]:
+    """`route.reach(targets)`, and the route that it ended on.
+
+    A mechanical model's time steps are cheap, so they are shortened unless the user has set them. A lattice is changed
+    only with `refine`.
+    """
+    model = route.lattices.model
+    may_change = refine or (not isinstance(model, LatticeModel) and route.lattices.asked.time_resolution == 1)
+    while isinstance(found := route.reach(targets), Failure):
+        if not may_change or not (better := _better_lattice(route, found)):
+            break
+        route = resumed(route, better, route.latest.trail[-3:][0])
+    return route, found
+
+
+def resumed(old: Route, model: Model, stop: Stop, crossing: Targets | None = None) -> Route:
+    """A route on another lattice, which starts from a stop of the old one."""
+    logger.info("moving to %s", ", ".join(f"{name} = {value}" for name, value in model.parameters.items()))
+    route = Route(old.lattices.of(model), old.epsilon)
+    route.start_from(configuration_of(stop.state, stop.measured), crossing)
+    return route
+
+
+def _better_lattice(route: Route, failure: Failure) -> Model | None:
+    model, stop = route.lattices.model, route.latest.here if route.latest.trail else None
+    if stop is None or stop.setting.model != model:
+        return None
+    if not isinstance(model, LatticeModel):
+        coarse = failure.check == "energy" and model.time_resolution < FINEST_TIME
+        return model.replace(time_resolution=2 * model.time_resolution) if coarse else None
+    better: LatticeModel | None = None
+    if stop.measured.theta < 0:
+        return None
+    if failure.check in ("linearity", "delta") and model.box < LARGEST_BOX * type(model).box:
+        better = in_box(model, 1.5 * model.box)
+    elif failure.name in (*OF_RESOLUTION, "convergence") and "period" not in stop.goal.targets:
+        better = finer_lattice_for(stop, route.lattices)
+    return better if better and slice_size(better) <= COSTLY else None

@@ -1,0 +1,156 @@
+"""The route to a periodic instanton. F, E and T come from BC alone, and AB is needed only to count the particles."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from bvpframe.problem.observables import Observables
+from bvpframe.problem.setting import Setting
+from bvpframe.problem.state import Goal, Targets
+from bvpframe.problem.transfer import configuration_of, resample
+from bvpframe.routes.aids import remove_seed, slow_ramp
+from bvpframe.routes.instanton import DEEP, descent, with_incoming_leg
+from bvpframe.routes.records import Arrival, Cause, Failure, Stop
+from bvpframe.routes.recovery import finish, go, longer_leg
+from bvpframe.routes.walker import Walker
+
+LOWEST = 1e-9  # of E_sph: the lowest energy that round-off leaves any meaning to
+COUNTABLE = 1e-3  # of E_sph
+ZERO_ENERGY_AIM = 1e-5  # of E_sph T_sph
+MOST_SLICES = 40_000
+NOTHING = Observables(*[0.0] * 7)
+
+
+def reach_instanton(walker: Walker, first: Setting, targets: Targets) -> Arrival | Failure:
+    """From where the walker stands, or else from the sphaleron."""
+    top, energy = first.sphaleron_energy, targets.get("energy")
+    if energy == 0:
+        return _zero_energy(walker, first)
+    if energy and energy >= top:
+        return Failure(Cause.ABOVE_SPHALERON, first.model, None, targets)
+    if energy and energy < DEEP * top:
+        targets = {"initial_energy": energy, "theta": 0.0}
+    if not walker.trail or first.system.seed or _onward(walker, targets):
+        failure = _down_to(walker, first, energy) if energy else _to_period(walker, first, targets["period"])
+        if failure := failure or _onward(walker, targets):
+            return failure
+    return _counted(walker)
+
+
+def stand_on_instanton(walker: Walker, setting: Setting, energy: float, ramp: float | None = None) -> Failure | None:
+    """With AB attached, as the start of a route to other points."""
+    if failure := _down_to(bare := Walker(walker.lattices), setting, energy):
+        return failure
+    return _attach(walker, bare.here, energy, ramp)
+
+
+def at_turning_point(measured: Observables) -> Observables:
+    """With the energy of the turning point for E. `W + E T` is the action, which stays as it is."""
+    shift = (measured.energy - measured.initial_energy) * measured.period
+    return replace(measured, energy=measured.initial_energy, exponent=measured.exponent + shift)
+
+
+def _down_to(walker: Walker, setting: Setting, energy: float) -> Failure | None:
+    walker.trail = []
+    for stop in descent(setting, energy):
+        walker.record(stop)
+    if walker.trail and energy in walker.here.goal.targets.values():
+        return None
+    return Failure(Cause.NO_INSTANTON, setting.model, walker.here if walker.trail else None, {"energy": energy})
+
+
+def _to_period(walker: Walker, setting: Setting, period: float) -> Failure | None:
+    """To the instanton nearest to this period. Of several, one at which T rises as E falls has the least action."""
+    known, found = [(setting.sphaleron_energy, setting.sphaleron_period)], None
+    for stop in descent(setting, LOWEST * setting.sphaleron_energy):
+        known.append((stop.measured.initial_energy, stop.state.period))
+        (higher, before), (lower, now) = known[-2:]
+        if min(before, now) <= period <= max(before, now):
+            found = stop, higher * (lower / higher) ** ((period - before) / (now - before))
+            if now > before or setting.system.grid.is_lattice:
+                break
+        if now > 2 * max(period, setting.sphaleron_period):
+            break
+    if not found:
+        periods = [period * setting.scale.time for _, period in known]
+        return Failure(
+            Cause.NO_SUCH_PERIOD, setting.model, None, {"period": period}, facts=(min(periods), max(periods))
+        )
+    walker.trail = [found[0]]
+    return walker.walk({"initial_energy": min(found[1], (1 - 1e-6) * setting.sphaleron_energy), "theta": 0.0})
+
+
+def _onward(walker: Walker, targets: Targets) -> Failure | None:
+    return (
+        go(walker, targets)
+        or finish(walker, targets)
+        or _on_own_steps(walker)
+        or remove_seed(walker)
+        or walker.verify()
+    )
+
+
+def _on_own_steps(walker: Walker) -> Failure | None:
+    """BC has grown on the way, and the result must not depend on when."""
+    here, schedule = walker.here, walker.here.setting.schedule
+    if len(schedule.contour(ramp=0, period=here.state.period).euclidean) == len(here.state.contour.euclidean):
+        return None
+    return walker.settle(here.setting, resample(configuration_of(here.state, here.measured), here.setting), here.goal)
+
+
+def _attach(walker: Walker, instanton: Stop, energy: float, ramp: float | None = None) -> Failure | None:
+    setting, goal = instanton.setting, Goal({"energy": energy, "theta": 0.0}, seed=instanton.goal.seed)
+    if whole := with_incoming_leg(setting, instanton.state, ramp):
+        return walker.settle(setting, whole, goal)
+    return Failure(Cause.NO_VACUUM_BEHIND, setting.model, instanton, goal.targets)
+
+
+def _counted(bare: Walker) -> Arrival:
+    """With its particles if they can be counted, and then with AB. N is NaN if they cannot."""
+    stop, walker = bare.here, Walker(bare.lattices)
+    share = stop.measured.initial_energy / stop.setting.sphaleron_energy
+    values = at_turning_point(stop.measured) if "initial_energy" in stop.goal.targets or share < DEEP else stop.measured
+    if not stop.setting.modes.count:
+        values = replace(values, particles=0.0)
+    if share < COUNTABLE or _attach(walker, stop, stop.measured.energy):
+        return Arrival(values, "direct", stop)
+    targets = stop.goal.targets if "period" in stop.goal.targets else walker.here.goal.targets
+    failure = go(walker, targets, [longer_leg]) or slow_ramp(walker)
+    if isinstance(failure, Failure) or (walker.verify() is not None and not _passes_but_for_energy(walker.here)):
+        return Arrival(values, "direct", stop)
+    if share > DEEP and walker.here.checks["energy"].passed:
+        return Arrival(walker.here.measured, "direct", walker.here)
+    return Arrival(
+        replace(values, particles=walker.here.measured.particles), "direct", replace(walker.here, checks=stop.checks)
+    )
+
+
+def _passes_but_for_energy(stop: Stop) -> bool:
+    return "residual" in stop.checks and all(check.passed for name, check in stop.checks.items() if name != "energy")
+
+
+def _zero_energy(walker: Walker, setting: Setting) -> Arrival | Failure:
+    """`W(0) = W(E) + E T / (1 - p)`, where T goes as `E^-p`. The error is from the drift of p."""
+    walker.trail, remainder, error = [], math.nan, math.inf
+    for stop in descent(setting, LOWEST * setting.sphaleron_energy):
+        walker.record(stop)
+        if len(walker.trail) > 2 and stop.measured.initial_energy < COUNTABLE * setting.sphaleron_energy:
+            logs = np.log([(known.measured.initial_energy, known.state.period) for known in walker.trail[-3:]])
+            earlier, power = ((b[1] - a[1]) / (a[0] - b[0]) for a, b in pairwise(logs))
+            remainder = stop.measured.initial_energy * stop.state.period / (1 - power)
+            error = (
+                4 * remainder * abs(power - earlier) / (logs[0, 0] - logs[2, 0]) / (1 - power) ** 2
+                if power < 0.9
+                else math.inf
+            )
+            if error < ZERO_ENERGY_AIM * walker.lattices.natural_exponent or len(stop.state.y) > MOST_SLICES:
+                break
+    if not error < 100 * ZERO_ENERGY_AIM * walker.lattices.natural_exponent:
+        return Failure(Cause.NO_INSTANTON, setting.model, walker.here if walker.trail else None, {"energy": 0.0})
+    if failure := _onward(walker, walker.here.goal.targets):
+        return failure
+    exponent = at_turning_point(walker.here.measured).exponent + remainder
+    errors = {"zero energy": replace(NOTHING, exponent=float(error))}
+    return Arrival(replace(NOTHING, exponent=float(exponent)), "direct", walker.here, errors=errors)

@@ -1,0 +1,54 @@
+"""One checked point in the model's units, refined if that is asked, or the refusal."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from bvpframe.errors import NoSolution
+from bvpframe.problem.kinematics import require_kinematics
+from bvpframe.problem.results import Solution
+from bvpframe.problem.state import Targets
+from bvpframe.routes.advice import refusal
+from bvpframe.routes.allowed import over_the_top
+from bvpframe.routes.escalation import persist
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.records import Failure
+from bvpframe.routes.report import passing_freely, solution_of
+from bvpframe.routes.route import Route
+from bvpframe.studies.refinement import refine
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Question:
+    targets: Targets  # in the model's units
+    epsilon: float | None
+    refine: bool
+
+    def route(self, lattices: Lattices) -> Route:
+        """A new one, once the question is known to make sense there."""
+        final = lattices.final
+        require_kinematics(final.scale.internal(self.targets), final)
+        final.schedule.contour()  # refuses a time step or a size that cannot work, before the long run
+        return Route(lattices, self.epsilon and self.epsilon / final.scale.of("epsilon"))
+
+    def answer(self, route: Route, with_last_good: bool = True) -> Solution | NoSolution:
+        lattices, final = route.lattices, route.lattices.final
+        targets = final.scale.internal(self.targets)
+        if final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy:
+            passage = over_the_top(final, targets["energy"])
+            return (
+                refusal(passage, lattices)
+                if isinstance(passage, Failure)
+                else passing_freely(final, self.targets["energy"], passage)
+            )
+        route, arrival = refine(route, targets) if self.refine else persist(route, targets)
+        if not isinstance(arrival, Failure):
+            solution = solution_of(arrival, final, self.targets)
+            return replace(solution, epsilon=self.epsilon) if solution.epsilon and self.epsilon else solution
+        require_kinematics(targets, final, closely=True)
+        failure = refusal(arrival, lattices, self.refine)
+        if with_last_good:
+            logger.info("looking for the last solution that passes its checks")
+            failure.last_good = (good := route.last_good()) and solution_of(good, final, {})
+        return failure
