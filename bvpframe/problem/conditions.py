@@ -17,27 +17,31 @@ class IncomingWaves:
     """Free particles come in: `f = exp(-theta + i delta) conj(g*)` for each oscillator.
 
     A gauge mode has `Re z = 0` and the real part of Gauss' law. A free coordinate has `Im X = 0` and `Im p = delta`,
-    and then the oscillators do without delta.
+    and then the oscillators do without delta. `Contour.tau` shifts these in imaginary time.
     """
 
     def __init__(self, state: State) -> None:
         self._system, self._modes, self._step = state.system, state.modes, state.first_step
-        self.basis = state.modes.basis
+        self.basis, self._contour = state.modes.basis, state.contour
         self._twist = 0 if len(state.system.free) else 1j
         self._gauge = slice(state.modes.count, state.modes.count + state.modes.gauge_count)
 
     def residual(self, y: Array, p: Array, theta: float, delta: float) -> Array:
         z, momentum = self._modes.project(y, p)
         f, g = self._modes.amplitudes(z, momentum, self._step)
-        damped = np.exp(-theta - self._twist * delta) * g
+        damped = np.exp(-theta - self._modes.frequencies * self._contour.tau(theta) - self._twist * delta) * g
         charge = self._system.gauge.generators(y) @ p if self._system.gauge.count else np.empty(0)
         free = slice(self._gauge.stop, None)
-        first = [(f - damped).real, z[self._gauge].real, z[free].imag]
+        first = [
+            (f - damped).real,
+            z[self._gauge].real,
+            z[free].imag + self._contour.tau(theta) / 2 * momentum[free].real,
+        ]
         return np.concatenate([*first, (f + damped).imag, charge.real, momentum[free].imag - delta])
 
     def jacobian(self, y: Array, p: Array, theta: float, delta: float) -> tuple[sparse.coo_array, Array]:
         n, count, gauge = len(y), self._modes.count, self._system.gauge
-        h = np.exp(-theta - self._twist * delta)
+        h = np.exp(-theta - self._modes.frequencies * self._contour.tau(theta) - self._twist * delta)
         on_z = np.sqrt(self._modes.stepped_frequencies(self._step) / 2)
         on_p = -0.5j / on_z
         k, gauged, free = np.split(np.arange(n), [count, self._gauge.stop])
@@ -48,6 +52,7 @@ class IncomingWaves:
             (n + k, n + k, -1j * (1 - h) * on_p),
             (gauged, gauged, np.ones(len(gauged))),
             (free, free, np.full(len(free), -1j)),
+            (free, n + free, np.full(len(free), -self._contour.tau(theta) / 2)),
             (n + free, n + free, np.full(len(free), 1j)),
         ]
         if gauge.count:
@@ -57,7 +62,9 @@ class IncomingWaves:
 
         damped = h * self._modes.amplitudes(*self._modes.project(y, p), self._step)[1]
         parameters = np.zeros((2 * n, 3))
-        for place, change in ((THETA, damped), (DELTA, self._twist * damped)):
+        rates = 1 - self._contour.tie * self._modes.frequencies
+        parameters[free, THETA] = -self._contour.tie / 2 * p[self._system.free].real
+        for place, change in ((THETA, rates * damped), (DELTA, self._twist * damped)):
             parameters[k, place], parameters[n + k, place] = change.real, -change.imag
         parameters[n + free, DELTA] = -1
         return sparse.coo_array((values, (rows, columns)), shape=(2 * n, 4 * n)), parameters

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -12,13 +13,18 @@ from bvpframe.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Contour:
-    """Its steps are `fixed + T * per_period`. C is the origin of time, and B is at `i T / 2`."""
+    """Its steps are `fixed + period * per_period`. C is the origin of time, and B is at `i period / 2`.
+
+    The period is T, unless AB has been steered up or down.
+    """
 
     incoming: Array  # steps of AB; complex ones bend it
     euclidean: Array  # steps of BC, as fractions of its length
     outgoing: Array  # steps of CD
     regulated_throughout: bool = False  # rather than on CD alone
     ramp: int = 0  # the first steps of AB, along which the interaction is switched on
+    lift: float = 0.0  # with `tie`, see `tau`
+    tie: float = 0.0
 
     @property
     def b(self) -> int:
@@ -59,7 +65,24 @@ class Contour:
 
     def stretched(self, factor: float) -> "Contour":
         """In another unit of time."""
-        return self if factor == 1 else replace(self, incoming=factor * self.incoming, outgoing=factor * self.outgoing)
+        times: dict[str, Any] = {name: factor * getattr(self, name) for name in ("incoming", "outgoing", "lift", "tie")}
+        return replace(self, **times)
+
+    @property
+    def is_lifted(self) -> bool:
+        return bool(self.lift or self.tie)
+
+    def tau(self, theta: float) -> float:
+        """Twice the distance by which A lies below the height T / 2.
+
+        The conditions there make up for it: free motion through that imaginary time adds `w tau` to each oscillator's
+        theta, and `p tau / 2` to -Im X.
+        """
+        return self.lift - self.tie * theta
+
+    def excess(self, theta: float) -> float:
+        """T less the period."""
+        return self.tau(theta) - 2 * float(self.incoming.imag.sum())
 
     def steps(self, period: float) -> Array:
         return self.fixed + period * self.per_period

@@ -67,7 +67,8 @@ class Equations:
             drift, energy = layout.comm.allreduce(np.array([drift, energy]))
             if layout.is_first:
                 y, p = at.y[0], -at.action_gradient[0]
-                values = {"energy": energy, "period": at.parameters[0], "theta": at.parameters[1]}
+                period, theta = at.parameters[:2]
+                values = {"energy": energy, "period": period + self._contour.excess(theta), "theta": theta}
                 if "particles" in self._goal.targets and isinstance(self._start, IncomingWaves):
                     values["particles"] = self._start.particles(y, p)[0]
                 if "initial_energy" in self._goal.targets:
@@ -107,7 +108,11 @@ class Equations:
         if self._shift is None:
             top[0] = self._start.phase(y, p)[1]
         for k, (name, value) in enumerate(self._targets(), 1):
-            top_parameters[k, :2] = {"energy": (energy_rate, 0), "period": (1, 0), "theta": (0, 1)}.get(name, 0)
+            top_parameters[k, :2] = {
+                "energy": (energy_rate, 0),
+                "period": (1, -self._contour.tie),
+                "theta": (0, 1),
+            }.get(name, 0)
             if name == "particles" and isinstance(self._start, IncomingWaves):
                 top[k] = self._start.particles(y, p)[1]
             if name == "initial_energy":

@@ -38,12 +38,15 @@ def measure(state: State) -> Observables:
     z, momentum = modes.project(state.y[0], p)
     occupations = modes.occupations(state.y[0], p, state.first_step)
     boundary = (z[: modes.count] @ momentum[: modes.count]).imag
+    contour, tau = state.contour, state.contour.tau(state.theta)
+    period = state.period + contour.excess(state.theta)
+    boundary -= occupations @ (state.theta + tau * modes.frequencies) + tau * np.sum(p[system.free].real ** 2)
     return Observables(
         energy=float(energy),
         initial_energy=initial,
         linear_energy=float(modes.frequencies @ occupations + np.sum(p[system.free] ** 2).real / 2),
         particles=float(occupations.sum()),
-        period=state.period,
+        period=period,
         theta=state.theta,
-        exponent=float(exponent + boundary - occupations.sum() * state.theta),
+        exponent=float(exponent + boundary - energy * (period - tau - state.period)),
     )

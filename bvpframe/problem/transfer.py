@@ -23,7 +23,8 @@ def configuration_of(state: State, measured: Observables) -> Configuration:
         positions=system.grid.positions if system.grid.is_lattice else np.empty(0),
         fields=system.unpack(state.y),
         delta=state.delta,
-        **scale.quoted({name: getattr(measured, name) for name in ("energy", "particles", "period", "theta")}),
+        **scale.quoted({name: getattr(measured, name) for name in ("energy", "particles", "theta")}),
+        period=state.period * scale.time,
         epsilon=state.epsilon * scale.of("epsilon"),
     )
 
@@ -41,7 +42,7 @@ def resample(
     known = old.incoming[old.ramp :].real[::-1]
     if contour is None:
         needed = known.sum() if len(system.free) else 0
-        ramp = old.ramp_length if same_ramp or (old.ramp and not schedule.first_ramp) else None
+        ramp = old.ramp_length if same_ramp else None
         contour = schedule.contour(needed, old.outgoing.sum(), ramp, period)
         contour = replace(contour, regulated_throughout=old.regulated_throughout)
         contour = contour if old.b else replace(contour, incoming=np.empty(0), ramp=0)

@@ -40,7 +40,7 @@ def require_nearly_exact(system: System, height: float) -> None:
     placed = exact.copy()
     placed[bound] = declared[bound]
     if not abs(system.potential_energy(placed)) <= (ROUNDED if rounded else ROUGH) * height:
-        nearest = describe_place(system, exact, digits=12)
+        nearest = describe_place(system, exact, 12, bound_only=True)
         raise _not_stationary(system, f"Give the `vacuum` of a minimum. The nearest stationary point is {nearest}.")
     if not abs(system.potential_energy(declared) - system.potential_energy(placed)) <= FELT * height:
         raise _not_stationary(
@@ -52,13 +52,14 @@ def where_it_went(system: System) -> list[str]:
     moved = np.abs(system.vacuum - system.declared_vacuum)[_bound(system)].max(initial=0)
     if moved <= 1e-9 * np.linalg.norm(probes(system)[0] - system.declared_vacuum):
         return []
-    return [f"The vacuum was polished to the minimum at {describe_place(system, system.vacuum, digits=8)}."]
+    return [f"The vacuum was polished to the minimum at {describe_place(system, system.vacuum, 8, bound_only=True)}."]
 
 
-def describe_place(system: System, y: Array, digits: int = 4) -> str:
+def describe_place(system: System, y: Array, digits: int = 4, bound_only: bool = False) -> str:
     """Round-off is shown as 0."""
     visible = np.where(np.abs(y) > 1e-10 * np.linalg.norm(probes(system)[0] - system.declared_vacuum), y, 0)
-    return ", ".join(f"{name} = {value:.{digits}g}" for name, value in system.unpack(visible).items())
+    values, names = system.unpack(visible), [field.name for field in system.fields if not (bound_only and field.free)]
+    return ", ".join(f"{name} = {values[name]:.{digits}g}" for name in names)
 
 
 def _bound(system: System) -> Array:

@@ -19,6 +19,7 @@ FINDINGS = {
     Cause.PERIOD_VANISHES: "The period T falls to zero just beyond {reached}, on the way to {heading}. There more "
     "energy has stopped helping: F is at its least for this N.",
     Cause.STILL_INTERACTING: "At {reached} the free coordinate does not get clear of the barrier, however long AB is.",
+    Cause.NEAR_SINGULARITY: "At {reached}, on the way to {heading}, singularities in complex time close in on AB.",
     Cause.RUNS_AWAY: "The fields blow up after tunneling, so the regulator cannot be used.",
     Cause.UNREGULATED: "The direct solutions end near {reached}. Above the line E_1(N) the system tunnels onto the "
     "sphaleron, and without a regulator the solution ends in the wrong vacuum.",

@@ -9,12 +9,13 @@ from bvpframe.arrays import Array
 from bvpframe.problem.evolution import with_incoming
 from bvpframe.problem.observables import Observables
 from bvpframe.problem.results import Check
+from bvpframe.problem.tuning import retuned
 from bvpframe.routes.records import Arrival, Cause, Failure
 from bvpframe.routes.walker import Walker
 
 LAST_SEED = 1e-8  # not 0, since a symmetry may leave a family of solutions, of which it picks one
-# For a lattice and for a mechanical model: the error that is enough, over E_sph T_sph, and the most doublings.
-LATTICE_EFFORT, MECHANICAL_EFFORT = (1e-4, 3), (2e-5, 6)
+# For a lattice and for a mechanical model: the error that is enough, over E_sph T_sph, and the most growth of the ramp.
+LATTICE_EFFORT, MECHANICAL_EFFORT = (1e-4, 16), (2e-5, 64)
 RAMP_LIMIT = 4e-3  # of E_sph T_sph
 
 
@@ -38,30 +39,46 @@ def remove_seed(walker: Walker) -> Failure | None:
 
 def slow_ramp(walker: Walker) -> dict[str, Observables] | Failure:
     """Double the ramp until the result stands still. Returns its error, by source."""
-    setting, natural = walker.here.setting, walker.lattices.natural_exponent
     if not walker.here.state.contour.ramp:
         return {}
-    aim, doublings = LATTICE_EFFORT if setting.system.grid.is_lattice else MECHANICAL_EFFORT
+    schedule, natural = walker.here.setting.schedule, walker.lattices.natural_exponent
+    aim, longest = LATTICE_EFFORT if walker.here.state.system.grid.is_lattice else MECHANICAL_EFFORT
     if failure := walker.converge():
         return failure
-    errors: Observables | None = None
-    change: Array | None = None
-    for _ in range(doublings):
-        before, contour = walker.here, walker.here.state.contour
-        clear = contour.incoming[contour.ramp :]
-        rising = setting.schedule.ramp(2 * contour.ramp_length, clear[0])
-        longer = with_incoming(before.state, np.r_[rising, clear], len(rising), len(clear))
-        if walker.settle(setting, longer, before.goal) or walker.converge():
-            walker.trail = [before]
-            break
-        # The result swings about its limit, so a change can be small by accident, and the one before counts too.
-        previous, change = change, np.abs(np.subtract(astuple(walker.here.measured), astuple(before.measured)))
-        errors = Observables(*(3 * change if previous is None else np.maximum(change, previous / 4)).tolist())
-        if _size(errors, before.measured) < aim * natural:
+    values, errors = [astuple(walker.here.measured)], None
+    while walker.here.state.contour.ramp_length < 0.9 * longest * schedule.first_ramp and _doubled(walker):
+        values.append(astuple(walker.here.measured))
+        errors = _errors(np.abs(np.diff(values, axis=0)))
+        if _size(errors, walker.here.measured) < aim * natural:
             break
     if errors is None or _size(errors, walker.here.measured) > RAMP_LIMIT * natural:
         return walker.failure(Cause.NOT_ADIABATIC)
     return {"ramp": errors}
+
+
+def _doubled(walker: Walker) -> bool:
+    before = walker.here
+    setting, state, contour = before.setting, before.state, before.state.contour
+    schedule, clear = setting.schedule, contour.incoming[contour.ramp :]
+    if contour.is_lifted:
+        setting, state = retuned(
+            setting, state, schedule.ramp(min(2 * contour.ramp_length, 8 * schedule.first_ramp), schedule.step)
+        )
+    rising = schedule.ramp(2 * contour.ramp_length, clear[0].real)
+    longer = with_incoming(state, np.r_[rising, clear], len(rising), len(clear))
+    if walker.settle(setting, longer, before.goal) or walker.converge():
+        walker.trail = [before]
+    return walker.here is not before
+
+
+def _errors(changes: Array) -> Observables:
+    """The result swings about its limit, so a change can be small by accident, and the one before counts too.
+
+    Near a resonance the changes hardly shrink, and several more of their size may be to come.
+    """
+    shrinks = len(changes) > 1 and changes[-1, -1] < changes[-2, -1] / 2
+    earlier = changes[-2] / 4 if len(changes) > 1 else 0
+    return Observables(*np.maximum((1 if shrinks else 3) * changes[-1], earlier).tolist())
 
 
 def _size(errors: Observables, values: Observables) -> float:

@@ -37,7 +37,7 @@ def persist(route: Route, targets: Targets, refine: bool = False) -> tuple[Route
 def resumed(old: Route, model: Model, stop: Stop, crossing: Targets | None = None) -> Route:
     """A route on another lattice, which starts from a stop of the old one."""
     logger.info("moving to %s", ", ".join(f"{name} = {value}" for name, value in model.parameters.items()))
-    route = Route(old.lattices.of(model), old.epsilon)
+    route = old.on(old.lattices.of(model))
     route.start_from(configuration_of(stop.state, stop.measured), crossing)
     return route
 
@@ -47,7 +47,7 @@ def _better_lattice(route: Route, failure: Failure) -> Model | None:
     if stop is None or stop.setting.model != model:
         return None
     if not isinstance(model, LatticeModel):
-        coarse = failure.check == "energy" and model.time_resolution < FINEST_TIME
+        coarse = failure.check == "energy" and model.time_resolution < (FINEST_TIME if stop.measured.theta >= 0 else 2)
         return model.replace(time_resolution=2 * model.time_resolution) if coarse else None
     better: LatticeModel | None = None
     if stop.measured.theta < 0:

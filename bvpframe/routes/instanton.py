@@ -19,7 +19,7 @@ from bvpframe.routes.records import Stop
 FIRST_DEPTHS = (0.1, 0.03, 0.01)
 # Below this share of E_sph, the energy is taken on the turning point: the other one is lost in the time step's error.
 DEEP = 0.05
-SEED = 0.01
+SEEDS = 0.01, 0.1  # in a well, its effect on N must stand out from that of a short ramp
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def descent(setting: Setting, energy: float) -> Iterator[Stop]:
 
     def goal_at(s: float) -> Goal:
         share = math.exp(-((s * depth) ** 2))
-        seed = SEED * min(math.sqrt(share), 3 * abs(s) * depth) if setting.system.seed else 0
+        seed = SEEDS[setting.is_bound] * min(math.sqrt(share), 3 * abs(s) * depth) if setting.system.seed else 0
         return Goal({name: energy if s == 1 else top * share, "theta": 0.0}, seed=seed)
 
     logger.info("following periodic instantons down from the sphaleron")

@@ -43,6 +43,7 @@ class Cause(Enum):
     NOT_CONVERGED = auto()
     PERIOD_VANISHES = auto()
     STILL_INTERACTING = auto()
+    NEAR_SINGULARITY = auto()
     RUNS_AWAY = auto()
     UNREGULATED = auto()
     NOT_ADIABATIC = auto()

@@ -10,6 +10,7 @@ from bvpframe.problem.checks import resolution_limit
 from bvpframe.problem.evolution import with_incoming
 from bvpframe.problem.resolution import resolving_lattice
 from bvpframe.problem.state import Targets
+from bvpframe.problem.steering import steered
 from bvpframe.problem.targets import values_of
 from bvpframe.problem.transfer import configuration_of, resample
 from bvpframe.routes.lattices import Lattices
@@ -19,6 +20,8 @@ from bvpframe.routes.walker import Walker
 from bvpframe.runtime.ranks import on_first_rank
 
 Recovery = Callable[[Walker, Failure], bool]
+MOST_MOVES = 6
+PINCHED = 25.0  # the stress at which singularities have closed in on AB from both sides
 LONGEST_LEG = 40_000  # steps
 
 
@@ -28,8 +31,31 @@ def longer_leg(walker: Walker, failure: Failure) -> bool:
         return False
     contour, setting = state.contour, walker.here.setting
     rising, clear = np.split(contour.incoming, [contour.ramp])
-    longer = with_incoming(state, np.r_[rising, np.full(len(clear) // 2, clear[0]), clear], contour.ramp, len(clear))
+    longer = with_incoming(
+        state, np.r_[rising, np.full(len(clear) // 2, clear[0].real), clear], contour.ramp, len(clear)
+    )
     return not walker.settle(setting, longer, walker.here.goal)
+
+
+def steered_leg(walker: Walker, failure: Failure) -> bool:
+    """Move AB for as long as that calms it. The walk goes on in any case, and may be more stressed than it now is."""
+    if failure.cause is not Cause.NEAR_SINGULARITY or not walker.steers:
+        return False
+    stress = walker.stress()
+    for _ in range(MOST_MOVES):
+        trail, here = walker.trail, walker.here
+        guess = steered(here.state)
+        solved = here.setting.newton(guess).solve(guess, here.goal, rough=True).state
+        if solved:
+            walker.record(Stop(here.setting, solved, here.goal, here.setting.measure(solved)))
+        if not solved or walker.stress() > stress:
+            walker.trail = trail
+            break
+        before, stress = stress, walker.stress()
+        if stress > 0.97 * before:
+            break
+    walker.tolerated = 1.15 * stress
+    return stress < PINCHED
 
 
 def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
@@ -64,7 +90,7 @@ def weaker_regulator(walker: Walker, failure: Failure) -> bool:
 
 
 def go(
-    walker: Walker, targets: Targets, recoveries: Sequence[Recovery] = (longer_leg, finer_lattice)
+    walker: Walker, targets: Targets, recoveries: Sequence[Recovery] = (longer_leg, steered_leg, finer_lattice)
 ) -> Failure | None:
     while failure := walker.walk(targets):
         if not any(recover(walker, failure) for recover in recoveries):

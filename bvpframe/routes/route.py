@@ -6,6 +6,7 @@ from bvpframe.errors import InputError
 from bvpframe.problem.contour import Contour
 from bvpframe.problem.results import Configuration
 from bvpframe.problem.state import NO_PARTICLES, Goal, Targets
+from bvpframe.problem.steering import tied_to_main_mode
 from bvpframe.problem.targets import is_instanton
 from bvpframe.problem.transfer import euclidean_part, resample
 from bvpframe.routes.aids import unaided
@@ -16,7 +17,7 @@ from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.path import Via
 from bvpframe.routes.periodic import reach_instanton, stand_on_instanton
 from bvpframe.routes.records import Arrival, Cause, Failure
-from bvpframe.routes.recovery import finer_lattice, finish, go, longer_leg, weaker_regulator
+from bvpframe.routes.recovery import finer_lattice, finish, go, longer_leg, steered_leg, weaker_regulator
 from bvpframe.routes.regulator import regulate, remove_regulator
 from bvpframe.routes.walker import SAFELY_BELOW, Walker
 
@@ -32,6 +33,7 @@ class Route:
         self.lattices, self.epsilon = lattices, epsilon
         self._first = lattices.first
         self._ramp = self._first.schedule.first_ramp
+        self._steers = self._first.is_bound and self._first.system.seed is not None
         self._can_regulate = self._first.system.regulator is not None and epsilon != 0
         if epsilon and not self._can_regulate:
             raise InputError(f"{lattices.model.name} has no regulator(), so epsilon must be 0 or left out.")
@@ -43,13 +45,25 @@ class Route:
     def latest(self) -> Walker:
         return next((walker for walker in (self.regulated, self.direct) if walker.trail), self._instantons)
 
+    def on(self, lattices: Lattices) -> "Route":
+        """A new route on other lattices, which keeps what this one has learnt about AB."""
+        route = Route(lattices, self.epsilon)
+        route._ramp, route._steers = self._ramp, self._steers
+        route._forget()
+        return route
+
     def start_from(self, source: Configuration, crossing: Targets | None = None, via: Via | None = None) -> None:
         """Begin at a solution on any lattice, if it can be carried over. `crossing` is known to lie beyond E_1(N).
 
         If it solves another model, `via(s)` may lead from that one at s = 0 to ours at s = 1.
         """
         final, walker = self.lattices.final, self.regulated if source.epsilon else self.direct
-        if final.system.seed or source.theta >= NO_PARTICLES or (source.epsilon and not self._can_regulate):
+        if (
+            final.system.seed
+            or source.contour.is_lifted
+            or source.theta >= NO_PARTICLES
+            or (source.epsilon and not self._can_regulate)
+        ):
             return  # these give no handle on their neighbours
         held = {"theta": 0.0} if source.theta == 0 else {"particles": source.particles}
         goal = Goal(final.scale.internal({"energy": source.energy} | held), source.epsilon / final.scale.of("epsilon"))
@@ -61,9 +75,11 @@ class Route:
     def reach(self, targets: Targets) -> Arrival | Failure:
         if failure := in_a_row(self._first, targets.get("energy")):
             return failure
+        unsettled = None  # explains more than whatever goes wrong on the longer ramps that it leads to
         while isinstance(result := self._attempt(targets), Failure):
-            if not (self._on_next_lattice(result) or self._on_longer_ramp(result)):
-                return result
+            unsettled = unsettled or (result if result.cause is Cause.NOT_ADIABATIC else None)
+            if not (self._on_next_lattice(result) or self._with_steering(result) or self._on_longer_ramp(result)):
+                return unsettled if unsettled and unsettled.model == result.model else result
             self._forget()
         return in_a_row(self._first, result.values.energy) or result
 
@@ -83,6 +99,22 @@ class Route:
         self._first = finer or self._first
         return finer is not None
 
+    def _with_steering(self, failure: Failure) -> bool:
+        """A singularity is easier to keep away from than to get away from, so AB is steered from the start."""
+        singular = (
+            failure.cause in (Cause.NEAR_SINGULARITY, Cause.STALLED, Cause.TURNED_BACK) or failure.check == "energy"
+        )
+        if (
+            self._steers
+            or not singular
+            or not failure.at
+            or not failure.at.state.theta
+            or self._first.system.grid.is_lattice
+        ):
+            return False
+        self._steers = True
+        return True
+
     def _on_longer_ramp(self, failure: Failure) -> bool:
         """A short ramp hurries past resonances, and what travels on it may be far from the adiabatic solution."""
         unsettled = failure.cause in (Cause.NOT_ADIABATIC, Cause.STALLED, Cause.TURNED_BACK)
@@ -95,7 +127,7 @@ class Route:
         return True
 
     def _forget(self) -> None:
-        self.direct, self.regulated = Walker(self.lattices), Walker(self.lattices)  # the first stays below E_1(N)
+        self.direct, self.regulated = (Walker(self.lattices, steers=self._steers) for _ in range(2))
         self._instantons, self._crossing = Walker(self.lattices), None
 
     def _attempt(self, targets: Targets) -> Arrival | Failure:
@@ -111,6 +143,8 @@ class Route:
             energy = min(max(targets.get("energy", top), DEEP * top), anchor)
             if failure := stand_on_instanton(self.direct, self._first, energy, self._ramp):
                 return failure
+            if self._first.is_bound and self._steers:
+                self.direct.record(replace(self.direct.here, state=tied_to_main_mode(self.direct.here.state)))
             waypoints = self._waypoints(targets)
         if failure := self._directly(waypoints):
             if not self._has_crossed(failure, targets):
@@ -159,7 +193,7 @@ class Route:
             return not (far and self._can_regulate and self._has_crossed(failure, targets)) and finer_lattice(walker)
 
         for waypoint in waypoints:
-            if failure := go(walker, waypoint, (longer_leg, finer_unless_crossed)):
+            if failure := go(walker, waypoint, (longer_leg, steered_leg, finer_unless_crossed)):
                 return failure
         return finish(walker, targets) or walker.check_outcome()
 

@@ -20,6 +20,7 @@ from bvpframe.problem.evolution import with_outgoing
 from bvpframe.problem.results import Check
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal, State, Targets
+from bvpframe.problem.steering import local_rates
 from bvpframe.problem.targets import SYMBOLS, describe, solvable, values_of
 from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.path import History, Path, Via, relax
@@ -31,22 +32,33 @@ FIRST_CHANGE = 0.12  # relative, in a continuation's first step
 SAFELY_BELOW = 0.95  # of the sphaleron's energy: below it a solution cannot have turned to the wrong vacuum
 HOPELESS = 1.3  # times the limit of a check of resolution: going on would waste time
 TIME_FOR_FINER = 0.3  # the same on a lattice that only leads to a finer one, while the jump is still easy
+CALM = 4.0  # the stress up to which a straight AB will do
 TRAIL = 8
 
 logger = logging.getLogger(__name__)
 
 
 class Walker:
-    def __init__(self, lattices: Lattices, trail: Iterable[Stop] = ()) -> None:
+    def __init__(self, lattices: Lattices, trail: Iterable[Stop] = (), steers: bool = False) -> None:
         self.lattices, self.trail = lattices, list(trail)
         self.safe = self.trail[-1] if self.trail else None  # the last stop that is safely below the sphaleron
+        self.steers, self.tolerated = steers, 0.0 if steers else CALM
 
     @property
     def here(self) -> Stop:
         return self.trail[-1]
 
+    def stress(self) -> float:
+        """The largest local rate on AB, over the fastest of the vacuum and the sphaleron."""
+        setting, state = self.here.setting, self.here.state
+        if state.system.grid.is_lattice or not state.contour.b or not state.modes.count:
+            return 0.0
+        return setting.comm.bcast(
+            float(local_rates(state).max()) / max(setting.decay_rate, state.modes.frequencies[-1])
+        )
+
     def branch(self) -> "Walker":
-        return Walker(self.lattices, self.trail)
+        return Walker(self.lattices, self.trail, self.steers)
 
     def failure(self, cause: Cause, heading: Targets | None = None) -> Failure:
         return Failure(cause, self.here.setting.model, self.here, heading or self.here.goal.targets)
@@ -89,6 +101,10 @@ class Walker:
 
         history = self._history(targets, origin, end)
         step = max(1.5 * -history[-2][0] if len(history) > 1 else 0, FIRST_CHANGE / max(length, 1e-12))
+        if (
+            here.state.seed and here.setting.is_bound and here.state.theta == 0
+        ):  # N hardly moves until the seed has grown
+            step *= 1e-4
         return self._take(Path(here.setting, history, goal_at, step), targets, watch=True)
 
     def set_strength(self, name: str, strength: float, beside: State | None = None) -> Failure | None:
@@ -144,6 +160,8 @@ class Walker:
                 return failure
             if watch and setting.still_interacts(state, stop.measured):
                 return self.failure(Cause.STILL_INTERACTING, heading)
+            if watch and self.stress() > self.tolerated:
+                return self.failure(Cause.NEAR_SINGULARITY, heading)
         if path.end is End.ARRIVED:
             return None
         # A check that was failing already, though not yet hopelessly, is the likely cause.
@@ -162,7 +180,10 @@ class Walker:
         }
         if failure := _failed_check(stop, heading, watched):
             return failure
-        if stop.state.period <= 0 and not stop.setting.is_bound:
+        # In a well, more energy at fixed N can mean fewer quanta in the mode that tunnels, and so T < 0.
+        if stop.measured.period <= 0 and not (
+            stop.setting.is_bound and stop.measured.energy < stop.setting.sphaleron_energy
+        ):
             return self.failure(Cause.PERIOD_VANISHES, heading)
         return self._wrong_vacuum(stop, heading)
 

@@ -14,6 +14,7 @@ from bvpframe.store.records import read_arrays, read_attributes, read_model, wri
 OBSERVABLES = ("energy", "particles", "F", "period", "theta", "epsilon", "region", "period_error", "refined")
 OPTIONAL = ("particles", "period", "theta", "period_error", "theta_error")
 SOLVED_AT = ("energy", "particles", "period", "theta", "delta", "epsilon")
+ADDED_TO_CONTOUR = ("ramp", "lift", "tie")  # in version 2
 LEGS = ("incoming", "euclidean", "outgoing")
 
 
@@ -29,7 +30,9 @@ def oldest_version(points: Iterable[Point]) -> int:
 def write_solution(path: Path, solution: Solution) -> None:
     contour = solution.configuration and solution.configuration.contour
     with writing(
-        path, "solution", 2 if contour and (contour.ramp or not contour.b) else oldest_version([solution])
+        path,
+        "solution",
+        2 if contour and (contour.ramp or contour.is_lifted or not contour.b) else oldest_version([solution]),
     ) as file:
         write_model(file, solution.model)
         write_attributes(
@@ -48,8 +51,7 @@ def write_solution(path: Path, solution: Solution) -> None:
             places = {"times": configuration.times, "positions": configuration.positions}
             stored = write_arrays(file, "contour", legs | places).attrs
             stored["regulated_throughout"] = configuration.contour.regulated_throughout
-            if configuration.contour.ramp:
-                stored["ramp"] = configuration.contour.ramp
+            stored.update({name: value for name in ADDED_TO_CONTOUR if (value := getattr(configuration.contour, name))})
             fields = write_arrays(file, "fields", configuration.fields)
             fields.attrs.update({name: getattr(configuration, name) for name in SOLVED_AT})
 

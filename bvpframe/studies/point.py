@@ -11,7 +11,7 @@ from bvpframe.routes.advice import refusal
 from bvpframe.routes.allowed import over_the_top
 from bvpframe.routes.escalation import persist
 from bvpframe.routes.lattices import Lattices
-from bvpframe.routes.records import Failure
+from bvpframe.routes.records import Cause, Failure
 from bvpframe.routes.report import passing_freely, solution_of
 from bvpframe.routes.route import Route
 from bvpframe.studies.refinement import refine
@@ -48,7 +48,7 @@ class Question:
             return replace(solution, epsilon=self.epsilon) if solution.epsilon and self.epsilon else solution
         require_kinematics(targets, final, closely=True)
         failure = refusal(arrival, lattices, self.refine)
-        if with_last_good:
+        if with_last_good and arrival.cause is not Cause.NOT_ADIABATIC:
             logger.info("looking for the last solution that passes its checks")
             failure.last_good = (good := route.last_good()) and solution_of(good, final, {})
         return failure

@@ -91,7 +91,7 @@ def _time_grading(stop: Stop) -> float:
     """The one that leaves the least error for the number of steps, judged by the action on the same fields."""
     setting, source = stop.setting, configuration_of(stop.state, stop.measured)
     own = setting.model.time_grading
-    if stop.state.contour.ramp or not stop.state.contour.b:
+    if stop.state.contour.ramp or stop.state.contour.is_lifted or not stop.state.contour.b:
         return own
 
     def burden(grading: float) -> float:

@@ -28,7 +28,7 @@ def continuum_limit(coarse: Sequence[Arrival], fine: Sequence[Arrival]) -> Arriv
         # Changes shrink by more than half from box to box, but not steadily, so the one before counts too.
         errors = {"box": np.maximum(changes[-1], changes[-2] / 3 if len(changes) > 1 else 0)} | errors
     last = fine[-1] if len(fine) == len(coarse) else coarse[-1]
-    regulated = [astuple(one.errors["regulator"]) for one in (coarse[-1], fine[-1]) if one.errors]
+    regulated = [astuple(one.errors["regulator"]) for one in (coarse[-1], fine[-1]) if "regulator" in one.errors]
     errors["regulator"] = np.max(regulated, axis=0) if regulated else np.zeros_like(correction)
 
     values, total = Observables(*series[-1].tolist()), Observables(*np.sum([*errors.values()], axis=0))
