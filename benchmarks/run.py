@@ -9,9 +9,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
+
+from tables import show
 
 PEER = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1"}
@@ -36,12 +37,6 @@ def solve_from_nothing(output: str) -> float:
     began = time.perf_counter()
     subprocess.check_output([sys.executable, "-m", "bvpframe", *words], env=ONE_THREAD)
     return time.perf_counter() - began
-
-
-def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row), "|")
-    print(flush=True)
 
 
 def gap(ours: Any, theirs: Any) -> float:
