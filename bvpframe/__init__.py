@@ -17,19 +17,21 @@ from bvpframe.problem.table import Missing, Scan, Variation
 if TYPE_CHECKING:
     from bvpframe.analysis.extrapolation import Extrapolation, extrapolate
     from bvpframe.analysis.legendre import Mismatch, legendre
-    from bvpframe.api.checking import Finding, check, validate
+    from bvpframe.api.checking import Finding, check
     from bvpframe.api.files import load, save
     from bvpframe.api.landmarks import classical_boundary, direct_boundary, sphaleron, sphaleron_particles
     from bvpframe.api.scanning import scan
     from bvpframe.api.solving import solve
     from bvpframe.api.template import new
+    from bvpframe.api.validating import validate
     from bvpframe.plots.drawing import plot
 
 # Imported on first use, so that a plugin or a reader of files starts neither MPI nor the compiler.
 _LAZY = {
     "analysis.extrapolation": ("Extrapolation", "extrapolate"),
     "analysis.legendre": ("Mismatch", "legendre"),
-    "api.checking": ("Finding", "check", "validate"),
+    "api.checking": ("Finding", "check"),
+    "api.validating": ("validate",),
     "api.files": ("load", "save"),
     "api.landmarks": ("classical_boundary", "direct_boundary", "sphaleron", "sphaleron_particles"),
     "api.scanning": ("scan",),

@@ -34,4 +34,4 @@ class QM2(Model):
         return q.X > 0
 
     def validation(self) -> Iterable[Comparison]:
-        return compare_with_exact(self, self.omega)
+        return compare_with_exact(self)

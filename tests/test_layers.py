@@ -10,7 +10,7 @@ FLOORS = [
     {"arrays", "errors"},
     {"runtime", "text"},
     {"model", "linear", "continuation"},
-    {"problem"},
+    {"problem", "exact"},
     {"routes"},
     {"studies"},
     {"analysis", "store"},
@@ -50,3 +50,11 @@ def test_every_package_is_installed():
     assert [
         p.parent.name for p in ROOT.glob("bvpframe/*/__init__.py") if f'"bvpframe.{p.parent.name}"' not in listed
     ] == []
+
+
+def test_the_exact_solvers_share_nothing_but_the_plugin():
+    used = {name for path in ROOT.glob("bvpframe/exact/*.py") for name in imports(path) if name.startswith("bvpframe")}
+    assert {name for name in used if not name.startswith("bvpframe.exact")} == {
+        "bvpframe.arrays",
+        "bvpframe.model.base",
+    }

@@ -1,4 +1,4 @@
-"""Testing a model: for mistakes in the plugin, and against independent results."""
+"""Looking for mistakes in a plugin."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,8 +8,6 @@ from mpi4py import MPI
 
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
-from bvpframe.model.declarations import Comparison
-from bvpframe.model.plugin import blame
 from bvpframe.model.registry import require_model
 from bvpframe.model.sanity import SYSTEM_TESTS
 from bvpframe.model.system import System
@@ -56,15 +54,6 @@ def check(model: Model, *, options: Options | None = None, options_prefix: str |
             if not all(finding.passed for finding in findings):
                 break
     return findings
-
-
-def validate(model: Model, *, options: Options | None = None, options_prefix: str | None = None) -> list[Comparison]:
-    """Run the model's own `validation()`."""
-    with session(None, options, options_prefix), blame(require_model(model).validation.__code__.co_filename):
-        rows = list(model.validation())
-    if not rows:
-        raise InputError(f"{model.name} has no independent checks. Give it a validation() that yields Comparison rows.")
-    return rows
 
 
 def _finding(claim: str, test: Callable[[], object]) -> Finding:

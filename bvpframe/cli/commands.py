@@ -19,6 +19,11 @@ from bvpframe.store.export import COLUMNS, csv_table
 from bvpframe.store.files import replace_atomically, require_writable
 from bvpframe.text import parse_number
 
+ONLY_LEGENDRE = (
+    "There is no exact solver for this model, so only the Legendre relations were checked. They show that F agrees "
+    "with its own slopes, and not that it is right."
+)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -104,17 +109,22 @@ def check(arguments: Namespace) -> Outcome:
 
 
 def validate(arguments: Namespace) -> Outcome:
+    from bvpframe.api.validating import LEGENDRE
     from bvpframe.plots.drawing import require_picture_path
 
     model = model_with(arguments.model, arguments.set)
     path = Path(arguments.output or f"{model.name}-validation.png")
     on_first_rank(MPI.COMM_WORLD, lambda: require_picture_path(path))
-    rows = bvpframe.validate(model)
+    rows = bvpframe.validate(model, **_given(arguments, ["energy", "particles"], parse_number))
     on_first_rank(MPI.COMM_WORLD, lambda: bvpframe.plot(rows, output=path) is None)
     cells = [(*asdict(row).values(), "passed" if row.passed else "MISSED") for row in rows]
     listed = reports.table(("", "semiclassical", "independent", "tolerance", ""), cells)
-    text = f"{reports.heading(model.name, model.parameters)}\n\n{listed}\n\nWrote {path}"
-    record = {"comparisons": [asdict(row) | {"passed": row.passed} for row in rows]}
+    record: dict[str, Any] = {"comparisons": [asdict(row) | {"passed": row.passed} for row in rows]}
+    if all(row.label.startswith(LEGENDRE) for row in rows):
+        record["notes"] = [ONLY_LEGENDRE]
+    text = "\n\n".join(
+        [reports.heading(model.name, model.parameters), listed, *record.get("notes", ()), f"Wrote {path}"]
+    )
     missed = "; ".join(row.label for row in rows if not row.passed)
     return Outcome(text, record, NO_SOLUTION if missed else 0, missed and f"Validation missed: {missed}.")
 

@@ -63,7 +63,7 @@ def build_parser() -> Parser:
     add("show extrapolate plot", "file", metavar="FILE.h5")
     add("new", "name", metavar="NAME", help="the plugin goes to NAME.py")
     for name, symbol in TARGETS.items():
-        add("solve", f"--{name}", metavar=symbol)
+        add("solve validate" if name in ("energy", "particles") else "solve", f"--{name}", metavar=symbol)
         add("scan", f"--{name}", metavar="FROM:TO:STEP", help="both ends included; or one value")
     add("solve scan", "--epsilon", metavar="EPS", help="give the uncorrected result at this strength of the regulator")
     add("solve", "--start", metavar="FILE.h5", help="continue from a stored solution, on any lattice")

@@ -1,0 +1,45 @@
+"""The exponent from transmissions at several hbar: `-ln P = W / hbar + power ln(1 / hbar) + a + b hbar`."""
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.exact.channels import Scatterer
+
+DEEPEST = 40.0  # of W / hbar. Round-off floors -ln P near 60
+MOST_CHANNELS = 150
+VALUES = 5  # of hbar
+NUMERICS = 3e-4  # relative, of Numerov's rule and of the cut basis
+
+
+def smallest_hbar(scatterer: Scatterer, exponent: float, particles: float) -> float:
+    """Half as many channels again are afforded if few particles need them."""
+    usual = scatterer.channels(1.0) / MOST_CHANNELS
+    needed = particles / fewest_particles(scatterer, 1.0) or usual
+    return max(exponent / DEEPEST, float(np.clip(needed, usual / 1.5, usual)))
+
+
+def fewest_particles(scatterer: Scatterer, hbar: float) -> float:
+    """Above zero, that is a whole level at enough values of hbar."""
+    return (VALUES - 1) * (1 + scatterer.is_even) * hbar
+
+
+def fitted_exponent(scatterer: Scatterer, particles: float, hbar: float, power: float) -> tuple[float, float]:
+    """W and its error, from values of hbar down to about this one.
+
+    The odd levels of an even potential have a prefactor of their own, so only its even levels are taken.
+    """
+    shares, stride = np.linspace(0.25, 1, VALUES), 1 + scatterer.is_even
+    levels = np.unique(np.round(shares * particles / hbar / stride).clip(min=1)) * stride if particles else 0 * shares
+    x = levels / particles if particles else shares / hbar
+    measured = np.array(
+        [scatterer.suppression(round(level), 1 / value) for level, value in zip(levels, x, strict=True)]
+    )
+    u = x / x.max()
+
+    def fit(*columns: Array) -> float:
+        table = np.column_stack([u, u**0, 1 / u, *columns])
+        return float(np.linalg.lstsq(table, measured - power * np.log(u), rcond=None)[0][0] / x.max())
+
+    # The next order in hbar, and a power that is not yet the limiting one, show how far off the fit may be.
+    value = fit()
+    return value, 2 * max(abs(fit(u**-2) - value), abs(fit(np.log(u)) - value)) + NUMERICS * abs(value)
