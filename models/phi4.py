@@ -28,7 +28,7 @@ class Phi4(LatticeModel):
     units = Units(energy="m/lambda", particles="1/lambda", probability="exp(-F/lambda)")
 
     def fields(self) -> list[Field]:
-        return [Field("u", mass=SOLID_ANGLE * dr, sphaleron=4.3 * r / cosh(2.4 * r))]
+        return [Field("u", mass=SOLID_ANGLE * dr, sphaleron=4.3 * r / cosh(2.4 * r), parity=-1)]
 
     def potential(self, q: Values) -> Expression:
         return SOLID_ANGLE * dr * (q.u**2 / 2 - q.u**4 / (4 * r**2))

@@ -52,12 +52,15 @@ class SU2Higgs(LatticeModel):
     def fields(self) -> list[Field]:
         # The rough sphaleron is in unitary gauge, where all of its winding sits on the first link.
         winding = Piecewise((math.pi, r < dr), (0, True))
+        higgs = tanh(r * (1 + self.mass_ratio) / 4)
         return [
-            Field("a", mass=r**2 / dr, on_links=True, period=4 * math.pi, sphaleron=winding, family="radial"),
-            Field("alpha", mass=2 * dr, family="transverse (alpha)"),
-            Field("beta", mass=2 * dr, vacuum=-1, sphaleron=2 * exp(-(r**2) / 6) - 1, family="transverse (beta)"),
-            Field("mu", mass=2 * r**2 * dr, vacuum=1, sphaleron=tanh(r * (1 + self.mass_ratio) / 4), family="Higgs"),
-            Field("nu", mass=2 * r**2 * dr, family="radial"),
+            Field("a", mass=r**2 / dr, on_links=True, period=4 * math.pi, sphaleron=winding, family="radial", parity=1),
+            Field("alpha", mass=2 * dr, family="transverse (alpha)", parity=-1),
+            Field(
+                "beta", mass=2 * dr, vacuum=-1, sphaleron=2 * exp(-(r**2) / 6) - 1, family="transverse (beta)", parity=1
+            ),
+            Field("mu", mass=2 * r**2 * dr, vacuum=1, sphaleron=higgs, family="Higgs", parity=1),
+            Field("nu", mass=2 * r**2 * dr, family="radial", parity=-1),
         ]
 
     def potential(self, q: Values) -> Expression:
@@ -98,6 +101,8 @@ class SU2Higgs(LatticeModel):
 
     def timing(self) -> Timing:
         finer = PAPER_SPACING / self.spacing
+        if self.lattice_order > 2:  # fewer sites do as well, but fewer time steps do not
+            finer = max(1, finer)
         incoming = max(self.box - 2, 0.75 * self.box)
         return Timing(incoming=incoming, outgoing=9, step=0.03 / finer, euclidean_steps=round(150 * finer))
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 
 from mpi4py import MPI
 
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
-from bvpframe.model.sanity import SYSTEM_TESTS
+from bvpframe.model.sanity import require_quiet_regulator, require_symmetries
 from bvpframe.model.system import System
 from bvpframe.problem.budget import require_memory
 from bvpframe.problem.modes import normal_modes
@@ -41,7 +41,10 @@ def check(model: Model, *, options: Options | None = None, options_prefix: str |
         {"the lattice fits in memory": lambda: require_memory(model, MPI.COMM_SELF)},
         {"the action compiles and is holomorphic": declared},
         {"the vacuum is stationary": system},
-        {claim: partial(lambda test: test(system()), test) for claim, test in SYSTEM_TESTS.items()},
+        {
+            "the action has every gauge symmetry and parity that it declares": lambda: require_symmetries(system()),
+            "the regulator, if any, leaves the free theory alone": lambda: require_quiet_regulator(system()),
+        },
         {"the vacuum is stable, with no undeclared zero mode": lambda: normal_modes(system())},
         {"the sphaleron is a saddle with one negative mode": lambda: setting().decay_rate},
         {"the time step is stable": lambda: setting().schedule.contour()},

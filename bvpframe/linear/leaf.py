@@ -1,6 +1,5 @@
 """A run of slices eliminated by marching, which leaves dense blocks only on its two ends."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from bvpframe.linear.dense import log_products, symmetric_product
 from bvpframe.linear.marching import BLOCK, march_columns, march_vector
 from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
-from bvpframe.runtime.resources import threads
+from bvpframe.runtime.threads import in_threads, threads
 
 
 class Blocks(NamedTuple):
@@ -75,8 +74,7 @@ class Leaf:
             def march(worker: int) -> int:
                 return march_columns(*self._chain, band, firsts[worker::workers].copy(), transfer)
 
-            with ThreadPoolExecutor(workers) as pool:
-                visited = sum(pool.map(march, range(workers))) if workers > 1 else march(0)
+            visited = sum(in_threads(march, range(workers)))
             PETSc.Log.logFlops(16.0 * BLOCK * visited)
             # Y is kept, as its factors; a view would keep the other two alive with it.
             return [transfer[0].T, transfer[1].copy().T, transfer[2].T]

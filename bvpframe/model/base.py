@@ -107,16 +107,19 @@ class LatticeModel(Model):
     sites: int = 100
     box: float = 10.0
     grading: float = 1.0  # the spacing far from the origin over the spacing at the origin
+    lattice_order: int = 2  # the power of the spacing with which errors fall: 2, 4 or 6
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.sites < 4:
-            raise InputError(f"Parameter sites must be at least 4, not {self.sites}.")
+        if self.lattice_order not in (2, 4, 6):
+            raise InputError(f"Parameter lattice_order must be 2, 4 or 6, not {self.lattice_order}.")
+        if self.sites < self.lattice_order + 2:
+            raise InputError(f"Parameter sites must be at least {self.lattice_order + 2}, not {self.sites}.")
 
     def links_within(self, radius: float) -> float:
         """The number of links inside `radius`. Their density is proportional to `1 + (grading - 1) / cosh(r / w)**2`.
 
-        That is smooth and even in r, which keeps a graded lattice second-order accurate.
+        That is smooth and even in r, which lets a graded lattice keep its order.
         """
         width = GRADED_FRACTION * type(self).box
         inside, whole = (x + (self.grading - 1) * width * math.tanh(x / width) for x in (radius, self.box))

@@ -29,6 +29,7 @@ class Field:
     period: float | None = None  # an angle with this period, whose kinetic term is mass * (1 - cos(step))
     family: str | None = None  # the label of its normal modes in a spectrum; by default its name
     beyond: Expression | None = None  # any place on the far side of the barrier; by default the vacuum value
+    parity: int | None = None  # 1 or -1: its value at -r over that at r, which a lattice of order 4 or 6 needs
 
 
 @dataclass(frozen=True)

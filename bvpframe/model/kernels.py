@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -12,6 +12,7 @@ from scipy import sparse
 
 from bvpframe.arrays import Array
 from bvpframe.model.declarations import Expression, dr, r
+from bvpframe.runtime.threads import in_threads
 
 CELLS_PER_CHUNK = 12_000  # keeps NumPy's temporaries in cache
 
@@ -48,15 +49,42 @@ def _without_numbers(expression: Expression) -> tuple[Expression, dict[sympy.Sym
     return abstracted(expression), {symbol: float(number) for number, symbol in symbols.items()}
 
 
+class Input(NamedTuple):
+    """What a symbol stands for in cell c: `offset[c] + sum over k of shares[k, c] q[variables[k, c]]`."""
+
+    variables: Array
+    shares: Array
+    offset: Array
+
+    @classmethod
+    def of(cls, variables: Array) -> "Input":
+        return cls(variables[None], np.ones((1, len(variables))), np.zeros(len(variables)))
+
+
 @dataclass(frozen=True)
 class Term:
-    """One expression summed over cells: in cell c, `symbols[k]` stands for variable `index[k, c]`."""
+    """One expression summed over cells, each with its weight."""
 
     expression: Expression
-    symbols: tuple[sympy.Symbol, ...]
-    index: Array
+    inputs: dict[sympy.Symbol, Input]
     r: Array
     dr: Array
+    weights: Array | float = 1.0
+
+    @property
+    def symbols(self) -> tuple[sympy.Symbol, ...]:
+        return tuple(self.inputs)
+
+    def reach(self, key: tuple[int, ...]) -> tuple[Array, Array, Array]:
+        """A derivative by these symbols as derivatives by variables: a row of those for each, the cells, the shares."""
+        cells, shares = np.arange(len(self.r))[None], np.broadcast_to(self.weights, (1, len(self.r)))
+        variables = np.empty((0, 1, len(self.r)), int)
+        for source in (list(self.inputs.values())[k] for k in key):
+            own = np.tile(source.variables, (len(shares), 1))
+            variables = np.concatenate([variables.repeat(len(source.variables), axis=1), own[None]])
+            shares = (shares[:, None] * source.shares).reshape(-1, len(self.r))
+        used = shares != 0
+        return variables[:, used], np.broadcast_to(cells, shares.shape)[used], shares[used]
 
     def derivatives(self, order: int) -> dict[tuple[int, ...], Expression]:
         return _derivatives(self._form[0], self.symbols, order)
@@ -74,7 +102,7 @@ class Term:
 
 def hessian_pattern(terms: Sequence[Term], size: int) -> sparse.csr_array:
     """The entries of the Hessian that can be nonzero, and the diagonal."""
-    pairs = [term.index[list(key)] for term in terms for key in term.derivatives(2)]
+    pairs = [term.reach(key)[0] for term in terms for key in term.derivatives(2)]
     rows, columns = np.hstack([np.tile(np.arange(size), (2, 1)), *pairs])
     half = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
     pattern = (half + half.T).tocsr()
@@ -114,20 +142,25 @@ class Functional:
     @cached_property
     def _gradient_of_one_cell(self) -> Callable[[Array], Array] | None:
         """Time stepping calls this for one slice at a time, and NumPy's scalars are far faster than tiny arrays."""
-        if len(self.terms) > 1 or self.terms[0].index.shape != (len(self._root_mass), 1):
+        if len(self.terms) > 1 or (len(self.terms[0].inputs), len(self.terms[0].r)) != (len(self._root_mass), 1):
             return None
         (function,), gather = self._compile(1)
         dense, inverse = gather.toarray().astype(complex), (1 / self._root_mass).astype(complex)
-        return lambda y: dense.dot(function(*(y * inverse), 1.0, 1.0))
+        place, width = self.terms[0].r[0], self.terms[0].dr[0]
+        return lambda y: dense.dot(function(*(y * inverse), place, width))
 
     def _evaluate(self, y: Array, order: int) -> Array:
         gather = self._compile(order)[1]
         slices = np.atleast_2d(y)
         result = np.empty((len(slices), gather.shape[0]), complex)
         chunk = max(1, CELLS_PER_CHUNK // max(len(term.r) for term in self.terms))
-        for start in range(0, len(slices), chunk):
-            local = self._local_derivatives(slices[start : start + chunk], order)
-            result[start : start + chunk] = (gather @ local.view(float)).view(complex).T
+
+        def fill(start: int) -> None:
+            with np.errstate(all="ignore"):
+                local = self._local_derivatives(slices[start : start + chunk], order)
+                result[start : start + chunk] = (gather @ local.view(float)).view(complex).T
+
+        in_threads(fill, range(0, len(slices), chunk))
         return result if y.ndim == 2 else result[0]
 
     def _local_derivatives(self, y: Array, order: int) -> Array:
@@ -135,12 +168,27 @@ class Functional:
         q = np.divide(y.T, self._root_mass[:, None], dtype=complex, order="C")
         local = np.empty((gather.shape[1], len(y)), complex)
         row = 0
-        for term, function in zip(self.terms, functions, strict=True):
+        for term, function, (spread, offset) in zip(self.terms, functions, self._spreads, strict=True):
             cells = len(term.r)
-            for value in function(*q[term.index], term.r[:, None], term.dr[:, None]):
+            arguments = ((spread @ q.view(float)).view(complex) + offset).reshape(-1, cells, len(y))
+            for value in function(*arguments, term.r[:, None], term.dr[:, None]):
                 local[row : row + cells] = value
                 row += cells
         return local
+
+    @cached_property
+    def _spreads(self) -> list[tuple[sparse.csr_array, Array]]:
+        """For each term, the affine map from q to its symbols in all of its cells."""
+        spreads = []
+        for term in self.terms:
+            cells, blocks = np.arange(len(term.r)), [sparse.csr_array((0, len(self._root_mass)))]
+            for index, shares, _ in term.inputs.values():
+                entries = shares.ravel(), (np.tile(cells, len(index)), index.ravel())
+                blocks.append(sparse.csr_array(entries, shape=(len(cells), len(self._root_mass))))
+                blocks[-1].eliminate_zeros()
+            offset = np.concatenate([[], *(source.offset for source in term.inputs.values())])
+            spreads.append((sparse.vstack(blocks, format="csr"), offset[:, None]))
+        return spreads
 
     def _compile(self, order: int) -> tuple[list[Callable[..., Any]], sparse.csr_array]:
         if order not in self._compiled:
@@ -153,14 +201,13 @@ class Functional:
         entry_keys = size * np.repeat(np.arange(size), np.diff(pattern.indptr)) + pattern.indices
         rows, columns, weights, start = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)], 0
         for term in self.terms:
-            cells = np.arange(len(term.r))
             for key in term.derivatives(order):
                 for permutation in {key, key[::-1]}:
-                    index = term.index[list(permutation)]
+                    index, cells, shares = term.reach(permutation)
                     place = np.searchsorted(entry_keys, size * index[0] + index[1]) if order == 2 else index.sum(0)
                     rows.append(place)
                     columns.append(start + cells)
-                    weights.append(1 / self._root_mass[index].prod(0) / self._unit)
-                start += len(cells)
+                    weights.append(shares / self._root_mass[index].prod(0) / self._unit)
+                start += len(term.r)
         entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))
         return sparse.csr_array(entries, shape=((1, size, pattern.nnz)[order], start))

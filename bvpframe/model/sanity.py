@@ -7,6 +7,7 @@ import numpy as np
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel
+from bvpframe.model.parity import require_true_parities
 from bvpframe.model.plugin import location
 from bvpframe.model.system import System
 
@@ -64,6 +65,12 @@ def require_gauge_invariance(system: System) -> None:
             )
 
 
+def require_symmetries(system: System, parities: bool = True) -> None:
+    require_gauge_invariance(system)
+    if parities:
+        require_true_parities(system)
+
+
 def require_quiet_regulator(system: System) -> None:
     regulator = system.regulator
     for derivative in (regulator.value, regulator.gradient, regulator.hessian) if regulator else ():
@@ -73,9 +80,3 @@ def require_quiet_regulator(system: System) -> None:
                 "first and second derivatives. Raise it to a higher power, such as (q - vacuum)**4, or confine it to "
                 "the barrier."
             )
-
-
-SYSTEM_TESTS = {
-    "the action has every symmetry that it declares": require_gauge_invariance,
-    "the regulator, if any, leaves the free theory alone": require_quiet_regulator,
-}

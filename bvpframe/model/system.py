@@ -20,7 +20,7 @@ from bvpframe.model.kernels import Functional, Term, hessian_pattern
 from bvpframe.model.plugin import Namespace, call, location
 from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Differentiable, Quadratic
-from bvpframe.model.terms import boundary_terms, link_terms, site_term
+from bvpframe.model.terms import boundary_terms, link_terms, site_term, tabulated
 
 PLAIN = np.array([1, 0, 0, 0])  # the strengths of the potential as the plugin states it
 
@@ -37,16 +37,20 @@ def declared_fields(model: Model) -> list[Field]:
             raise InputError(f"{where}: a lattice model needs a field on sites, and none may be free or be named r.")
     elif any(field.on_links for field in declared) or sum(field.free for field in declared) > 1:
         raise InputError(f"{where}: a mechanical model has no links, and at most one free coordinate.")
+    if any(field.parity not in (None, 1, -1) for field in declared):
+        raise InputError(f"{where}: a parity is 1 for an even field and -1 for an odd one.")
     return list(declared)
 
 
 class System:
     """`vacuum` replaces the declared one, as values of q. Without a `scale`, the units are the plugin's."""
 
-    def __init__(self, model: Model, scale: Scale | None = None, vacuum: Array | None = None) -> None:
+    def __init__(
+        self, model: Model, scale: Scale | None = None, vacuum: Array | None = None, order: int | None = None
+    ) -> None:
         self.model, self.scale = model, scale or Scale(model.units)
         self.fields = declared_fields(model)
-        self.grid = grid = Grid(model, self.fields)
+        self.grid = grid = Grid(model, self.fields, order)
         self.size = grid.size
 
         mass = self._tabulate("mass")
@@ -227,12 +231,8 @@ class System:
         table = np.empty(self.size, complex)
         for field in self.fields:
             value = next((value for name in attributes if (value := getattr(field, name)) is not None), 0)
-            if not isinstance(value, numbers.Real):
-                formula = Term(
-                    holomorphic(value, set(), self.model.fields), (), np.empty(0), *self.grid.geometry(field)
-                )
-                value = formula.compiled(0)(formula.r, formula.dr)[0]
-            table[self.grid.index[field.name]] = value
+            formula = float(value) if isinstance(value, numbers.Real) else holomorphic(value, set(), self.model.fields)
+            table[self.grid.index[field.name]] = tabulated(formula, *self.grid.geometry(field))
         if not np.all(np.isfinite(table)) or np.any(table.imag):
             raise InputError(f"{location(self.model.fields)}: masses and places must be real and finite.")
         return table.real.copy()

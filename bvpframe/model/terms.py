@@ -1,4 +1,11 @@
-"""From a plugin's methods to terms on the lattice, with the boundary sites eliminated."""
+"""From a plugin's methods to terms on the lattice, with the boundary sites eliminated.
+
+At order 2m the links' energy is Richardson's combination of the plugin's own over links of k = 1..m spacings,
+
+    sum over k of (c_k / k) sum over i of link_potential(site i, site i + k, the sum of the link variables between).
+
+Each part is gauge invariant. Sites at r < 0 follow by parity, and beyond the box all is as on its last site.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,67 +13,128 @@ from typing import Any
 import numpy as np
 import sympy
 
+from bvpframe.arrays import Array
 from bvpframe.errors import unknown
 from bvpframe.model.base import LatticeModel
-from bvpframe.model.declarations import Expression, Field, r
-from bvpframe.model.grid import Grid
+from bvpframe.model.declarations import Expression, Field, dr, r
+from bvpframe.model.grid import Grid, richardson_weights
 from bvpframe.model.holomorphy import holomorphic
-from bvpframe.model.kernels import Term
+from bvpframe.model.kernels import Input, Term
 from bvpframe.model.plugin import Namespace, call
+
+Inputs = dict[sympy.Symbol, Input]
 
 
 def site_term(method: Callable[..., Any], grid: Grid, optional: bool = False) -> list[Term]:
     """The sum over inner sites of what `method` returns; no term if it is optional and returns None."""
-    q = _symbols(grid.site_fields, "q")
+    q = symbols_of(grid.site_fields, "q")
     value = call(method, Namespace(**q))
     if value is None and optional:
         return []
-    index = np.array([grid.index[name] for name in q])
-    return [Term(holomorphic(value, set(q.values()), method), tuple(q.values()), index, grid.sites, grid.site_widths)]
+    inputs = {symbol: Input.of(grid.index[name]) for name, symbol in q.items()}
+    return [Term(holomorphic(value, set(inputs), method), inputs, grid.sites, grid.site_widths)]
+
+
+def link_energy(model: LatticeModel, grid: Grid) -> tuple[Expression, list[dict[str, sympy.Symbol]]]:
+    """The plugin's expression, and its symbols for the left site, the right site and the link."""
+    roles = [
+        symbols_of(grid.site_fields, "left"),
+        symbols_of(grid.site_fields, "right"),
+        symbols_of(grid.link_fields, "link"),
+    ]
+    value = call(model.link_potential, *(Namespace(**role) for role in roles))
+    return holomorphic(value, {symbol for role in roles for symbol in role.values()}, model.link_potential), roles
 
 
 def link_terms(model: LatticeModel, grid: Grid) -> list[Term]:
-    """The energy of the first link, of the inner links, and of the last."""
-    left, right = _symbols(grid.site_fields, "left"), _symbols(grid.site_fields, "right")
-    link = _symbols(grid.link_fields, "link")
-    value = call(model.link_potential, Namespace(**left), Namespace(**right), Namespace(**link))
-    energy = holomorphic(value, {*left.values(), *right.values(), *link.values()}, model.link_potential)
-    inner, outer = boundary_terms(model, grid)
-    first = energy.xreplace({left[name]: term.expression for name, term in inner.items()})
-    last = energy.xreplace({right[name]: term.expression for name, term in outer.items()})
-    links = np.arange(len(grid.link_lengths))
-    return [_on_links(first, grid, links[:1]), _on_links(energy, grid, links[1:-1]), _on_links(last, grid, links[-1:])]
+    """The energy of the links that touch a moving boundary site, for each end, and of all the others."""
+    energy, (left, right, link) = link_energy(model, grid)
+    last, shares = len(grid.link_lengths), richardson_weights(grid.order)
+    starts, spans = np.array([(i, k) for k in range(1, len(shares) + 1) for i in range(-(k // 2), last)]).T
+    weights = shares[spans - 1] / spans / np.where(2 * starts + spans == 0, 2, 1)
+    (inner, inner_inputs), (outer, outer_inputs) = _moving_boundaries(model, grid)
+    first, final = (starts == 0) & bool(inner), (starts + spans >= last) & bool(outer)
+    terms = []
+    for chosen, side, boundary, inputs in (
+        (first, left, inner, inner_inputs),
+        (~first & ~final, left, {}, {}),
+        (final, right, outer, outer_inputs),
+    ):
+        if chosen.any():
+            i, k = starts[chosen], spans[chosen]
+            own = _on_sites(grid, left, i) | _on_sites(grid, right, i + k) | _on_links(grid, link, i, k)
+            own |= {
+                symbol: Input(*(part.repeat(len(i), axis=-1) for part in source)) for symbol, source in inputs.items()
+            }
+            expression = energy.xreplace({side[name]: value for name, value in boundary.items()})
+            ends, used = (grid.place(i), grid.place(i + k)), expression.free_symbols
+            own = {symbol: source for symbol, source in own.items() if symbol in used}
+            terms.append(Term(expression, own, (ends[0] + ends[1]) / 2, ends[1] - ends[0], weights[chosen]))
+    return terms
 
 
 def boundary_terms(model: LatticeModel, grid: Grid) -> list[dict[str, Term]]:
     """The value of every site field at r = 0, and at r = box."""
-    link, ends = _symbols(grid.link_fields, "link"), []
-    last = len(grid.link_lengths) - 1
-    for method, side, number, place in (
-        (model.inner_boundary, "right", 0, 0.0),
-        (model.outer_boundary, "left", last, model.box),
-    ):
-        neighbour = _symbols(grid.site_fields, side)
-        values = {field.name: sympy.sympify(field.vacuum).subs(r, place) for field in grid.site_fields}
-        for name, value in call(method, Namespace(**neighbour), Namespace(**link)).items():
-            if name not in values:
-                raise unknown(f"site field in {method.__name__}()", name, values)
-            values[name] = holomorphic(value, {*neighbour.values(), *link.values()}, method)
-        ends.append({name: _on_links(value, grid, np.array([number])) for name, value in values.items()})
+    ends, one = [], np.ones(1)
+    for (values, inputs), place in zip(_moving_boundaries(model, grid), grid.positions[[0, -1]], strict=True):
+        fixed = {field.name: Term(sympy.sympify(field.vacuum), {}, place * one, one) for field in grid.site_fields}
+        ends.append(fixed | {name: Term(value, inputs, one, one) for name, value in values.items()})
     return ends
 
 
-def _symbols(fields: Sequence[Field], role: str) -> dict[str, sympy.Symbol]:
+def symbols_of(fields: Sequence[Field], role: str) -> dict[str, sympy.Symbol]:
     return {field.name: sympy.Symbol(f"{role}_{field.name}") for field in fields}
 
 
-def _on_links(expression: Expression, grid: Grid, links: np.ndarray) -> Term:
-    roles = (("left", grid.site_fields, -1), ("link", grid.link_fields, 0), ("right", grid.site_fields, 0))
-    used = {
-        symbol: grid.index[name][links + shift]
-        for role, fields, shift in roles
-        for name, symbol in _symbols(fields, role).items()
-        if expression.has(symbol)
-    }
-    index = np.array(list(used.values()), int).reshape(len(used), len(links))
-    return Term(expression, tuple(used), index, grid.link_middles[links], grid.link_lengths[links])
+def tabulated(value: Expression, places: Array, widths: Array) -> Array:
+    """An expression in r and dr."""
+    if isinstance(value, int | float):
+        return np.full(len(places), value)
+    return np.broadcast_to(Term(sympy.sympify(value), {}, places, widths).compiled(0)(places, widths)[0], len(places))
+
+
+def _moving_boundaries(model: LatticeModel, grid: Grid) -> list[tuple[dict[str, Expression], Inputs]]:
+    """For each end, the fields that the plugin gives there. At r = 0 they too are Richardson's combination."""
+    last, ends = len(grid.link_lengths), []
+    inner = [(k, 0, k, share) for k, share in enumerate(richardson_weights(grid.order).tolist(), 1)]
+    for method, parts in ((model.inner_boundary, inner), (model.outer_boundary, [(last - 1, last - 1, 1, 1.0)])):
+        values: dict[str, Expression] = {}
+        inputs: Inputs = {}
+        for site, start, span, share in parts:
+            neighbour, link = (symbols_of(fields, f"near{span}") for fields in (grid.site_fields, grid.link_fields))
+            inputs |= _on_sites(grid, neighbour, np.array([site])) | _on_links(grid, link, *np.array([[start], [span]]))
+            low, high = grid.positions[[start, start + span]].tolist()
+            for name, value in call(method, Namespace(**neighbour), Namespace(**link)).items():
+                if name not in neighbour:
+                    raise unknown(f"site field in {method.__name__}()", name, neighbour)
+                part = holomorphic(value, set(inputs), method).xreplace(
+                    {r: sympy.Float((low + high) / 2), dr: sympy.Float(high - low)}
+                )
+                values[name] = values.get(name, 0) + (part if share == 1 else share * part)
+        ends.append((values, inputs))
+    return ends
+
+
+def _on_sites(grid: Grid, symbols: dict[str, sympy.Symbol], sites: Array) -> Inputs:
+    inputs, count = {}, len(grid.sites)
+    inside = (sites != 0) & (np.abs(sites) <= count)
+    for field in grid.site_fields:
+        signs, offset = np.where(sites < 0, field.parity or 1, 1), np.zeros(len(sites))
+        offset[~inside] = tabulated(
+            field.vacuum, grid.place(sites[~inside]), grid.link_lengths[-1] + 0 * sites[~inside]
+        ).real
+        inputs[symbols[field.name]] = Input(
+            grid.index[field.name][(np.abs(sites) - 1).clip(0, count - 1)][None], (signs * inside)[None] * 1.0, offset
+        )
+    return inputs
+
+
+def _on_links(grid: Grid, symbols: dict[str, sympy.Symbol], starts: Array, spans: Array) -> Inputs:
+    steps, count = np.arange(spans.max())[:, None], len(grid.link_lengths)
+    links, spanned, inputs = starts + steps, steps < spans, {}
+    for field in grid.link_fields:
+        shares = np.where(links < 0, field.parity or 1, 1) * (spanned & (links < count))
+        outside = tabulated(field.vacuum, grid.positions[-1:], grid.link_lengths[-1:]).real
+        index = grid.index[field.name][np.where(links < 0, -links - 1, links).clip(max=count - 1)]
+        inputs[symbols[field.name]] = Input(index, 1.0 * shares, outside * np.sum(spanned & (links >= count), axis=0))
+    return inputs

@@ -20,7 +20,7 @@ def slice_size(model: Model) -> int:
 def require_memory(model: Model, comm: MPI.Comm, slices: float = 0, growth: float = 0, static: bool = False) -> None:
     """`growth` is that of round-off along BC, which sets the number of leaves. A `static` problem has no dense part."""
     size, fields = slice_size(model), len(declared_fields(model))
-    entries = size * (2 * fields + 1)
+    entries = size * (model.parameters.get("lattice_order", 2) * fields + 1)
     needed = STATIC_BYTES * entries if static else memory(size, entries, slices, 1 + growth / GROWTH_LIMIT, comm.size)
     available = comm.allreduce(physical_memory() / len(ranks_on_node(comm)), MPI.MIN)
     if needed > available:

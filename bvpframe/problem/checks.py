@@ -36,8 +36,8 @@ def residual(state: State, goal: Goal, measured: Observables) -> Check:
     return Check(float(np.max([residual_norm(state, goal), *misses])), max(RESIDUAL_LIMIT, 2 * round_off(state)))
 
 
-def consistency(state: State, measured: Observables, top: Saddle, doubled: System | None) -> dict[str, Check]:
-    """The checks that need no further solving. On a lattice, `doubled` has twice the sites."""
+def consistency(state: State, measured: Observables, top: Saddle, better: System | None) -> dict[str, Check]:
+    """The checks that need no further solving. On a lattice, `better` is its `better_system`."""
     system, contour, energy = state.system, state.contour, abs(measured.energy)
     values = {
         "energy": abs(measured.initial_energy - measured.energy)
@@ -53,10 +53,10 @@ def consistency(state: State, measured: Observables, top: Saddle, doubled: Syste
         values["regulator"] = state.epsilon * float(abs(system.regulator.value(state.y[-1]))) / energy
     limits = LIMITS if system.grid.is_lattice else LIMITS | {"energy": MECHANICAL_ENERGY_LIMIT}
     checks = {name: Check(float(value), limits[name]) for name, value in values.items()}
-    if doubled is None:
+    if better is None:
         return checks
     unit, limit = system.scale.of("F"), resolution_limit(measured.exponent, top.energy * 2 * np.pi / top.rate)
-    return {"resolution": Check(abs(spacing_error(state, doubled)) * unit, limit * unit)} | checks
+    return {"resolution": Check(abs(spacing_error(state, better)) * unit, limit * unit)} | checks
 
 
 def passage(state: State, duration: float, step: float) -> Check:

@@ -19,14 +19,19 @@ def diagnostics(state: State, sphaleron: Array, duration: float, step: float) ->
     if isinstance(system.model, LatticeModel):
         label, picture = call(system.model.picture, system.values(state.y))
         curves |= {"picture_label": np.array(label), "picture": np.asarray(picture, np.complex64)}
-        curves |= _snapshots(state, duration, step)
-        curves["sphaleron_density"] = energy_density(system, sphaleron, np.zeros_like(sphaleron))
+        # Only at order 2 does each link have an energy of its own.
+        plain = system if system.grid.order == 2 else System(system.model, system.scale, order=2)
+        curves |= _snapshots(state, plain, duration, step)
+        curves["sphaleron_density"] = energy_density(
+            plain, sphaleron * plain.root_mass / system.root_mass, np.zeros_like(sphaleron)
+        )
     return curves
 
 
 def energy_density(system: System, y: Array, p: Array) -> Array:
     """Energy per unit length on each link, which takes half of that of its two sites."""
     grid = system.grid
+    assert grid.order == 2
     cells = zip(system.potential.cell_values(y), system.potential.cell_values(system.vacuum), strict=True)
     on_sites, *links = (value - vacuum for value, vacuum in cells)
     on_sites = on_sites + sum(p[grid.index[field.name]] ** 2 / 2 for field in grid.site_fields)
@@ -54,15 +59,15 @@ def _incoming_waves(state: State) -> dict[str, Array]:
     }
 
 
-def _snapshots(state: State, duration: float, step: float) -> dict[str, Array]:
+def _snapshots(state: State, plain: System, duration: float, step: float) -> dict[str, Array]:
     system, contour = state.system, state.contour
     extra = np.full(max(2, round((duration - contour.outgoing.sum()) / step)), step)
     later = evolve(system, state.y[-1].real, state.momentum(-1).real, extra)[0]
-    y = np.vstack([state.y[contour.c :], later])
+    y = np.vstack([state.y[contour.c :], later]) * plain.root_mass / system.root_mass
     times = distances(np.append(contour.outgoing, extra))[: len(y)]
     # If the fields blow up, only the first part is worth showing.
     end = min(duration, times[-1] if len(later) == len(extra) else times[-1] / 2)
     chosen = np.minimum(np.searchsorted(times, np.linspace(0, end, SNAPSHOTS)), len(y) - 1)
     velocities = np.gradient(y, times, axis=0)
-    densities = [energy_density(system, y[j], velocities[j]) for j in chosen]
+    densities = [energy_density(plain, y[j], velocities[j]) for j in chosen]
     return {"density_times": times[chosen] * system.scale.time, "energy_density": np.array(densities)}

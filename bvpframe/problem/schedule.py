@@ -25,9 +25,11 @@ LONG_PERIOD = 3.0  # times the sphaleron's: beyond it BC gets more steps
 
 
 class Schedule:
-    """`spread` is the distance from the first barrier to the last."""
+    """`spread` is the distance from the first barrier to the last. A `hurried` lattice only leads the way."""
 
-    def __init__(self, top: Saddle, modes: Modes, rate: float, spread: float, comm: MPI.Comm) -> None:
+    def __init__(
+        self, top: Saddle, modes: Modes, rate: float, spread: float, comm: MPI.Comm, hurried: bool = False
+    ) -> None:
         self._system, self._top, self._rate, self._comm = top.system, top, rate, comm
         self._model, self._frequencies = top.system.model, modes.frequencies
         self._fastest, self._is_lattice = modes.frequencies.max(initial=0), top.system.grid.is_lattice
@@ -39,8 +41,16 @@ class Schedule:
             (value or 0) / unit for value in (timing.incoming, timing.outgoing, timing.step)
         )
         self._euclidean_steps = timing.euclidean_steps
-        usual = LATTICE_STEP / self._fastest if self._is_lattice else MECHANICAL_STEP / max(self._fastest, rate)
-        self.step = float((step or usual) / self._model.time_resolution)
+        order = top.system.grid.order
+        usual = (
+            LATTICE_STEP / self._fastest * (2 / order) ** 0.5
+            if self._is_lattice
+            else MECHANICAL_STEP / max(self._fastest, rate)
+        )
+        # A higher order has fewer sites but not fewer time steps, which a lattice on the way can do without.
+        haste = max(1, LATTICE_STEP / self._fastest / (step or usual)) if hurried and order > 2 else 1
+        self._resolution = self._model.time_resolution / haste
+        self.step = float((step or usual) / self._resolution)
         if self._fastest * self.step >= 1.9:
             raise InputError(
                 f"The time step {self.step * unit:.4g} is past the stability limit: it must stay below 2 / w_max = "
@@ -98,7 +108,7 @@ class Schedule:
 
     def euclidean_count(self, period: float) -> int:
         own = self._euclidean_steps
-        count = round(own * self._model.time_resolution if own else 1.5 * math.pi / self._rate / self.step)
+        count = round(own * self._resolution if own else 1.5 * math.pi / self._rate / self.step)
         periods = period * self._rate / (2 * math.pi)
         return max(4, round(count * periods / 1.5) if periods > LONG_PERIOD else count)
 

@@ -17,6 +17,7 @@ from bvpframe.problem.evolution import share_tunneled
 from bvpframe.problem.modes import normal_modes
 from bvpframe.problem.newton import Newton
 from bvpframe.problem.observables import Observables, measure
+from bvpframe.problem.resolution import better_system
 from bvpframe.problem.results import Check
 from bvpframe.problem.schedule import Schedule
 from bvpframe.problem.state import State
@@ -61,7 +62,7 @@ class Setting:
     @cached_property
     def schedule(self) -> Schedule:
         spread = np.linalg.norm(self.terrain.barriers[-1].y - self.terrain.barriers[0].y) / self.scale.length
-        return Schedule(self.saddle, self.modes, self.decay_rate, float(spread), self.comm)
+        return Schedule(self.saddle, self.modes, self.decay_rate, float(spread), self.comm, hurried=bool(self.prefix))
 
     @cached_property
     def next_height(self) -> float:
@@ -91,7 +92,7 @@ class Setting:
         return on_first_rank(self.comm, lambda: measure(state))
 
     def consistency(self, state: State, measured: Observables) -> dict[str, Check]:
-        return on_first_rank(self.comm, lambda: checks.consistency(state, measured, self.saddle, self._doubled))
+        return on_first_rank(self.comm, lambda: checks.consistency(state, measured, self.saddle, self._better))
 
     def outcome(self, state: State) -> Check:
         duration, step = self.schedule.outgoing, self.schedule.outcome_step
@@ -109,6 +110,5 @@ class Setting:
         return self.comm.bcast(not (clear and system.outward * (y[k].real - self.saddle.y[k]) > 0))
 
     @cached_property
-    def _doubled(self) -> System | None:
-        lattice = self.system.grid.is_lattice
-        return System(self.model.replace(sites=2 * self.model.parameters["sites"]), self.scale) if lattice else None
+    def _better(self) -> System | None:
+        return better_system(self.system) if self.system.grid.is_lattice else None

@@ -7,7 +7,7 @@ from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.model.plugin import location
-from bvpframe.model.sanity import SYSTEM_TESTS
+from bvpframe.model.sanity import require_quiet_regulator, require_symmetries
 from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Bump, Quadratic
 from bvpframe.model.system import System
@@ -48,6 +48,11 @@ class Terrain:
     @property
     def notes(self) -> list[str]:
         notes = where_it_went(self.system)
+        if (asked := self.system.model.parameters.get("lattice_order", 2)) > self.system.grid.order:
+            notes.append(
+                f"The lattice has order 2, not {asked}: a higher one reaches past r = 0, "
+                "so every Field must state its parity."
+            )
         if len(self.barriers) > 1:
             listed = "; ".join(map(self.describe, self.barriers))
             notes.append(f"{len(self.barriers)} barriers stand in a row: {listed}. The sphaleron is on the highest.")
@@ -93,8 +98,8 @@ class Terrain:
 def sound_system(model: Model) -> System:
     """With its exact vacuum, and having passed the quick tests of a plugin."""
     system = polished(System(model))
-    for test in SYSTEM_TESTS.values():
-        test(system)
+    require_symmetries(system, parities=system.grid.order > 2)
+    require_quiet_regulator(system)
     return system
 
 

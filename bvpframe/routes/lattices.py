@@ -7,6 +7,8 @@ from functools import cached_property
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
+from bvpframe.model.grid import order_of
+from bvpframe.model.system import declared_fields
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.workspace import Workspace
 
@@ -77,9 +79,13 @@ def _stepping_stones(model: Model) -> list[Model]:
     usual = type(model)
     boxed = in_box(model, usual.box) if model.box > usual.box else model
     outer_spacing = boxed.spacing * boxed.grading
-    sites = round(boxed.sites * outer_spacing / (COARSENING * usual.box / usual.sites))
+    order, growth = order_of(model, declared_fields(model)), 2 if model.lattice_order == 2 else 1.5
+    coarsening = COARSENING * (order / usual.lattice_order) ** 0.37
+    sites = round(boxed.sites * outer_spacing / (coarsening * usual.box / usual.sites))
     coarse = []
-    while 4 <= sites < 0.8 * boxed.sites:
+    while model.lattice_order + 2 <= sites < 0.8 * boxed.sites:
         coarse.append(boxed.replace(sites=sites, time_resolution=1, time_grading=1))
-        sites = round(sites * min(2, math.sqrt(boxed.sites / sites)) if boxed.sites > 2.3 * sites else boxed.sites)
+        sites = round(
+            sites * min(growth, math.sqrt(boxed.sites / sites)) if boxed.sites > 1.15 * growth * sites else boxed.sites
+        )
     return [*coarse, *([boxed] if boxed != model else [])]

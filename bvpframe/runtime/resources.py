@@ -6,7 +6,6 @@ import os
 import platform
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 
@@ -14,9 +13,9 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded before threadpoolctl
 from mpi4py import MPI
 from threadpoolctl import ThreadpoolController
 
-PROC = Path("/proc/self")
+from bvpframe.runtime.threads import threads
 
-threads: ContextVar[int] = ContextVar("threads", default=1)
+PROC = Path("/proc/self")
 
 
 @contextmanager

@@ -60,6 +60,8 @@ def store_fields(path: Path, place: Place, solution: Solution) -> None:
 
 def _differences(stored: Scan, wanted: Scan) -> list[str]:
     old, new = ({"model": s.model.name} | s.model.parameters | asdict(s._request) for s in (stored, wanted))
+    if "lattice_order" in new:
+        old.setdefault("lattice_order", 2)  # format 1 had no other
     signatures = old.pop("signature"), new.pop("signature")
     del old["instanton_energies"], new["instanton_energies"]  # they follow from the rest
     names = [name for name in old | new if old.get(name) != new.get(name)]

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import bvpframe
 from bvpframe import InputError
 from bvpframe.runtime.petsc import PETSc
-from bvpframe.runtime.resources import threads
 from bvpframe.runtime.session import session
+from bvpframe.runtime.threads import threads
 from bvpframe_models import QM2
 
 PREAMBLE = """
