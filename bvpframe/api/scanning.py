@@ -18,7 +18,7 @@ from bvpframe.model.sanity import signature
 from bvpframe.problem.budget import slice_size
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.table import INSTANTON_LINE, Missing, Place, Request, Scan
-from bvpframe.problem.targets import require_number, require_target
+from bvpframe.problem.targets import checked_refine, require_number, require_target
 from bvpframe.problem.workspace import Workspace
 from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.report import model_record, point_of, solution_of
@@ -46,7 +46,7 @@ def scan(
     theta: Axis = None,
     F: Axis = None,
     epsilon: float | None = None,
-    refine: bool = False,
+    refine: bool | float = False,
     output: PathLike | None = None,
     keep_fields: bool = False,
     options: Options | None = None,
@@ -112,7 +112,9 @@ def _rounded(name: str, value: float) -> float:
     return round(value, 12) if name == "theta" or value > 1e-6 else float(f"{value:.12g}")
 
 
-def _empty_scan(final: Setting, axes: dict[str, list[float]], epsilon: float | None, refine: bool, keep: bool) -> Scan:
+def _empty_scan(
+    final: Setting, axes: dict[str, list[float]], epsilon: float | None, refine: bool | float, keep: bool
+) -> Scan:
     final.schedule.contour()  # refuses a time step or a size that cannot work, before the long run
     (moving, moving_values), (held, held_values) = axes.items()
     record = model_record(final.terrain)
@@ -127,7 +129,7 @@ def _empty_scan(final: Setting, axes: dict[str, list[float]], epsilon: float | N
         moving_values=moving_values,
         instanton_energies=[*below, last] if below and moving_values[-1] > last else below,
         epsilon=epsilon,
-        refine=bool(refine),
+        refine=checked_refine(refine),
         keep_fields=bool(keep),
         signature=[record.sphaleron_energy, *signature(final.terrain.system), final.schedule.step * final.scale.time],
     )

@@ -12,7 +12,7 @@ from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
 from bvpframe.problem.results import ModelRecord, Solution
-from bvpframe.problem.targets import checked_targets, require_number
+from bvpframe.problem.targets import checked_refine, checked_targets, require_number
 from bvpframe.problem.transfer import configuration_of
 from bvpframe.problem.workspace import Workspace
 from bvpframe.routes.lattices import Lattices
@@ -35,7 +35,7 @@ def solve(
     theta: float | None = None,
     epsilon: float | None = None,
     start: Solution | PathLike | None = None,
-    refine: bool = False,
+    refine: bool | float = False,
     vary: Mapping[str, Iterable[float]] | None = None,
     output: PathLike | None = None,
     options: Options | None = None,
@@ -46,14 +46,17 @@ def solve(
 
     Above E_1(N) the result is extrapolated to no regulator, unless `epsilon` asks for the value at that strength.
     `start` is a solution to continue from, on any lattice. With `refine`, the result is extrapolated to an infinite
-    box and to the continuum. `options` are PETSc's. The call is collective over `comm`, by default all ranks.
+    box and to the continuum; a number in its place is the error of F that is enough.
+    `options` are PETSc's. The call is collective over `comm`, by default all ranks.
 
     Returns a `Solution`; or with `vary`, the values of one parameter to follow it through, a `Variation`.
     Raises `InputError`, or `NoSolution`, whose `last_good` is then also written to `<output>.last-good.h5`.
     """
     given = {"energy": energy, "particles": particles, "period": period, "theta": theta}
     strength = None if epsilon is None else require_number("epsilon", epsilon, zero_allowed=True)
-    question = Question(checked_targets(require_model(model), given), strength, refine)
+    question = Question(
+        checked_targets(require_model(model), given), strength, checked_refine(refine), impatient=vary is None
+    )
     with session(comm, options, options_prefix) as comm, Workspace(comm) as workspace:
         origin = None if start is None else on_first_rank(comm, lambda: _starting_solution(start, model))
         if vary is not None:
@@ -78,21 +81,22 @@ class _Follower:
 
     def row(self, model: Model, name: str) -> tuple[Solution, ModelRecord]:
         last, question = self._last, self._question
-        model_at = last and models_between(last.setting.model, model, name)
+        before = last and model.replace(**{name: last.setting.model.parameters[name]})
+        model_at = models_between(before, model, name) if last and before and before == last.setting.model else None
         on_lattice = last and last.state.system.grid.is_lattice
         near = follow_saddle(last.setting.terrain.top, model_at) if last and model_at and on_lattice else None
         with Workspace(self._comm) as workspace:
             lattices = Lattices(model, workspace, near=near)
             route = _started(question, lattices, None if last else self._origin)
             if last:
-                via = settings_between(model_at, lattices.final) if model_at else None
+                via = settings_between(model_at, lattices.final) if model_at and not question.refine else None
                 route.start_from(configuration_of(last.state, last.measured), via=via)
             answer = question.answer(route, with_last_good=False)
             if isinstance(answer, NoSolution) and last:  # the branch that was followed may have ended
                 answer = question.answer(route := question.route(lattices), with_last_good=False)
         if isinstance(answer, NoSolution):
             raise answer
-        self._last = route.latest.here if route.latest.trail and route.latest.here.setting.model == model else None
+        self._last = route.latest.here if route.latest.trail else None
         return answer, answer.model
 
 
@@ -100,8 +104,15 @@ def _started(question: Question, lattices: Lattices, origin: Solution | None) ->
     route = question.route(lattices)
     if origin and origin.configuration:
         # Two solutions share each T, one on either side of E_1(N); the start says which is meant.
-        beyond = origin.region != "direct" and "period" in question.targets
-        route.start_from(origin.configuration, lattices.final.scale.internal(question.targets) if beyond else None)
+        known = (
+            question.targets
+            if "period" in question.targets
+            else {"energy": origin.energy, "particles": origin.particles}
+        )
+        beyond = origin.region != "direct" and (
+            "period" in known or origin.model.parameters == lattices.asked.parameters
+        )
+        route.start_from(origin.configuration, lattices.final.scale.internal(known) if beyond else None)
     return route
 
 

@@ -16,6 +16,7 @@ from bvpframe.cli.parser import build_parser
 from bvpframe.cli.petsc_options import finish_petsc, split_arguments, start_petsc
 from bvpframe.cli.progress import progress
 from bvpframe.errors import BAD_INPUT, BUG, NO_SOLUTION, InputError, NoSolution
+from bvpframe.runtime.interruption import request_stop
 from bvpframe.runtime.ranks import together
 from bvpframe.runtime.resources import keep_freed_memory
 
@@ -76,6 +77,8 @@ def _refusal(error: Exception) -> Outcome:
 
 def _stop(number: int, frame: FrameType | None) -> None:
     """Files are replaced atomically, so leaving at once loses nothing; an exception could leave other ranks waiting."""
+    if request_stop():  # a refinement then returns what it has
+        return
     if WORLD.rank == 0:
         cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
         resume = " Finished points are stored, and the same command resumes the scan." if "scan" in sys.argv else ""

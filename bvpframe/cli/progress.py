@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import Any
 
 from rich.console import Console
 from rich.live import Live
@@ -23,6 +24,8 @@ class Display(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         elapsed, message = time.monotonic() - self._began, record.getMessage()
+        if row := getattr(record, "row", None):
+            return self._add_row(row, elapsed)
         if (done := getattr(record, "done", None)) is not None:
             total, self._first = vars(record)["total"], done if self._first is None else self._first
             left = (
@@ -36,6 +39,13 @@ class Display(logging.Handler):
         elif elapsed >= self._printed + LOG_INTERVAL or (done is not None and done == total):
             self._printed = elapsed
             self._live.console.out(line.rstrip(), highlight=False)
+
+    def _add_row(self, row: dict[str, Any], elapsed: float) -> None:
+        """To the table of a refinement's lattices, which stays on the screen."""
+        cells = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in row.values()]
+        for line in [[*row, "elapsed"]] * (row["varied"] == "base") + [[*cells, _clock(elapsed)]]:
+            self._live.console.out("".join(cell.ljust(11) for cell in line).rstrip(), highlight=False)
+        self._printed = elapsed + 10 * LOG_INTERVAL
 
 
 @contextmanager

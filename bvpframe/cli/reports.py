@@ -15,6 +15,7 @@ POINT_HEADER = ("E", "N", "F", "F_error", "T", "theta", "region")
 REGIONS = {
     "direct": "tunnels directly",
     "sphaleron": "tunnels onto the sphaleron",
+    "plateau": "more energy has stopped helping",
     "allowed": "classically allowed: no suppression",
 }
 

@@ -17,6 +17,7 @@ from bvpframe.linear.layout import Layout
 from bvpframe.linear.preconditioner import GROWTH_LIMIT, CyclicReductionPC
 from bvpframe.problem.equations import Equations, round_off
 from bvpframe.problem.state import Goal, State
+from bvpframe.runtime.interruption import Stopped, stop_requested
 from bvpframe.runtime.options import default_options, prefixed
 from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
@@ -98,6 +99,9 @@ class Newton:
         right_hand_side = self._defect * goal.defect
         with default_options(self._late_defaults, self._prefix):
             self.snes.solve(right_hand_side, self._vector)
+        if stop_requested(self._layout.comm):
+            right_hand_side.destroy()
+            raise Stopped
         # Some types of SNES report success without a test, or test another norm.
         self._form_residual(self.snes, self._vector, self._residual)
         self._residual.axpy(-1, right_hand_side)
@@ -214,7 +218,11 @@ class Newton:
                 return Reason.CONVERGED_SNORM_RELATIVE
         growing = iteration > 1 and correction > self._corrections[-2]
         exploding = not residual < min(EXPLOSION * max(self._initial, 1), 1e50)
-        return Reason.DIVERGED_DTOL if growing or exploding else Reason.CONVERGED_ITERATING
+        return (
+            Reason.DIVERGED_DTOL
+            if stop_requested(self._layout.comm) or growing or exploding
+            else Reason.CONVERGED_ITERATING
+        )
 
 
 def _rough_tolerance(state: State, goal: Goal) -> float:

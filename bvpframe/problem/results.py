@@ -9,6 +9,7 @@ from bvpframe.problem.contour import Contour
 
 MaybeNone = Any  # as in typeshed: None only in cases that the caller has asked for, so it need not always test
 
+OCCASIONAL = ("plateau_energy", "notes")  # keys that the JSON has only where there is something to say
 CHECK_MEANINGS = {
     "outcome": "share of late times spent on the wrong side of the barrier",
     "residual": "residual of the equations, or relative miss of a target",
@@ -47,12 +48,13 @@ class Point:
     period: float | MaybeNone  # None at E = 0
     theta: float | MaybeNone  # None at N = 0
     epsilon: float  # nonzero only where the result is left uncorrected at that strength of the regulator
-    region: str  # direct, sphaleron or allowed
+    region: str  # direct, sphaleron, plateau or allowed
     checks: dict[str, Check]
     F_errors: dict[str, float] = field(default_factory=dict)  # by source
     period_error: float | None = None  # from the same sources
     refined: bool = False  # extrapolated to the continuum, rather than the value on one lattice
     theta_error: float | None = None
+    plateau_energy: float | None = None  # on a plateau, where it begins
     notes: tuple[str, ...] = ()  # what a user should know of this result
 
     @property
@@ -65,7 +67,7 @@ class Point:
         record = {
             entry.name: getattr(self, entry.name)
             for entry in fields(Point)
-            if "error" not in entry.name and entry.name != "notes"
+            if "error" not in entry.name and entry.name not in OCCASIONAL
         }
         record["checks"] = _plain(self.checks)
         errors = {
@@ -74,7 +76,11 @@ class Point:
             "period_error": self.period_error,
             "theta_error": self.theta_error,
         }
-        return record | (errors if self.F_errors else {}) | ({"notes": list(self.notes)} if self.notes else {})
+        return (
+            record
+            | (errors if self.F_errors else {})
+            | {name: list(value) if name == "notes" else value for name in OCCASIONAL if (value := getattr(self, name))}
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,7 +21,7 @@ LATTICE_LEG, MECHANICAL_LEG = 10.0, 40.0  # over the sphaleron's decay rate
 COLLISION_LEG, BOUND_LEG = 10.0, 2.0  # the same, for the part of AB after a ramp
 STEEP_WIDTH = 1.5  # the same, for the stretch on each side of B over which graded time steps are denser
 FIRST_RAMP = 20.0  # over the lowest frequency
-LONG_PERIOD = 3.0  # times the sphaleron's: beyond it BC gets more steps
+SHORT_PERIOD, LONG_PERIOD = 0.2, 3.0  # times the sphaleron's
 
 
 class Schedule:
@@ -86,11 +86,16 @@ class Schedule:
         return self._comm.bcast(FIRST_RAMP / self._frequencies[0] if needed else 0.0)
 
     def contour(
-        self, incoming: float = 0, outgoing: float = 0, ramp: float | None = None, period: float = 0, grading: float = 0
+        self,
+        incoming: float = 0,
+        outgoing: float = 0,
+        ramp: float | None = None,
+        period: float = 0,
+        sparing: bool = False,
     ) -> Contour:
         """The model's contour for this period, with at least `incoming` of AB after the ramp."""
-        ramp, grading = self.first_ramp if ramp is None else ramp, grading or self._model.time_grading
-        count = self.euclidean_count(period)
+        ramp, grading = self.first_ramp if ramp is None else ramp, self._model.time_grading
+        count = self.euclidean_count(period, sparing)
         length = max(self._usual_incoming(ramp > 0), incoming)
         growth = self._fastest * max(math.pi / self._rate, period / 2)
         require_memory(self._model, self._comm, (ramp + length + outgoing) / self.step + grading * count, growth)
@@ -106,10 +111,13 @@ class Schedule:
             last_step,
         )
 
-    def euclidean_count(self, period: float) -> int:
+    def euclidean_count(self, period: float, sparing: bool = False) -> int:
+        """A long period gets more steps. With `sparing`, for a solution that stays where it is, a short one gets fewer."""
         own = self._euclidean_steps
         count = round(own * self._resolution if own else 1.5 * math.pi / self._rate / self.step)
         periods = period * self._rate / (2 * math.pi)
+        if sparing and abs(periods) < SHORT_PERIOD:
+            return max(4, round(count * abs(periods) / SHORT_PERIOD))
         return max(4, round(count * periods / 1.5) if periods > LONG_PERIOD else count)
 
     def _usual_incoming(self, ramped: bool) -> float:

@@ -35,7 +35,7 @@ class Request:
     moving_values: list[float]
     instanton_energies: list[float]
     epsilon: float | None
-    refine: bool
+    refine: bool | float
     keep_fields: bool
     signature: list[float]  # values of the model's functions, which tell an edited plugin from the original
 

@@ -24,6 +24,11 @@ def require_number(name: str, value: object, zero_allowed: bool = False, signed:
     return number
 
 
+def checked_refine(refine: object) -> bool | float:
+    """A truth value, or the error of F that is enough."""
+    return require_number("refine", refine) if isinstance(refine, float) and refine else bool(refine)
+
+
 def require_target(model: Model, name: str, value: object) -> float:
     number = require_number(name, value, zero_allowed=name in ("energy", "particles"), signed=name == "theta")
     if (name, number) == ("particles", 0) and isinstance(model, LatticeModel):

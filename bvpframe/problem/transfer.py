@@ -29,10 +29,8 @@ def configuration_of(state: State, measured: Observables) -> Configuration:
     )
 
 
-def resample(
-    source: Configuration, setting: Setting, contour: Contour | None = None, same_ramp: bool = False
-) -> State | None:
-    """`source` on the setting's lattice and on `contour`, which by default is the setting's own.
+def resample(source: Configuration, setting: Setting, same_ramp: bool = False, sparing: bool = False) -> State | None:
+    """`source` on the setting's lattice and contour. `sparing` is as for `Schedule.euclidean_count`.
 
     Space beyond the old box starts as vacuum. The ramp, and times before the old A, are filled by evolving backwards;
     the result is None if the fields blow up there.
@@ -40,12 +38,10 @@ def resample(
     system, scale, schedule = setting.system, setting.scale, setting.schedule
     old, period = source.contour.stretched(1 / scale.time), source.period / scale.time
     known = old.incoming[old.ramp :].real[::-1]
-    if contour is None:
-        needed = known.sum() if len(system.free) else 0
-        ramp = old.ramp_length if same_ramp else None
-        contour = schedule.contour(needed, old.outgoing.sum(), ramp, period)
-        contour = replace(contour, regulated_throughout=old.regulated_throughout)
-        contour = contour if old.b else replace(contour, incoming=np.empty(0), ramp=0)
+    needed, ramp = known.sum() if len(system.free) else 0, old.ramp_length if same_ramp else None
+    contour = schedule.contour(needed, old.outgoing.sum(), ramp, period, sparing)
+    contour = replace(contour, regulated_throughout=old.regulated_throughout)
+    contour = contour if old.b else replace(contour, incoming=np.empty(0), ramp=0)
     y = interpolate(source.fields, source.positions, system) if system.grid.is_lattice else system.pack(source.fields)
 
     wanted = contour.incoming[contour.ramp :].real[::-1]

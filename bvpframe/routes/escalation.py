@@ -1,7 +1,5 @@
 """Going on with a better lattice than the model's own, where that has failed."""
 
-import logging
-
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.problem.budget import slice_size
 from bvpframe.problem.checks import OF_RESOLUTION
@@ -16,8 +14,6 @@ FINEST_TIME = 16  # the time_resolution at which a mechanical model gives up
 LARGEST_BOX = 3.0  # times a model's default
 COSTLY = 1400  # variables in a slice, above which a solve takes many minutes
 
-logger = logging.getLogger(__name__)
-
 
 def persist(route: Route, targets: Targets, refine: bool = False) -> tuple[Route, Arrival | Failure]:
     """`route.reach(targets)`, and the route that it ended on.
@@ -27,18 +23,24 @@ def persist(route: Route, targets: Targets, refine: bool = False) -> tuple[Route
     """
     model = route.lattices.model
     may_change = refine or (not isinstance(model, LatticeModel) and route.lattices.asked.time_resolution == 1)
-    while isinstance(found := route.reach(targets), Failure):
-        if not may_change or not (better := _better_lattice(route, found)):
-            break
-        route = resumed(route, better, route.latest.trail[-3:][0])
-    return route, found
+    while True:
+        route.lattices.is_provisional = refine and isinstance(model, LatticeModel) and slice_size(model) < COSTLY / 1.5
+        found = route.reach(targets)
+        was_provisional, route.lattices.is_provisional = route.lattices.is_provisional, False
+        if not isinstance(found, Failure) or not may_change:
+            return route, found
+        if better := _better_lattice(route, found):
+            route, model = resumed(route, better, route.latest.trail[-1 if was_provisional else -3 :][0]), better
+        else:
+            early = was_provisional and found.check in OF_RESOLUTION
+            return route, route.reach(targets) if early else found
 
 
-def resumed(old: Route, model: Model, stop: Stop, crossing: Targets | None = None) -> Route:
+def resumed(old: Route, model: Model, stop: Stop, is_comparing: bool = False) -> Route:
     """A route on another lattice, which starts from a stop of the old one."""
-    logger.info("moving to %s", ", ".join(f"{name} = {value}" for name, value in model.parameters.items()))
     route = old.on(old.lattices.of(model))
-    route.start_from(configuration_of(stop.state, stop.measured), crossing)
+    route.is_comparing = is_comparing
+    route.start_from(configuration_of(stop.state, stop.measured))
     return route
 
 
@@ -55,5 +57,7 @@ def _better_lattice(route: Route, failure: Failure) -> Model | None:
     if failure.check in ("linearity", "delta") and model.box < LARGEST_BOX * type(model).box:
         better = in_box(model, 1.5 * model.box)
     elif failure.name in (*OF_RESOLUTION, "convergence") and "period" not in stop.goal.targets:
-        better = finer_lattice_for(stop, route.lattices)
+        better = finer_lattice_for(stop, route.lattices, room=10)
+        if failure.check == "energy" and stop.state.system.grid.order > 2:  # there the time step is the likelier cause
+            better = better.replace(time_resolution=1.3 * model.time_resolution)
     return better if better and slice_size(better) <= COSTLY else None

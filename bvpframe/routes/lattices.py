@@ -27,7 +27,8 @@ class Lattices:
         self.model, self.workspace, self.comm = model, workspace, workspace.comm
         self._models = [*_stepping_stones(model), model]
         self._settings: dict[int, Setting] = {}
-        self._others: dict[str, Lattices] = {}
+        self._others: dict[str, Lattices] = {repr(model): self}
+        self.is_provisional = False  # the last of them may be replaced by a finer one
 
     @cached_property
     def first(self) -> Setting:
@@ -53,11 +54,9 @@ class Lattices:
 
     def of(self, model: Model) -> "Lattices":
         """Those of the same model with other lattice parameters. They are kept for the next point."""
-        return (
-            self
-            if model == self.model
-            else self._others.setdefault(repr(model), Lattices(model, self.workspace, self.asked))
-        )
+        other = self._others.setdefault(repr(model), Lattices(model, self.workspace, self.asked))
+        other._others = self._others
+        return other
 
     def _at(self, level: int) -> Setting:
         if level not in self._settings:

@@ -30,6 +30,8 @@ class Arrival:
     epsilon: float = 0.0  # at which the values hold
     errors: dict[str, Observables] = field(default_factory=dict)  # by source
     margin: float | None = None  # positive where tunneling is suppressed, negative where it is classically allowed
+    rungs: dict[float, Observables] = field(default_factory=dict)  # by epsilon, with its first order removed
+    onset: tuple[float, float] | None = None  # of a plateau: the energy at which T vanishes, and its error
     refined: bool = False
     notes: tuple[str, ...] = ()
 

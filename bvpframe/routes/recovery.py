@@ -72,9 +72,9 @@ def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
     return False
 
 
-def finer_lattice_for(stop: Stop, lattices: Lattices) -> LatticeModel:
-    """One that would resolve the stop, with room to go on."""
-    error, model = resolution_limit(stop.measured.exponent, lattices.natural_exponent) / 3, stop.setting.model
+def finer_lattice_for(stop: Stop, lattices: Lattices, room: float = 3) -> LatticeModel:
+    """One that would resolve the stop with this much room to go on."""
+    error, model = resolution_limit(stop.measured.exponent, lattices.natural_exponent) / room, stop.setting.model
     assert isinstance(model, LatticeModel)
     # A plugin's class cannot be sent between ranks, but its parameters can.
     return model.replace(**on_first_rank(lattices.comm, lambda: resolving_lattice(stop.state, error).parameters))

@@ -64,7 +64,8 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         period_error=period_error,
         theta_error=theta_error,
         refined=arrival.refined,
-        notes=(*setting.terrain.notes, *arrival.notes),
+        plateau_energy=arrival.onset[0] * scale.of("energy") if arrival.onset else None,
+        notes=(*setting.terrain.notes, *_of_plateau(arrival), *arrival.notes),
     )
 
 
@@ -92,3 +93,16 @@ def passing_freely(setting: Setting, energy: float, passage: Check) -> Solution:
         configuration=None,
         diagnostics={},
     )
+
+
+def _of_plateau(arrival: Arrival) -> list[str]:
+    if not arrival.onset:
+        return []
+    setting = arrival.stop.setting
+    energy, error = (value * setting.scale.of("energy") for value in arrival.onset)
+    return [
+        f"T vanishes at E = {energy:.5g}{f' +- {error:.2g}' if error else ''}, and F is its value there. That F stays "
+        "constant beyond is not computed: it is an argument of Levkov and Sibiryakov (hep-th/0412253) and of Demidov "
+        "and Levkov (arXiv:1503.06339), in which a few hard particles carry off the spare energy."
+        + ("" if setting.system.grid.is_lattice else " A mechanical model has none, so here F is only a lower bound.")
+    ]

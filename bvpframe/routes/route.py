@@ -16,13 +16,15 @@ from bvpframe.routes.instanton import DEEP
 from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.path import Via
 from bvpframe.routes.periodic import reach_instanton, stand_on_instanton
+from bvpframe.routes.plateau import plateau
 from bvpframe.routes.records import Arrival, Cause, Failure
 from bvpframe.routes.recovery import finer_lattice, finish, go, longer_leg, steered_leg, weaker_regulator
-from bvpframe.routes.regulator import regulate, remove_regulator
+from bvpframe.routes.regulator import Effort, regulate, remove_regulator
 from bvpframe.routes.walker import SAFELY_BELOW, Walker
 
 ANCHOR = 0.8  # of the sphaleron's energy: the periodic instanton that routes to higher energies start from
 LONGEST_RAMP = 8  # to travel on, over the first
+NEARBY = 0.05  # relative, in each target
 NEAR = 0.97  # a coarse lattice that crosses E_1(N) this close to the target, in energy, is not believed
 
 
@@ -31,6 +33,8 @@ class Route:
 
     def __init__(self, lattices: Lattices, epsilon: float | None = None) -> None:
         self.lattices, self.epsilon = lattices, epsilon
+        self.effort: Effort | None = None  # in removing the regulator; by default the usual one
+        self.is_comparing = False  # this lattice with others at one point, so its values are wanted as they come
         self._first = lattices.first
         self._ramp = self._first.schedule.first_ramp
         self._steers = self._first.is_bound and self._first.system.seed is not None
@@ -48,8 +52,10 @@ class Route:
     def on(self, lattices: Lattices) -> "Route":
         """A new route on other lattices, which keeps what this one has learnt about AB."""
         route = Route(lattices, self.epsilon)
-        route._ramp, route._steers = self._ramp, self._steers
+        route.effort, route._steers = self.effort, self._steers
+        route._ramp *= self._ramp / (self._first.schedule.first_ramp or 1)
         route._forget()
+        route._crossing = self._crossing
         return route
 
     def start_from(self, source: Configuration, crossing: Targets | None = None, via: Via | None = None) -> None:
@@ -64,13 +70,19 @@ class Route:
             or source.theta >= NO_PARTICLES
             or (source.epsilon and not self._can_regulate)
         ):
+            self._crossing = None
             return  # these give no handle on their neighbours
         held = {"theta": 0.0} if source.theta == 0 else {"particles": source.particles}
         goal = Goal(final.scale.internal({"energy": source.energy} | held), source.epsilon / final.scale.of("epsilon"))
         self._source = source if source.theta == 0 and not source.epsilon else None
         if source.contour.b:
-            walker.settle(final, resample(replace(source, contour=self._exposed(source.contour)), final), goal, via)
-        self._crossing = crossing if self.regulated.trail else None
+            guess = resample(replace(source, contour=self._exposed(source.contour)), final, sparing=self.is_comparing)
+            walker.settle(final, guess, goal, via)
+        self._crossing = (crossing or self._crossing) if self.regulated.trail else None
+
+    def mark_beyond(self, targets: Targets) -> None:
+        """These are known to lie beyond E_1(N), if the route stands on a regulated solution."""
+        self._crossing = targets if self.regulated.trail else None
 
     def reach(self, targets: Targets) -> Arrival | Failure:
         if failure := in_a_row(self._first, targets.get("energy")):
@@ -79,6 +91,8 @@ class Route:
         while isinstance(result := self._attempt(targets), Failure):
             unsettled = unsettled or (result if result.cause is Cause.NOT_ADIABATIC else None)
             if not (self._on_next_lattice(result) or self._with_steering(result) or self._on_longer_ramp(result)):
+                if result.cause is Cause.PERIOD_VANISHES and targets.keys() == {"energy", "particles"}:
+                    return plateau(self.latest, targets, self.effort)
                 return unsettled if unsettled and unsettled.model == result.model else result
             self._forget()
         return in_a_row(self._first, result.values.energy) or result
@@ -201,7 +215,14 @@ class Route:
         walker, targets, usual = self.regulated, waypoints[-1], self._first.epsilon
         if not walker.trail and (safe := self.direct.safe):
             walker.trail = [replace(safe, state=replace(safe.state, contour=self._exposed(safe.state.contour)))]
-        if walker.here.state.epsilon != usual / 2 and (failure := regulate(walker, usual)):
+        # A weak regulator makes every step short, so it is kept only for a point nearby.
+        near = all(
+            abs(getattr(walker.here.measured, name) - value) <= NEARBY * abs(value) for name, value in targets.items()
+        )
+        stays = walker.here.state.epsilon == usual / 2 or (
+            near and 0 < walker.here.state.epsilon < usual and not self.epsilon
+        )
+        if not stays and (failure := regulate(walker, usual)):
             return failure
         for waypoint in waypoints:
             while failure := go(walker, waypoint) or (finish(walker, targets) if waypoint == targets else None):
@@ -216,8 +237,10 @@ class Route:
         return regulate(walker, epsilon) or self._checked(walker, region)
 
     def _without_regulator(self, targets: Targets) -> Arrival | Failure:
-        limit = unaided(self.regulated, remove_regulator)
+        limit = unaided(self.regulated, lambda walker: remove_regulator(walker, self.effort))
         if isinstance(limit, Failure):
+            return limit
+        if self.is_comparing:
             return limit
         if shown := allowed(limit, targets):
             return shown

@@ -174,7 +174,11 @@ class Walker:
         stop.checks.update(stop.setting.consistency(stop.state, stop.measured))
         if stop.state.seed:  # it does work on the system, so the energies differ
             del stop.checks["energy"]
-        tolerance = HOPELESS if stop.setting.model == self.lattices.model else TIME_FOR_FINER
+        tolerance = (
+            HOPELESS
+            if stop.setting.model == self.lattices.model and not self.lattices.is_provisional
+            else TIME_FOR_FINER
+        )
         watched = {
             name: Check(c.value, tolerance * c.limit) for name, c in stop.checks.items() if name in OF_RESOLUTION
         }

@@ -12,7 +12,7 @@ from bvpframe.problem.results import Check, Point
 from bvpframe.problem.table import Missing, Place, Request, Scan
 from bvpframe.store.files import writing
 from bvpframe.store.records import read_arrays, read_model, write_arrays, write_model
-from bvpframe.store.solution_file import OBSERVABLES, OPTIONAL, oldest_version
+from bvpframe.store.solution_file import ADDED_OBSERVABLES, OBSERVABLES, OPTIONAL, oldest_version
 
 BOUNDARIES = ("direct_boundary", "classical_boundary")
 ABSENT = Check(math.nan, math.nan)
@@ -50,7 +50,7 @@ def read_scan(file: h5py.File) -> Scan:
 
 def _write_points(file: h5py.File, name: str, cells: dict[Place, Point]) -> None:
     points = list(cells.values())
-    names = (*OBSERVABLES, "theta_error") if oldest_version(points) > 1 else OBSERVABLES
+    names = (*OBSERVABLES, *ADDED_OBSERVABLES) if oldest_version(points) > 1 else OBSERVABLES
     columns = {key: [math.nan if (v := getattr(point, key)) is None else v for point in points] for key in names}
     if any(point.notes for point in points):
         columns["notes"] = ["\n".join(point.notes) for point in points]

@@ -12,7 +12,8 @@ from bvpframe.store.files import writing
 from bvpframe.store.records import read_arrays, read_attributes, read_model, write_arrays, write_attributes, write_model
 
 OBSERVABLES = ("energy", "particles", "F", "period", "theta", "epsilon", "region", "period_error", "refined")
-OPTIONAL = ("particles", "period", "theta", "period_error", "theta_error")
+ADDED_OBSERVABLES = ("theta_error", "plateau_energy")  # in version 2
+OPTIONAL = ("particles", "period", "theta", "period_error", *ADDED_OBSERVABLES)
 SOLVED_AT = ("energy", "particles", "period", "theta", "delta", "epsilon")
 ADDED_TO_CONTOUR = ("ramp", "lift", "tie")  # in version 2
 LEGS = ("incoming", "euclidean", "outgoing")
@@ -20,10 +21,7 @@ LEGS = ("incoming", "euclidean", "outgoing")
 
 def oldest_version(points: Iterable[Point]) -> int:
     """That can hold these points, so that as many releases as possible open the file."""
-    extras = (
-        p.notes or p.theta_error is not None or None in (p.particles, p.period, p.theta) or p.region == "plateau"
-        for p in points
-    )
+    extras = (p.notes or p.theta_error is not None or None in (p.particles, p.period, p.theta) for p in points)
     return 2 if any(extras) else 1
 
 
@@ -38,7 +36,7 @@ def write_solution(path: Path, solution: Solution) -> None:
         write_attributes(
             file,
             "observables",
-            {name: getattr(solution, name) for name in (*OBSERVABLES, "theta_error")}
+            {name: getattr(solution, name) for name in (*OBSERVABLES, *ADDED_OBSERVABLES)}
             | {"notes": "\n".join(solution.notes) or None},
         )
         write_attributes(file, "F_errors", solution.F_errors)

@@ -17,7 +17,7 @@ from bvpframe.routes.route import ANCHOR, Route
 from bvpframe.routes.walker import Walker
 from bvpframe.studies.boundaries import bisect_classical_boundary, bisect_direct_boundary
 from bvpframe.studies.level import reach_level
-from bvpframe.studies.refinement import refine
+from bvpframe.studies.refinement import Refiner, working_lattices
 
 FIRST_TRIES = 4  # points at which a line tries to begin
 BOUNDARY_ACCURACY = 5e-3
@@ -37,7 +37,8 @@ class Line:
     """Begins where the line is easiest, near the periodic instantons, and runs from there to both of its ends."""
 
     def __init__(self, lattices: Lattices, request: Request, number: int) -> None:
-        self._lattices, self._request = lattices, request
+        self._lattices, self._request = working_lattices(lattices) if request.refine else lattices, request
+        self._refiner = Refiner(request.refine)
         self._asked, scale = request.line(number), lattices.final.scale
         self._epsilon = request.epsilon and request.epsilon / scale.of("epsilon")
         self._targets = [
@@ -83,10 +84,12 @@ class Line:
                 continue
             place = describe(self._targets[step], self._lattices.final.scale)
             route, result = (
-                refine(route, self._targets[step]) if self._request.refine else self._reach(route, step, previous)
+                self._refiner.refine(route, self._targets[step])
+                if self._request.refine
+                else self._reach(route, step, previous)
             )
             if isinstance(result, Failure):
-                reason = refusal(result, self._lattices, self._request.refine)
+                reason = refusal(result, self._lattices, bool(self._request.refine))
                 yield Report(
                     step,
                     self._nothing_to_solve(step, closely=True) or Missing(self._asked[step], result.name, str(reason)),

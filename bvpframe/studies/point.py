@@ -14,7 +14,7 @@ from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.records import Cause, Failure
 from bvpframe.routes.report import passing_freely, solution_of
 from bvpframe.routes.route import Route
-from bvpframe.studies.refinement import refine
+from bvpframe.studies.refinement import Refiner, working_lattices
 
 logger = logging.getLogger(__name__)
 
@@ -23,17 +23,22 @@ logger = logging.getLogger(__name__)
 class Question:
     targets: Targets  # in the model's units
     epsilon: float | None
-    refine: bool
+    refine: bool | float  # or the error of F that is enough
+    impatient: bool = True  # a refinement that is stopped returns what it has
 
     def route(self, lattices: Lattices) -> Route:
         """A new one, once the question is known to make sense there."""
         final = lattices.final
         require_kinematics(final.scale.internal(self.targets), final)
         final.schedule.contour()  # refuses a time step or a size that cannot work, before the long run
-        return Route(lattices, self.epsilon and self.epsilon / final.scale.of("epsilon"))
+        return Route(
+            working_lattices(lattices) if self.refine else lattices,
+            self.epsilon and self.epsilon / final.scale.of("epsilon"),
+        )
 
     def answer(self, route: Route, with_last_good: bool = True) -> Solution | NoSolution:
-        lattices, final = route.lattices, route.lattices.final
+        lattices = route.lattices.of(route.lattices.asked)
+        final = lattices.final
         targets = final.scale.internal(self.targets)
         if final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy:
             passage = over_the_top(final, targets["energy"])
@@ -42,12 +47,14 @@ class Question:
                 if isinstance(passage, Failure)
                 else passing_freely(final, self.targets["energy"], passage)
             )
-        route, arrival = refine(route, targets) if self.refine else persist(route, targets)
+        route, arrival = (
+            Refiner(self.refine, self.impatient).refine(route, targets) if self.refine else persist(route, targets)
+        )
         if not isinstance(arrival, Failure):
             solution = solution_of(arrival, final, self.targets)
             return replace(solution, epsilon=self.epsilon) if solution.epsilon and self.epsilon else solution
         require_kinematics(targets, final, closely=True)
-        failure = refusal(arrival, lattices, self.refine)
+        failure = refusal(arrival, lattices, bool(self.refine))
         if with_last_good and arrival.cause is not Cause.NOT_ADIABATIC:
             logger.info("looking for the last solution that passes its checks")
             failure.last_good = (good := route.last_good()) and solution_of(good, final, {})

@@ -1,116 +1,88 @@
-"""Choosing the lattices from which a point is extrapolated to the continuum, and carrying it through them."""
+"""From a point on one lattice to the continuum: choosing the base lattice, and what to do where the region changes."""
 
-import logging
+from contextlib import nullcontext
 from dataclasses import replace
 
-from bvpframe.model.base import LatticeModel, Model
-from bvpframe.problem.budget import slice_size
-from bvpframe.problem.checks import OF_RESOLUTION
-from bvpframe.problem.resolution import best_grading, tunneling_action
+from bvpframe.model.base import LatticeModel
+from bvpframe.model.grid import order_of
+from bvpframe.model.system import declared_fields
 from bvpframe.problem.state import Targets
-from bvpframe.problem.transfer import configuration_of, resample
-from bvpframe.routes.escalation import COSTLY, persist, resumed
-from bvpframe.routes.lattices import in_box
-from bvpframe.routes.records import Arrival, Failure, Stop
+from bvpframe.routes.escalation import persist, resumed
+from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.plateau import at_onset, on_plateau, onset
+from bvpframe.routes.records import Arrival, Cause, Failure
+from bvpframe.routes.regulator import Effort
 from bvpframe.routes.route import Route
-from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.studies.richardson import continuum_limit
+from bvpframe.runtime.interruption import Stopped, heeding_stops
+from bvpframe.studies.continuum import Study
+from bvpframe.studies.families import SPACING_RATIO, better_base
 
-RATIO = 1.5  # of the two spacings
-BOXES = (1.5, 2.0, 3.0)  # times a model's default box; a larger box of the user's is grown by the first alone
-BOX_TOLERANCE = 1e-3  # of E_sph T_sph
-CHEAP = 300  # variables in a slice, below which a finer lattice costs seconds
-CHEAP_AIM = 0.02  # of the resolution check's limit, which cheap lattices are refined to
-
-Solved = tuple[Route, Arrival]
-logger = logging.getLogger(__name__)
+AIM = 3e-4  # of E_sph T_sph, for the sum of the errors of W
+HALVINGS = 7
 
 
-def refine(route: Route, targets: Targets) -> tuple[Route, Arrival | Failure]:
-    """The continuum limit of a point, and the route that reached it: on a better lattice, if its own failed."""
-    route, found = persist(route, targets, refine=True)
-    if isinstance(found, Failure):
-        return route, found
-    pair = _pair((route, found), targets)
-    if isinstance(pair, Failure):
-        return route, pair
-    limit, model = _in_growing_boxes(*pair, targets), pair[1][0].lattices.model
-    # Waves travel further in a larger box, and may outgrow the coarser spacing.
-    if isinstance(limit, Failure) and limit.check in OF_RESOLUTION and isinstance(model, LatticeModel):
-        finer = _carried(pair[1], model.replace(sites=round(RATIO * model.sites)), targets)
-        limit = finer if isinstance(finer, Failure) else _in_growing_boxes(pair[1], finer, targets)
-    return route, limit
+def working_lattices(lattices: Lattices) -> Lattices:
+    """Where a refinement begins: at order 6 if the model allows it, and about as good as the user's."""
+    model = lattices.model
+    if not isinstance(model, LatticeModel) or order_of(model.replace(lattice_order=6), declared_fields(model)) == 2:
+        return lattices
+    return lattices.of(model.replace(lattice_order=6, sites=max(round(model.sites * model.lattice_order / 6), 12)))
 
 
-def _in_growing_boxes(rough: Solved, good: Solved, targets: Targets) -> Arrival | Failure:
-    chains, model = ([rough], [good]), good[0].lattices.model
-    limit = continuum_limit([rough[1]], [good[1]])
-    if not isinstance(model, LatticeModel):
-        return limit
-    for box in [k * type(model).box for k in BOXES if k * type(model).box > 1.2 * model.box] or [BOXES[0] * model.box]:
-        for chain in chains:
-            grown = in_box(chain[0][0].lattices.model, box)  # type: ignore[arg-type]
-            if slice_size(grown) <= COSTLY or len(chains[0]) == 1:
-                if isinstance(solved := _carried(chain[-1], grown, targets), Failure):
-                    return solved
-                chain.append(solved)
-        limit = continuum_limit(*([arrival for _, arrival in chain] for chain in chains))
-        enough = BOX_TOLERANCE * good[0].lattices.natural_exponent
-        if isinstance(limit, Failure) or (len(chains[0]) > 2 and limit.errors["box"].exponent < enough):
-            break
-    return limit
+class Refiner:
+    """Keeps each lattice's last point, for the next on a line.
 
+    `wanted` is True, or the error of F that is enough. An `impatient` refiner returns what it has when it is stopped.
+    """
 
-def _pair(solved: Solved, targets: Targets) -> tuple[Solved, Solved] | Failure:
-    """Two spacings in the first box. The finer is at least as fine as the user's, and both pass their checks."""
-    route, stop = solved[0], solved[1].stop
-    model = route.lattices.model.replace(time_grading=_time_grading(stop))
-    if isinstance(model, LatticeModel):
-        model = model.replace(grading=on_first_rank(stop.setting.comm, lambda: best_grading(stop.state))[0])
-    first = _carried(solved, model, targets)
-    while isinstance(model, LatticeModel) and not isinstance(first, Failure):
-        share = first[1].stop.checks["resolution"].value / first[1].stop.checks["resolution"].limit
-        if share <= CHEAP_AIM or slice_size(model) >= CHEAP:
-            coarser = model.replace(sites=round(model.sites / RATIO))
-            if share * RATIO**2 < 1 and not isinstance(other := _carried(first, coarser, targets), Failure):
-                return other, first
-            break
-        first = _carried(first, model := model.replace(sites=round(RATIO * model.sites)), targets)
-    if isinstance(first, Failure):
-        return first
-    finer = (
-        {"sites": round(RATIO * model.sites)}
-        if isinstance(model, LatticeModel)
-        else {"time_resolution": 2 * model.time_resolution}
-    )
-    second = _carried(first, model.replace(**finer), targets)
-    return second if isinstance(second, Failure) else (first, second)
+    def __init__(self, wanted: bool | float, impatient: bool = False) -> None:
+        self._wanted, self._impatient = wanted, impatient
+        self._known: dict[str, Route] = {}
 
+    def refine(self, route: Route, targets: Targets) -> tuple[Route, Arrival | Failure]:
+        """The continuum limit of a point, and the route of its base lattice."""
+        lattices, is_lattice = route.lattices, route.lattices.final.system.grid.is_lattice
+        aim = AIM if self._wanted is True else self._wanted / lattices.final.scale.of("F") / lattices.natural_exponent
+        route.effort = Effort(0.4 * aim, HALVINGS) if is_lattice else None
+        route, found = persist(route, targets, refine=True)
+        if is_lattice and not isinstance(found, Failure) and (better := better_base(found.stop, found.region)):
+            other, again = persist(resumed(route, better, route.latest.here), targets, refine=True)
+            route, found = (route, found) if isinstance(again, Failure) else (other, again)
+        if isinstance(found, Failure):
+            return route, found
+        if found.region != "plateau":
+            limit = self._limit(route, found, targets, aim)
+            error = sum(errors.period for errors in limit.errors.values())
+            if route.lattices.final.is_bound or limit.values.period >= 0:
+                return route, limit
+            if limit.values.period > -error or targets.keys() != {"energy", "particles"}:
+                return route, replace(limit, values=replace(limit.values, period=0.0))
+        return self._plateau(route, targets, aim)
 
-def _time_grading(stop: Stop) -> float:
-    """The one that leaves the least error for the number of steps, judged by the action on the same fields."""
-    setting, source = stop.setting, configuration_of(stop.state, stop.measured)
-    own = setting.model.time_grading
-    if stop.state.contour.ramp or stop.state.contour.is_lifted or not stop.state.contour.b:
-        return own
+    def _plateau(self, route: Route, targets: Targets, aim: float) -> tuple[Route, Arrival | Failure]:
+        """A coarse lattice reaches T = 0 too early, so the energy of that is refined, and a finer one may take over."""
+        walker, found = at_onset(route.latest, targets["particles"], route.effort)
+        if isinstance(found, Failure):
+            return route, found
+        at_its_onset = onset(walker, targets["particles"])
+        base = resumed(route, route.lattices.model, walker.here, is_comparing=True)
+        base.mark_beyond(at_its_onset)
+        if flat := on_plateau(self._limit(base, found, at_its_onset, aim), targets["energy"]):
+            return route, flat
+        model = route.lattices.model
+        if not isinstance(model, LatticeModel) or model.sites > 4 * route.lattices.asked.parameters["sites"]:
+            return route, walker.failure(Cause.PERIOD_VANISHES, targets)
+        return self.refine(
+            resumed(route, model.replace(sites=round(SPACING_RATIO * model.sites)), route.latest.here), targets
+        )
 
-    def burden(grading: float) -> float:
-        old = stop.state.contour
-        contour = setting.schedule.contour(old.incoming.real.sum(), old.outgoing.sum(), 0, stop.state.period, grading)
-        halved = {leg: getattr(contour, leg).repeat(2) / 2 for leg in ("incoming", "euclidean", "outgoing")}
-        states = (resample(source, setting, legs) for legs in (contour, replace(contour, **halved)))
-        rough, good = (tunneling_action(one.system, one.y, one.steps, one.strengths) for one in states if one)
-        return abs(good - rough) * len(contour.fixed) ** 2
-
-    return setting.comm.bcast(2 * own if burden(2 * own) < burden(own) / 1.5 else own)
-
-
-def _carried(solved: Solved, model: Model, targets: Targets) -> Solved | Failure:
-    """The same point on another lattice."""
-    old, arrival = solved
-    if model == old.lattices.model:
-        return solved
-    stop = old.latest.here if arrival.stop.state.epsilon else arrival.stop
-    route = resumed(old, model, stop, targets if arrival.region != "direct" else None)
-    found = route.reach(targets)
-    return found if isinstance(found, Failure) else (route, found)
+    def _limit(self, route: Route, found: Arrival, targets: Targets, aim: float) -> Arrival:
+        study = Study(route, found, targets, aim, self._known)
+        try:
+            with heeding_stops() if self._impatient else nullcontext():
+                study.run()
+        except (Stopped, KeyboardInterrupt):
+            if not self._impatient:
+                raise
+            study.notes.append("The refinement was stopped. This is the best result so far, with its larger error.")
+        return study.result()
