@@ -13,6 +13,7 @@ from bvpframe.model.declarations import Comparison, Expression, Field, Timing, U
 from bvpframe.model.registry import load_model, models
 from bvpframe.problem.results import Check, Point, Solution, Sphaleron
 from bvpframe.problem.table import Missing, Scan, Variation
+from bvpframe.scalar.field import ScalarField
 
 if TYPE_CHECKING:
     from bvpframe.analysis.extrapolation import Extrapolation, extrapolate
@@ -43,7 +44,7 @@ _LAZY = {
 __all__ = [
     "Array", "Check", "Comparison", "Expression", "Extrapolation", "Field", "Finding", "InputError", "LatticeModel",
     "Mismatch", "Missing", "Model", "NoSolution", "Point", "Scan", "Solution", "Sphaleron", "Timing", "Units", "Values",
-    "Variation",
+    "ScalarField", "Variation",
     "check", "classical_boundary", "direct_boundary", "dr", "extrapolate", "legendre", "load", "load_model", "models",
     "new", "plot", "r", "save", "scan", "solve", "sphaleron", "sphaleron_particles", "validate",
 ]  # fmt: skip

@@ -10,7 +10,7 @@ FLOORS = [
     {"arrays", "errors"},
     {"runtime", "text"},
     {"model", "linear", "continuation"},
-    {"problem", "exact"},
+    {"problem", "exact", "scalar"},
     {"routes"},
     {"studies"},
     {"analysis", "store"},

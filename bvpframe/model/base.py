@@ -100,6 +100,18 @@ class Model:
         """Checks against results that the framework had no part in."""
         return ()
 
+    def _completed(self, fields: Sequence[Field]) -> Sequence[Field]:
+        """The plugin's fields with what a base class derives for them. A place may then be a function of the radii."""
+        return fields
+
+    @property
+    def _notes(self) -> list[str]:
+        return []
+
+    def _with_time_as_space(self) -> "Model | None":
+        """A model whose sphaleron is the bounce of this one, if the two are known to be alike."""
+        return None
+
 
 class LatticeModel(Model):
     """Fields on a line `0 <= r <= box`, cut into `sites` links. The two end sites carry boundary data."""
@@ -121,9 +133,14 @@ class LatticeModel(Model):
 
         That is smooth and even in r, which lets a graded lattice keep its order.
         """
-        width = GRADED_FRACTION * type(self).box
+        width = GRADED_FRACTION * self._usual[0]
         inside, whole = (x + (self.grading - 1) * width * math.tanh(x / width) for x in (radius, self.box))
         return self.sites * inside / whole
+
+    @property
+    def _usual(self) -> tuple[float, int]:
+        """The box and the sites that suit the model, whatever a user has set."""
+        return type(self).box, type(self).sites
 
     @property
     def spacing(self) -> float:

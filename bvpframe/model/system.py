@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,11 @@ PLAIN = np.array([1, 0, 0, 0])  # the strengths of the potential as the plugin s
 
 
 def declared_fields(model: Model) -> list[Field]:
+    return list(model._completed(stated_fields(model)))
+
+
+def stated_fields(model: Model) -> list[Field]:
+    """As the plugin wrote them."""
     declared, where = call(model.fields), location(model.fields)
     if not isinstance(declared, list | tuple) or not declared or not all(isinstance(f, Field) for f in declared):
         raise InputError(f"{where} must return a list of bvpframe.Field.")
@@ -231,8 +237,12 @@ class System:
         table = np.empty(self.size, complex)
         for field in self.fields:
             value = next((value for name in attributes if (value := getattr(field, name)) is not None), 0)
+            index, (places, widths) = self.grid.index[field.name], self.grid.geometry(field)
+            if isinstance(value, FunctionType):
+                table[index] = value(places)
+                continue
             formula = float(value) if isinstance(value, numbers.Real) else holomorphic(value, set(), self.model.fields)
-            table[self.grid.index[field.name]] = tabulated(formula, *self.grid.geometry(field))
+            table[index] = tabulated(formula, places, widths)
         if not np.all(np.isfinite(table)) or np.any(table.imag):
             raise InputError(f"{location(self.model.fields)}: masses and places must be real and finite.")
         return table.real.copy()

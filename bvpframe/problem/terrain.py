@@ -47,7 +47,7 @@ class Terrain:
 
     @property
     def notes(self) -> list[str]:
-        notes = where_it_went(self.system)
+        notes = [*self.system.model._notes, *where_it_went(self.system)]
         if (asked := self.system.model.parameters.get("lattice_order", 2)) > self.system.grid.order:
             notes.append(
                 f"The lattice has order 2, not {asked}: a higher one reaches past r = 0, "

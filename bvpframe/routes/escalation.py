@@ -54,7 +54,7 @@ def _better_lattice(route: Route, failure: Failure) -> Model | None:
     better: LatticeModel | None = None
     if stop.measured.theta < 0:
         return None
-    if failure.check in ("linearity", "delta") and model.box < LARGEST_BOX * type(model).box:
+    if failure.check in ("linearity", "delta") and model.box < LARGEST_BOX * model._usual[0]:
         better = in_box(model, 1.5 * model.box)
     elif failure.name in (*OF_RESOLUTION, "convergence") and "period" not in stop.goal.targets:
         better = finer_lattice_for(stop, route.lattices, room=10)

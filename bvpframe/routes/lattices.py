@@ -75,12 +75,12 @@ def in_box(model: LatticeModel, box: float) -> LatticeModel:
 def _stepping_stones(model: Model) -> list[Model]:
     if not isinstance(model, LatticeModel):
         return []
-    usual = type(model)
-    boxed = in_box(model, usual.box) if model.box > usual.box else model
+    usual_box, usual_sites = model._usual
+    boxed = in_box(model, usual_box) if model.box > usual_box else model
     outer_spacing = boxed.spacing * boxed.grading
     order, growth = order_of(model, declared_fields(model)), 2 if model.lattice_order == 2 else 1.5
-    coarsening = COARSENING * (order / usual.lattice_order) ** 0.37
-    sites = round(boxed.sites * outer_spacing / (coarsening * usual.box / usual.sites))
+    coarsening = COARSENING * (order / type(model).lattice_order) ** 0.37
+    sites = round(boxed.sites * outer_spacing / (coarsening * usual_box / usual_sites))
     coarse = []
     while model.lattice_order + 2 <= sites < 0.8 * boxed.sites:
         coarse.append(boxed.replace(sites=sites, time_resolution=1, time_grading=1))

@@ -19,6 +19,7 @@ from bvpframe.routes.records import Cause, Failure
 
 LIMIT = 0.02  # of the energy, for each check
 AIM = 1e-7  # of the energy, for each error
+ROUND_OFF = 1e-10  # the same, on a lattice
 LARGEST = 40_000  # variables
 INTERPOLATED = 2000  # sites at most
 
@@ -59,6 +60,7 @@ def sphaleron_of(terrain: Terrain, refine: bool) -> Sphaleron | Failure:
         return replace(found, checks=checks)
     (box, box_error), (spacing, spacing_error) = (units * _limit(values) for values in series.values())
     spacing_error += 3 * np.abs(box * spacing) / np.abs([energy, curvature])  # the two are not quite additive
+    spacing_error += ROUND_OFF * np.abs([energy, curvature])
     energy, curvature = (np.array([energy, curvature]) + box + spacing).tolist()
     errors = {"box": float(box_error[0]), "spacing": float(spacing_error[0])}
     return replace(

@@ -42,11 +42,12 @@ def checked_variation(model: Model, vary: object) -> tuple[str, list[float]]:
 
 
 def models_between(before: Model, after: Model, name: str) -> Callable[[float], Model] | None:
-    """From one at s = 0 to the other at s = 1, unless the parameter is a whole number or sets the lattice."""
+    """From one at s = 0 to the other at s = 1, unless the parameter is a whole number or the lattices differ."""
     start, end = before.parameters[name], after.parameters[name]
-    if name in OF_THE_LATTICE or isinstance(end, int):
+    lattice = {key: value for key, value in after.parameters.items() if key in OF_THE_LATTICE}
+    if isinstance(end, int) or any(before.parameters[key] != value for key, value in lattice.items()):
         return None
-    return lambda s: after.replace(**{name: start + min(max(s, 0), 1) * (end - start)})
+    return lambda s: after.replace(**lattice, **{name: start + min(max(s, 0), 1) * (end - start)})
 
 
 def settings_between(model_at: Callable[[float], Model], final: Setting) -> Via:
