@@ -86,6 +86,7 @@ class System:
         self.regulator: Differentiable | None = self._functional(regulator, self.scale.regulator) if regulator else None
         self.seed: Differentiable | None = None
         self.sides: tuple[Array, Array] | None = None  # slices, and whether each is beyond the barrier
+        self.zero_modes = np.empty((0, self.size))  # of the sphaleron, as rows
         self.outward = 0.0  # the sign of the free coordinate's way from the barrier to its far place
 
     @cached_property

@@ -91,13 +91,14 @@ class TurningPoint:
 
     With G the gauge generators and d the force at a nearby real slice y', the rows are
     `Im y + G^T G Re(y - y') = delta d` and `Im p + G^T G Re p = 0`. The G terms fix the gauge and impose Gauss' law.
+    The sphaleron's zero modes are among the G, which keeps a solution that could slide in its place and at rest.
     """
 
     def __init__(self, nearby: State) -> None:
         system = nearby.system
         self._nearby = nearby.y[0].real
         self.basis = np.eye(system.size)
-        generators = unit_generators(system, self._nearby)
+        generators = sparse.vstack([unit_generators(system, self._nearby), sparse.csr_array(system.zero_modes)])
         self._operator = sparse.csr_array(generators.T @ generators - 1j * sparse.eye_array(system.size))
         force = system.potential_gradient(self._nearby).real
         self._direction = force / np.linalg.norm(force)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,7 @@ from bvpframe.runtime.petsc import PETSc
 
 PREFIX = "sphaleron_"
 DEFAULTS = {"snes_rtol": 0, "snes_atol": 1e-13, "snes_stol": 1e-13, "pc_type": "lu", "pc_factor_shift_type": "nonzero"}
+PATIENT = {"snes_linesearch_type": "basic", "snes_divergence_tolerance": 1e30}
 ACCEPTED = 1e-9  # round-off can stop the line search short of the tolerance; no option can make it looser than this
 NEARLY_ZERO = 1e-4  # of |w_-^2|
 SHALLOW = 0.02  # of the height: the depth at which a flat top's width is taken
@@ -48,6 +50,12 @@ class Saddle:
     def curvature(self) -> float:
         """`w_-^2`."""
         return float(self.lowest_modes[0][0])
+
+    @cached_property
+    def zero_modes(self) -> Array:
+        """As rows: the directions in which a field's sphaleron slides or turns at no cost."""
+        count = count_below(self.hessian, -NEARLY_ZERO * self.curvature) if self.system.grid.is_lattice else 0
+        return lowest_eigenpairs(self.hessian, count)[1].T[1:] if count > 1 else np.empty((0, len(self.y)))
 
     @cached_property
     def rate(self) -> float:
@@ -88,8 +96,8 @@ def saddle_near(system: System, rough: Array) -> Saddle:
     heights = np.nan_to_num(system.potential_energy(ray).real, nan=-np.inf)
     ridges = 1 + np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:]))
     finding = "Newton found no stationary point of the potential near the rough sphaleron."
-    for guess in (rough, *ray[ridges[:1]]):
-        if (y := stationary_point(system, guess)) is not None:
+    for attempt, guess in product((stationary_point, _with_soft_mode_held), (rough, *ray[ridges[:1]])):
+        if (y := attempt(system, guess)) is not None:
             saddle = Saddle(system, y)
             low = not saddle.energy > 1e-6 * abs(system.potential_energy(guess))
             fault = "is no higher than the vacuum, and has no negative mode to tunnel along" if low else saddle.fault
@@ -100,9 +108,19 @@ def saddle_near(system: System, rough: Array) -> Saddle:
     raise InputError(f"{finding} Improve the `sphaleron` values of {location(system.model.fields)}{other}.")
 
 
-def stationary_point(system: System, guess: Array) -> Array | None:
+def _with_soft_mode_held(system: System, guess: Array) -> Array | None:
+    """Newton leaps along a mode of little curvature, so one variable of it is held until the others have settled."""
+    if not system.grid.is_lattice or not np.isfinite((rough := Saddle(system, guess)).hessian.data).all():
+        return None
+    squares, vectors = lowest_eigenpairs(rough.hessian, 2)
+    held = stationary_point(system, guess, int(np.argmax(np.abs(vectors[:, np.argmin(np.abs(squares))]))))
+    return None if held is None else stationary_point(system, held, patient=True)
+
+
+def stationary_point(system: System, guess: Array, held: int | None = None, patient: bool = False) -> Array | None:
     """Solve `V'(y) + G^T G (y - guess) = 0`. The generators G fix the gauge, and their term vanishes at a solution.
 
+    A `held` variable is tied to its guess in the same way. A `patient` solver lets the residual rise on its way.
     The solver's variables are in units of the distance from the vacuum, and of the largest curvature.
     """
     generators = unit_generators(system, guess)
@@ -110,6 +128,8 @@ def stationary_point(system: System, guess: Array) -> Array | None:
     length = float(np.linalg.norm(guess - system.vacuum))
     curvature = max(np.abs(system.potential_hessian(y)).max() for y in (guess, system.vacuum))
     curvature = max(curvature, abs(system.potential_energy(guess)) / length**2)
+    if held is not None:
+        fixing = fixing + sparse.csr_array(([curvature], ([held], [held])), shape=fixing.shape)
 
     def force_at(x: Array) -> Array:
         force = system.potential_gradient(guess + length * x).real / length + fixing @ x
@@ -131,7 +151,7 @@ def stationary_point(system: System, guess: Array) -> Array | None:
     snes.setOptionsPrefix(prefix)
     snes.setFunction(residual, force)
     snes.setJacobian(jacobian, matrix)
-    with default_options(DEFAULTS, prefix):
+    with default_options(DEFAULTS | (PATIENT if patient else {}), prefix):
         snes.setFromOptions()
         snes.solve(None, x)
     result = guess + length * x.array_r if np.linalg.norm(force_at(x.array_r)) < ACCEPTED else None

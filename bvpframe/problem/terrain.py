@@ -83,6 +83,7 @@ class Terrain:
         if system.grid.is_lattice:
             away = top.negative_mode * np.sign(top.negative_mode @ (top.y - system.vacuum))
             system.sides = top.y + np.outer([-1, 1], away), np.array([False, True])
+            system.zero_modes = top.zero_modes
             return top
         if not system.states_its_sides:
             slices, beyond = sides_of(plain, self.barriers)

@@ -8,7 +8,7 @@ from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.grid import order_of
-from bvpframe.model.system import declared_fields
+from bvpframe.model.system import declared_fields, stated_fields
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.workspace import Workspace
 
@@ -77,6 +77,8 @@ def _stepping_stones(model: Model) -> list[Model]:
         return []
     usual_box, usual_sites = model._usual
     boxed = in_box(model, usual_box) if model.box > usual_box else model
+    if stated_fields(boxed) != stated_fields(model):  # the sphaleron moves with the box, as in its middle
+        boxed = model
     outer_spacing = boxed.spacing * boxed.grading
     order, growth = order_of(model, declared_fields(model)), 2 if model.lattice_order == 2 else 1.5
     coarsening = COARSENING * (order / type(model).lattice_order) ** 0.37
