@@ -10,6 +10,7 @@ from bvpframe.arrays import Array
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values, dr, r
+from bvpframe.model.fits import fitted
 from bvpframe.model.registry import load_model, models
 from bvpframe.problem.results import Check, Point, Solution, Sphaleron
 from bvpframe.problem.table import Missing, Scan, Variation
@@ -42,11 +43,47 @@ _LAZY = {
 }
 
 __all__ = [
-    "Array", "Check", "Comparison", "Expression", "Extrapolation", "Field", "Finding", "InputError", "LatticeModel",
-    "Mismatch", "Missing", "Model", "NoSolution", "Point", "Scan", "Solution", "Sphaleron", "Timing", "Units", "Values",
-    "ScalarField", "Variation",
-    "check", "classical_boundary", "direct_boundary", "dr", "extrapolate", "legendre", "load", "load_model", "models",
-    "new", "plot", "r", "save", "scan", "solve", "sphaleron", "sphaleron_particles", "validate",
+    "Array",
+    "Check",
+    "Comparison",
+    "Expression",
+    "Extrapolation",
+    "Field",
+    "Finding",
+    "InputError",
+    "LatticeModel",
+    "Mismatch",
+    "Missing",
+    "Model",
+    "NoSolution",
+    "Point",
+    "ScalarField",
+    "Scan",
+    "Solution",
+    "Sphaleron",
+    "Timing",
+    "Units",
+    "Values",
+    "Variation",
+    "check",
+    "classical_boundary",
+    "direct_boundary",
+    "dr",
+    "extrapolate",
+    "fitted",
+    "legendre",
+    "load",
+    "load_model",
+    "models",
+    "new",
+    "plot",
+    "r",
+    "save",
+    "scan",
+    "solve",
+    "sphaleron",
+    "sphaleron_particles",
+    "validate",
 ]  # fmt: skip
 
 

@@ -42,7 +42,7 @@ def sphaleron_text(found: Sphaleron, model: Model) -> str:
         ("w_-^2", _with_error(found.negative_mode, found.negative_mode_error), f"({units.frequency})^2"),
     ]
     notes = list(found.notes)
-    if found.checks:
+    if "box" in found.checks:
         notes.append(
             "These are extrapolated to an infinite box and the continuum."
             if found.refined

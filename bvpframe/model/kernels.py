@@ -135,8 +135,8 @@ class Functional:
         return sparse.csr_array((self.hessian(y), pattern.indices, pattern.indptr), shape=pattern.shape)
 
     def cell_values(self, y: Array) -> list[Array]:
-        """For each term, its value in each cell of one slice."""
-        values = self._local_derivatives(y[None], 0)[:, 0] / self._unit
+        """For each term, its value in each cell: of one slice, or with a column for each."""
+        values = self._local_derivatives(np.atleast_2d(y), 0).reshape(-1, *y.shape[:-1]) / self._unit
         return np.split(values, np.cumsum([len(term.r) for term in self.terms])[:-1])
 
     @cached_property

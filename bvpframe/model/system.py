@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from types import FunctionType
 from typing import Any
@@ -14,6 +15,7 @@ from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Field
+from bvpframe.model.fits import Fit, Fitted
 from bvpframe.model.gauge import Gauge
 from bvpframe.model.grid import Grid
 from bvpframe.model.holomorphy import holomorphic
@@ -97,6 +99,12 @@ class System:
         curvature = self.potential.hessian_matrix(self.vacuum).real
         curvature.data *= bound[curvature.indices] * bound.repeat(np.diff(curvature.indptr))
         return Quadratic(self.vacuum, 0 * bound, curvature)
+
+    @cached_property
+    def fits(self) -> list[tuple[Fit, Functional]]:
+        """Each use of a table in the potential, with its argument."""
+        uses = [(use, term) for term in self.potential.terms for use in term.expression.atoms(Fitted)]
+        return [(use.fit, self._functional([replace(term, expression=use.args[0])])) for use, term in uses]
 
     def potential_energy(self, y: Array, strengths: Array | None = None) -> Array:
         """V from the vacuum. `strengths` give each slice its own sum of V, V_2, the regulator and the seed."""

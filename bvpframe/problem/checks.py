@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from bvpframe.arrays import Array
+from bvpframe.model.fits import MARGIN
 from bvpframe.model.system import System
 from bvpframe.problem.equations import residual_norm, round_off
 from bvpframe.problem.evolution import evolve, share_tunneled
@@ -11,8 +13,9 @@ from bvpframe.problem.results import Check
 from bvpframe.problem.saddle import Saddle
 from bvpframe.problem.state import Goal, State
 
-OF_RESOLUTION = ("resolution", "energy")
+OF_RESOLUTION, OF_TABLES = ("resolution", "energy"), ("range", "fit")
 LIMITS = {"outcome": 0.25, "energy": 0.02, "linearity": 0.05, "gauss": 1e-6, "delta": 0.05, "regulator": 1e-3}
+FIT_LIMIT = 0.005
 RESIDUAL_LIMIT = 1e-6
 DEEP_SCALE = 0.2  # of E_sph: on BC alone, the gap between the energies is measured against no less
 MECHANICAL_ENERGY_LIMIT = 1e-3  # time steps are cheap there, and a larger gap already moves T by percents
@@ -53,10 +56,20 @@ def consistency(state: State, measured: Observables, top: Saddle, better: System
         values["regulator"] = state.epsilon * float(abs(system.regulator.value(state.y[-1]))) / energy
     limits = LIMITS if system.grid.is_lattice else LIMITS | {"energy": MECHANICAL_ENERGY_LIMIT}
     checks = {name: Check(float(value), limits[name]) for name, value in values.items()}
+    checks = of_tables(system, state.y[contour.ramp :]) | checks
     if better is None:
         return checks
     unit, limit = system.scale.of("F"), resolution_limit(measured.exponent, top.energy * 2 * np.pi / top.rate)
     return {"resolution": Check(abs(spacing_error(state, better)) * unit, limit * unit)} | checks
+
+
+def of_tables(system: System, y: Array) -> dict[str, Check]:
+    """Whether these slices stay where the fitted functions of the potential can be trusted."""
+    doubts = [fit._doubts(argument.cell_values(y)[0]) for fit, argument in system.fits]
+    if not doubts:
+        return {}
+    outside, error = np.max(doubts, axis=0).tolist()
+    return {"range": Check(outside, MARGIN), "fit": Check(error, FIT_LIMIT)}
 
 
 def passage(state: State, duration: float, step: float) -> Check:

@@ -22,6 +22,8 @@ CHECK_MEANINGS = {
     "spacing": "estimated error of the energy from the lattice spacing",
     "ramp": "change of F when the interaction is switched on half as fast",
     "passage": "share of late times for which a real trajectory has not got through",
+    "range": "distance by which the fields leave a fitted table, over half its width",
+    "fit": "relative error of a fitted table where the fields go, real or complex",
     "regulator": "energy that the regulator holds at the end, relative to E",
 }
 

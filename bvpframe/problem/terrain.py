@@ -53,6 +53,11 @@ class Terrain:
                 f"The lattice has order 2, not {asked}: a higher one reaches past r = 0, "
                 "so every Field must state its parity."
             )
+        notes += dict.fromkeys(
+            "A table from {:.6g} to {:.6g} was fitted".format(*fit.domain)
+            + f" at degree {fit.degree}, with a largest residual of {fit.residual:.2g}."
+            for fit, _ in self.system.fits
+        )
         if len(self.barriers) > 1:
             listed = "; ".join(map(self.describe, self.barriers))
             notes.append(f"{len(self.barriers)} barriers stand in a row: {listed}. The sphaleron is on the highest.")

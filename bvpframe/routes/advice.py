@@ -36,11 +36,17 @@ FINDINGS = {
     Cause.ALLOWED: "The transition is classically allowed there, with T = theta = 0. Give energy and particles.",
     Cause.POOR_SPHALERON: "The {0} check failed: the sphaleron's energy on this lattice is {1:.5g}, and the {0} moves "
     "it by about {2:.2g}, which is more than {3:.0%}. Try --refine, which extrapolates that away.",
+    Cause.OFF_THE_TABLE: "At the sphaleron the {0} check failed: the {1} is {2.value:.2g}, above {2.limit:.2g}.",
     Cause.UNCHECKED_SPHALERON: "The sphaleron was not found again with another {0}, so it cannot be checked.",
     Cause.NEVER_DIRECT: "No state with this many particles tunnels directly, so E_1(N) does not exist. Lower N.",
     Cause.ALWAYS_ALLOWED: "With this many particles the transition is allowed from the sphaleron's energy on. Lower N.",
     Cause.NO_BOUNDARY: "The boundary lies beyond {heading}, where the search for it ends.",
     Cause.NO_LEVEL: "No particle number gives {heading}. The nearest solution has {reached}.",
+}
+OF_THE_SPHALERON = (Cause.POOR_SPHALERON, Cause.UNCHECKED_SPHALERON, Cause.OFF_THE_TABLE)
+TABLE_REMEDIES = {
+    "range": "Give fitted() a table that reaches further.",
+    "fit": "Give fitted() more rows and more digits, or write the potential as a formula.",
 }
 TOO_MANY_PARTICLES = (
     "The state has more particles than the periodic instanton (theta < 0), and such solutions turn singular before "
@@ -50,8 +56,9 @@ TOO_MANY_PARTICLES = (
 
 def refusal(failure: Failure, lattices: Lattices | None = None, refine: bool = False) -> NoSolution:
     """Collective. A failure that has no place in time needs no `lattices`."""
-    if lattices is None:
-        return NoSolution(FINDINGS[failure.cause].format(*failure.facts), failure.name)
+    if lattices is None or failure.cause in OF_THE_SPHALERON:
+        finding = FINDINGS[failure.cause].format(*failure.facts)
+        return NoSolution(f"{finding} {TABLE_REMEDIES.get(failure.name, '')}".strip(), failure.name)
     return NoSolution(f"{_finding(failure, lattices)} {_remedy(failure, lattices, refine)}".strip(), failure.name)
 
 
@@ -82,6 +89,8 @@ def _remedy(failure: Failure, lattices: Lattices, refine: bool) -> str:
     model, stop = failure.model, failure.at
     if failure.cause is Cause.UNREGULATED:
         return "Leave out --epsilon 0." if lattices.final.system.regulator else "This model has none."
+    if failure.check in TABLE_REMEDIES:
+        return TABLE_REMEDIES[failure.check]
     if stop and stop.measured.theta < -1e-3 and failure.name not in ("outcome", "ramp"):
         return TOO_MANY_PARTICLES
     if failure.name in ("convergence", "residual", "gauss") and (options := solver_options()):

@@ -6,7 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from bvpframe.problem.checks import of_tables
 from bvpframe.problem.observables import Observables
+from bvpframe.problem.results import Check
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal, Targets
 from bvpframe.problem.transfer import configuration_of, resample
@@ -52,13 +54,23 @@ def at_turning_point(measured: Observables) -> Observables:
     return replace(measured, energy=measured.initial_energy, exponent=measured.exponent + shift)
 
 
+def lost(walker: Walker, setting: Setting, energy: float) -> Failure:
+    """Why the instantons could not be followed down to this energy."""
+    stop = walker.here if walker.trail else None
+    for name, check in of_tables(setting.system, stop.state.y).items() if stop else ():
+        if stop and (not check.passed or (name == "range" and check.value)):
+            stop.checks[name] = Check(check.value, check.limit * (name == "fit"))
+            return Failure(Cause.CHECK, setting.model, stop, {"energy": energy}, name)
+    return Failure(Cause.NO_INSTANTON, setting.model, stop, {"energy": energy})
+
+
 def _down_to(walker: Walker, setting: Setting, energy: float) -> Failure | None:
     walker.trail = []
     for stop in descent(setting, energy):
         walker.record(stop)
     if walker.trail and energy in walker.here.goal.targets.values():
         return None
-    return Failure(Cause.NO_INSTANTON, setting.model, walker.here if walker.trail else None, {"energy": energy})
+    return lost(walker, setting, energy)
 
 
 def _to_period(walker: Walker, setting: Setting, period: float) -> Failure | None:
@@ -148,7 +160,7 @@ def _zero_energy(walker: Walker, setting: Setting) -> Arrival | Failure:
             if error < ZERO_ENERGY_AIM * walker.lattices.natural_exponent or len(stop.state.y) > MOST_SLICES:
                 break
     if not error < 100 * ZERO_ENERGY_AIM * walker.lattices.natural_exponent:
-        return Failure(Cause.NO_INSTANTON, setting.model, walker.here if walker.trail else None, {"energy": 0.0})
+        return lost(walker, setting, 0.0)
     if failure := _onward(walker, walker.here.goal.targets):
         return failure
     exponent = at_turning_point(walker.here.measured).exponent + remainder

@@ -58,6 +58,7 @@ class Cause(Enum):
     ALLOWED = auto()
     POOR_SPHALERON = auto()
     UNCHECKED_SPHALERON = auto()
+    OFF_THE_TABLE = auto()
     NEVER_DIRECT = auto()
     ALWAYS_ALLOWED = auto()
     NO_BOUNDARY = auto()

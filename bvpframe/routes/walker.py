@@ -14,7 +14,7 @@ import numpy as np
 from bvpframe.arrays import Array
 from bvpframe.continuation.steps import End
 from bvpframe.model.base import LatticeModel
-from bvpframe.problem.checks import OF_RESOLUTION, residual
+from bvpframe.problem.checks import OF_RESOLUTION, OF_TABLES, residual
 from bvpframe.problem.contour import even_steps
 from bvpframe.problem.evolution import with_outgoing
 from bvpframe.problem.results import Check
@@ -150,7 +150,9 @@ class Walker:
             unseeded = replace(stop.goal, seed=0)
             stop.checks["residual"] = on_first_rank(setting.comm, lambda: residual(state, unseeded, stop.measured))
             stop.checks.update({"outcome": setting.outcome(state)} | setting.consistency(state, stop.measured))
-        return _failed_check(stop, stop.goal.targets, stop.checks)
+        # A table that has run out explains whatever else fails.
+        first = {name: stop.checks[name] for name in OF_TABLES if name in stop.checks}
+        return _failed_check(stop, stop.goal.targets, first | stop.checks)
 
     def _take(self, path: Path, heading: Targets, watch: bool = False) -> Failure | None:
         setting = self.here.setting
@@ -179,7 +181,7 @@ class Walker:
             if stop.setting.model == self.lattices.model and not self.lattices.is_provisional
             else TIME_FOR_FINER
         )
-        watched = {
+        watched = {name: check for name, check in stop.checks.items() if name in OF_TABLES} | {
             name: Check(c.value, tolerance * c.limit) for name, c in stop.checks.items() if name in OF_RESOLUTION
         }
         if failure := _failed_check(stop, heading, watched):

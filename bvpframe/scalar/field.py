@@ -119,7 +119,11 @@ class ScalarField(LatticeModel):
         fields, where = stated_fields(self), location(self.fields)
         try:
             data = [
-                (float(f.mass), float(f.vacuum), float(next(v for v in (f.beyond, f.sphaleron, f.vacuum) if v is not None)))
+                (
+                    float(f.mass),
+                    float(f.vacuum),
+                    float(next(v for v in (f.beyond, f.sphaleron, f.vacuum) if v is not None)),
+                )
                 for f in fields
             ]
         except TypeError:

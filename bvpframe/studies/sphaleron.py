@@ -10,8 +10,9 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel
 from bvpframe.model.system import System
 from bvpframe.problem.budget import slice_size
+from bvpframe.problem.checks import of_tables
 from bvpframe.problem.resolution import interpolate
-from bvpframe.problem.results import Check, Sphaleron
+from bvpframe.problem.results import CHECK_MEANINGS, Check, Sphaleron
 from bvpframe.problem.saddle import Saddle, saddle_near
 from bvpframe.problem.terrain import Terrain
 from bvpframe.routes.lattices import in_box
@@ -29,7 +30,12 @@ def sphaleron_of(terrain: Terrain, refine: bool) -> Sphaleron | Failure:
     model, units = system.model, np.array([system.scale.of("energy"), system.scale.of("frequency") ** 2])
     energy, curvature = (units * _values(top)).tolist()
     positions = system.grid.positions if system.grid.is_lattice else np.empty(0)
+    tables = of_tables(system, np.array([system.declared_vacuum, top.y]))
+    for name, check in tables.items():
+        if not check.passed:
+            return Failure(Cause.OFF_THE_TABLE, model, check=name, facts=(name, CHECK_MEANINGS[name], check))
     found = Sphaleron(
+        checks=tables,
         energy=energy,
         negative_mode=curvature,
         positions=positions,
@@ -57,7 +63,7 @@ def sphaleron_of(terrain: Terrain, refine: bool) -> Sphaleron | Failure:
             return Failure(
                 Cause.POOR_SPHALERON, model, check=failed, facts=(failed, energy, checks[failed].value, LIMIT)
             )
-        return replace(found, checks=checks)
+        return replace(found, checks=tables | checks)
     (box, box_error), (spacing, spacing_error) = (units * _limit(values) for values in series.values())
     spacing_error += 3 * np.abs(box * spacing) / np.abs([energy, curvature])  # the two are not quite additive
     spacing_error += ROUND_OFF * np.abs([energy, curvature])
@@ -67,7 +73,7 @@ def sphaleron_of(terrain: Terrain, refine: bool) -> Sphaleron | Failure:
         found,
         energy=energy,
         negative_mode=curvature,
-        checks={name: Check(error, LIMIT * energy) for name, error in errors.items()},
+        checks=tables | {name: Check(error, LIMIT * energy) for name, error in errors.items()},
         energy_errors=errors,
         negative_mode_error=float(box_error[1] + spacing_error[1]),
         refined=True,
