@@ -119,3 +119,12 @@ def _evaluated(series: Array, u: Array, order: int) -> Array:
     outside = np.abs(np.real(u)) > 1 + MARGIN
     values = chebyshev.chebval(np.where(outside, np.sign(np.real(u)) * (1 + MARGIN), u), series)
     return np.where(outside, 0, values)[()] if order else values
+
+
+def table_advice(fits: Iterable[Fit]) -> str:
+    """For a failure that no check explains. It is empty, or begins with a space."""
+    ranges = " and ".join(sorted({"from {:.6g} to {:.6g}".format(*fit.domain) for fit in fits}))
+    return ranges and (
+        f" The fitted table may be the cause: its range, {ranges}, must reach well past the places that the fields go "
+        "to, and its values must be smooth."
+    )

@@ -4,6 +4,7 @@ import math
 
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import LatticeModel
+from bvpframe.model.fits import table_advice
 from bvpframe.problem.checks import OF_RESOLUTION
 from bvpframe.problem.results import CHECK_MEANINGS
 from bvpframe.problem.targets import SYMBOLS, describe, values_of
@@ -28,7 +29,8 @@ FINDINGS = {
     Cause.REFLECTED: "At {heading} a real trajectory over the sphaleron is turned back by another barrier, at {0}. Put "
     "the `sphaleron` guess on that one, or `beyond` past it.",
     Cause.NO_SUCH_PERIOD: "No periodic instanton was found with {heading}. Those that were followed from the sphaleron "
-    "have T from {0:.5g} to {1:.5g}.",
+    "have T from {0:.5g} to {1:.5g}. At a shorter period the sphaleron dominates, and at a longer one the vacuum; "
+    "`thermal` gives the rate at any temperature.",
     Cause.NO_VACUUM_BEHIND: "At {reached} the fields blow up on the near side of the barrier. Check that tunneled() "
     "is true beyond the barrier and false near the vacuum.",
     Cause.NO_INSTANTON: "The periodic instantons could not be followed from the sphaleron down to {heading}.",
@@ -76,6 +78,8 @@ def _finding(failure: Failure, lattices: Lattices) -> str:
         return (
             f"At {reached} the outcome check failed: the solution ends in the wrong vacuum, on the side of its start."
         )
+    if name == "range":
+        return f"At {reached} the range check failed: the fields leave the range of a fitted table."
     if stop and name:
         value, limit = stop.checks[name].value, stop.checks[name].limit
         return f"At {reached} the {name} check failed: the {CHECK_MEANINGS[name]} is {value:.2g}, above {limit:.2g}."
@@ -97,6 +101,8 @@ def _remedy(failure: Failure, lattices: Lattices, refine: bool) -> str:
         return f"Try it without the PETSc options {' '.join(options)}."
     if failure.cause in (Cause.STALLED, Cause.TURNED_BACK) and "period" in failure.heading:
         return "T may never take that value. Ask for an energy in its place."
+    if failure.name == "convergence" and lattices.final.system.fits:
+        return table_advice(fit for fit, _ in lattices.final.system.fits).strip()
     if failure.check == "regulator":
         return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
     if refine or not stop or not failure.check:

@@ -1,11 +1,11 @@
 """Real scalar fields with spherical symmetry."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -92,7 +92,7 @@ class ScalarField(LatticeModel):
         return box, math.ceil(box / (SPACING * self._bubble.detail))
 
     def _with_time_as_space(self) -> "ScalarField":
-        return _euclidean_class(type(self))(**self.parameters | {"box": 0, "sites": 0, "grading": 1})
+        return _euclidean_class(cast(Hashable, type(self)))(**self.parameters | {"box": 0, "sites": 0, "grading": 1})
 
     @property
     def _rough_energy(self) -> float:
@@ -112,6 +112,7 @@ class ScalarField(LatticeModel):
             f"{location(self.potential_density)} has no {'bounce' if self._euclidean else 'bubble'} that could be "
             f"found in {self.dimensions + self._euclidean} dimensions. A potential that falls too steeply has none, "
             "since it shrinks to a point; nor has one in which another minimum catches the wall on its way."
+            f"{self._landscape.advice}"
         )
 
     @cached_property
@@ -151,5 +152,5 @@ def _landscape_of(density: Expression, symbols: Any, data: Any, where: str) -> L
 
 
 @cache
-def _euclidean_class(original: type[ScalarField]) -> type[ScalarField]:
+def _euclidean_class(original: Any) -> type[ScalarField]:
     return type(original.__name__, (original,), {"_euclidean": True, "name": original.name})

@@ -10,6 +10,7 @@ import sympy
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.declarations import Expression
+from bvpframe.model.fits import Fitted, table_advice
 from bvpframe.model.kernels import Input, Term
 
 SAMPLES, FURTHEST = 400, 100.0  # on a line; and how many times further than `beyond` lower ground is looked for
@@ -35,6 +36,7 @@ class Landscape:
         self.root_mass, self._names, self._where = np.sqrt(mass), list(symbols), where
         self._declared, self._beyond = self.root_mass * vacuum, self.root_mass * beyond
         self._reach = float(np.linalg.norm(self._beyond - self._declared))
+        self.advice = table_advice(call.fit for call in density.atoms(Fitted))
         one = np.ones(1)
         self._term = Term(density, dict.fromkeys(symbols.values(), Input.of(one)), one, one)
         self._compiled = [self._term.compiled(order) for order in range(3)]
@@ -76,7 +78,7 @@ class Landscape:
         raise InputError(
             f"{self._where} has no lower vacuum: nothing toward `beyond` lies below the vacuum at "
             f"{self.describe(self.vacuum)}, which is therefore stable. Tilt the potential, or exchange `vacuum` and "
-            "`beyond`."
+            f"`beyond`.{self.advice}"
         )
 
     @property
@@ -130,5 +132,5 @@ class Landscape:
     def _no_barrier(self) -> InputError:
         return InputError(
             f"{self._where} has no barrier: from the `vacuum` at {self.describe(self._declared)} the fields roll "
-            "down without tunneling. Give the `vacuum` of a local minimum."
+            f"down without tunneling. Give the `vacuum` of a local minimum.{self.advice}"
         )
