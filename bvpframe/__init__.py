@@ -13,7 +13,7 @@ from bvpframe.model.declarations import Comparison, Expression, Field, Timing, U
 from bvpframe.model.fits import fitted
 from bvpframe.model.registry import load_model, models
 from bvpframe.problem.results import Check, Point, Solution, Sphaleron
-from bvpframe.problem.table import Missing, Scan, Variation
+from bvpframe.problem.table import Missing, Rate, Scan, Thermal, Variation
 from bvpframe.scalar.field import ScalarField
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bvpframe.analysis.legendre import Mismatch, legendre
     from bvpframe.api.checking import Finding, check
     from bvpframe.api.files import load, save
+    from bvpframe.api.heating import thermal
     from bvpframe.api.landmarks import classical_boundary, direct_boundary, sphaleron, sphaleron_particles
     from bvpframe.api.scanning import scan
     from bvpframe.api.solving import solve
@@ -35,6 +36,7 @@ _LAZY = {
     "api.checking": ("Finding", "check"),
     "api.validating": ("validate",),
     "api.files": ("load", "save"),
+    "api.heating": ("thermal",),
     "api.landmarks": ("classical_boundary", "direct_boundary", "sphaleron", "sphaleron_particles"),
     "api.scanning": ("scan",),
     "api.solving": ("solve",),
@@ -43,47 +45,11 @@ _LAZY = {
 }
 
 __all__ = [
-    "Array",
-    "Check",
-    "Comparison",
-    "Expression",
-    "Extrapolation",
-    "Field",
-    "Finding",
-    "InputError",
-    "LatticeModel",
-    "Mismatch",
-    "Missing",
-    "Model",
-    "NoSolution",
-    "Point",
-    "ScalarField",
-    "Scan",
-    "Solution",
-    "Sphaleron",
-    "Timing",
-    "Units",
-    "Values",
-    "Variation",
-    "check",
-    "classical_boundary",
-    "direct_boundary",
-    "dr",
-    "extrapolate",
-    "fitted",
-    "legendre",
-    "load",
-    "load_model",
-    "models",
-    "new",
-    "plot",
-    "r",
-    "save",
-    "scan",
-    "solve",
-    "sphaleron",
-    "sphaleron_particles",
-    "validate",
+    "Array", "Check", "Comparison", "Expression", "Extrapolation", "Field", "Finding", "InputError", "LatticeModel",
+    "Mismatch", "Missing", "Model", "NoSolution", "Point", "Rate", "ScalarField", "Scan", "Solution", "Sphaleron",
+    "Thermal", "Timing", "Units", "Values", "Variation", "check", "classical_boundary", "direct_boundary", "dr",
+    "extrapolate", "fitted", "legendre", "load", "load_model", "models", "new", "plot", "r", "save", "scan", "solve",
+    "sphaleron", "sphaleron_particles", "thermal", "validate",
 ]  # fmt: skip
 
 

@@ -10,8 +10,9 @@ from bvpframe.store.files import PathLike, reading, require_replaceable
 from bvpframe.store.scan_file import read_scan
 from bvpframe.store.solution_file import read_solution, write_solution
 from bvpframe.store.table_file import read_variation
+from bvpframe.store.thermal_file import read_thermal
 
-READERS = {"solution": read_solution, "scan": read_scan, "variation": read_variation}
+READERS = {"solution": read_solution, "scan": read_scan, "variation": read_variation, "thermal": read_thermal}
 
 
 def load(path: PathLike) -> Solution | Scan | Any:

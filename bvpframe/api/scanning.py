@@ -21,6 +21,7 @@ from bvpframe.problem.table import INSTANTON_LINE, Missing, Place, Request, Scan
 from bvpframe.problem.targets import checked_refine, require_number, require_target
 from bvpframe.problem.workspace import Workspace
 from bvpframe.routes.lattices import Lattices
+from bvpframe.routes.records import Arrival
 from bvpframe.routes.report import model_record, point_of, solution_of
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank, together
@@ -162,10 +163,10 @@ def _record(lattices: Lattices, table: Scan, path: Path | None, place: Place, re
         table,
         direct_boundary={asked["particles"]: report.direct_boundary} if report.direct_boundary else {},
         classical_boundary={asked["particles"]: report.classical_boundary} if report.classical_boundary else {},
-        _cells={place: result if isinstance(result, Missing) else point_of(result, asked)},
+        _cells={place: point_of(result, asked) if isinstance(result, Arrival) else result},
     )
     if path and table._request.keep_fields and not isinstance(result, Missing):
-        solution = solution_of(result, lattices.final, asked)
+        solution = solution_of(result, lattices.final, asked) if isinstance(result, Arrival) else result
         on_first_rank(lattices.comm, lambda: store_fields(path, place, solution))
     table._absorb(on_first_rank(lattices.comm, lambda: add_to_ledger(path, news)) if path else news)
     _announce(table)

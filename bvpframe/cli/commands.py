@@ -78,6 +78,11 @@ def scan(arguments: Namespace) -> Outcome:
     return Outcome(text, table.as_dict(), BAD_INPUT if forbidden else NO_SOLUTION, complaint)
 
 
+def thermal(arguments: Namespace) -> Outcome:
+    model, given = model_with(arguments.model, arguments.set), _given(arguments, ["temperature"], parse_range)
+    return _shown(_as_file(arguments.output, partial(bvpframe.thermal, model, **given)), arguments.csv)
+
+
 def show(arguments: Namespace) -> Outcome:
     return replace(_shown(bvpframe.load(arguments.file), arguments.csv), status=0, complaint="")
 
@@ -130,13 +135,18 @@ def validate(arguments: Namespace) -> Outcome:
 
 
 def _stored(arguments: Namespace, compute: Callable[..., Any]) -> Any:
-    """With --vary, the output may be a picture or a CSV file as well as an HDF5 one."""
-    vary, path = parse_variation(arguments.vary), Path(arguments.output or "")
+    vary = parse_variation(arguments.vary)
+    return _as_file(arguments.output, partial(compute, vary=vary)) if vary else compute(output=arguments.output)
+
+
+def _as_file(output: str | None, compute: Callable[..., Any]) -> Any:
+    """A table may go to a picture or a CSV file as well as to an HDF5 one."""
+    path = Path(output or "")
     suffix = path.suffix.lower()
-    if not vary or suffix not in (".csv", ".png", ".pdf", ".svg"):
-        return compute(vary=vary, output=arguments.output)
+    if suffix not in (".csv", ".png", ".pdf", ".svg"):
+        return compute(output=output)
     on_first_rank(MPI.COMM_WORLD, lambda: require_writable(path))
-    table = compute(vary=vary)
+    table = compute()
     if table.model and suffix == ".csv":
         on_first_rank(MPI.COMM_WORLD, lambda: replace_atomically(path, f"{_shown(table, True).text}\n".encode()))
     elif table.model:
@@ -148,10 +158,13 @@ def _shown(result: Any, as_csv: bool) -> Outcome:
     record, status, complaint = result.as_dict(), 0, ""
     if isinstance(result, bvpframe.Scan):
         text = csv_table(record["points"]) if as_csv else reports.scan_text(result, bvpframe.legendre(result))
-    elif isinstance(result, bvpframe.Variation):
+    elif isinstance(result, bvpframe.Variation | bvpframe.Thermal):
         rows, gaps = record["rows"], [row for row in result if isinstance(row, bvpframe.Missing)]
-        first = [key for key in (next(iter(rows[0])), *COLUMNS) if any(key in row for row in rows)]
-        text = csv_table(rows, list(dict.fromkeys(first))) if as_csv else reports.variation_text(result)
+        if isinstance(result, bvpframe.Thermal):
+            text = csv_table(rows, reports.RATE_HEADER) if as_csv else reports.thermal_text(result)
+        else:
+            first = [key for key in (next(iter(rows[0])), *COLUMNS) if any(key in row for row in rows)]
+            text = csv_table(rows, list(dict.fromkeys(first))) if as_csv else reports.variation_text(result)
         complaint = f"{len(gaps)} of {len(rows)} rows have no result. {gaps[0].reason}" if gaps else ""
         if len(gaps) == len(rows):
             status = BAD_INPUT if all(gap.cause == "input" for gap in gaps) else NO_SOLUTION
@@ -166,5 +179,5 @@ def _given(arguments: Namespace, names: list[str], parse: Callable[[str, str], A
     return {name: parse(text, f"--{name}") for name in names if (text := getattr(arguments, name)) is not None}
 
 
-ON_PETSC = {command.__name__: command for command in (sphaleron, solve, scan, check, validate)}
+ON_PETSC = {command.__name__: command for command in (sphaleron, solve, scan, thermal, check, validate)}
 ON_ONE_RANK = {command.__name__: command for command in (models, show, extrapolate, plot, new)}

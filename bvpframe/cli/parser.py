@@ -12,9 +12,10 @@ COMMANDS = {
     "sphaleron": "find the saddle point on top of the barrier",
     "solve": "compute F at the point that two of E, N, T and theta fix",
     "scan": "compute F on a grid; the same command resumes it",
-    "show": "print a stored solution or scan",
+    "thermal": "compute the exponent of the decay rate against temperature",
+    "show": "print a stored solution or table",
     "extrapolate": "bound and estimate the two-particle exponent from a scan",
-    "plot": "draw a stored solution or scan",
+    "plot": "draw a stored solution or table",
     "new": "write a small working plugin to edit",
     "check": "look for mistakes in a plugin",
     "validate": "compare a model with independent results",
@@ -57,7 +58,7 @@ def build_parser() -> Parser:
         for name in names.split():
             command[name].add_argument(*flags, **settings)  # type: ignore[arg-type]
 
-    with_model = "sphaleron solve scan check validate"
+    with_model = "sphaleron solve scan thermal check validate"
     add(with_model, "model", metavar="MODEL", help="a registered name, or a .py file")
     add(with_model, "--set", action="append", default=[], metavar="KEY=VALUE", help="a model or lattice parameter")
     add("show extrapolate plot", "file", metavar="FILE.h5")
@@ -71,6 +72,8 @@ def build_parser() -> Parser:
     add("solve", "--output", metavar="FILE.h5", help="store the solution, or with --vary the table")
     add("sphaleron", "--output", metavar="FILE.h5", help="with --vary, store the table")
     add("scan", "--output", metavar="FILE.h5", required=True, help="the table, which grows as points finish")
+    add("thermal", "--temperature", metavar="FROM:TO:STEP", required=True, help="one over the period; or one value")
+    add("thermal", "--output", metavar="FILE.h5", help="the table, which grows as rows finish")
     add("plot", "--kind", help="a solution's field, trajectory, density, linear or spectrum; a scan's map, period, "
         "theta, exponent, period-particles or bounds")  # fmt: skip
     add("plot", "--output", metavar="FILE.png", required=True, help="a .png, .pdf or .svg file")
@@ -78,9 +81,9 @@ def build_parser() -> Parser:
     takers = (
         "solve scan sphaleron",
         "scan",
-        "show solve sphaleron",
+        "show solve sphaleron thermal",
         " ".join(COMMANDS),
-        "solve scan sphaleron validate",
+        "solve scan sphaleron thermal validate",
     )
     for names, (flag, text) in zip(takers, SWITCHES.items(), strict=True):
         add(names, flag, action="store_true", help=text)

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 from bvpframe.model.base import Model
 from bvpframe.problem.results import CHECK_MEANINGS, Check, ModelRecord, Point, Solution, Sphaleron
-from bvpframe.problem.table import Missing, Scan, Variation
+from bvpframe.problem.table import Missing, Rate, Scan, Thermal, Variation
 
 if TYPE_CHECKING:
     from bvpframe import Extrapolation, Mismatch
 
 POINT_HEADER = ("E", "N", "F", "F_error", "T", "theta", "region")
+RATE_HEADER = ("temperature", "action", "action_error", "slope", "energy", "regime")
 REGIONS = {
     "direct": "tunnels directly",
     "sphaleron": "tunnels onto the sphaleron",
@@ -79,6 +80,28 @@ def variation_text(varied: Variation) -> str:
     fixed = {name: value for name, value in varied.model.parameters.items() if name != varied.parameter}
     notes.insert(0, f"{len(rows)} rows, all of which passed their checks; E in {varied.model.units.energy}.")
     return "\n\n".join([heading(varied.model.name, fixed), table((varied.parameter, *header), rows), "\n".join(notes)])
+
+
+def thermal_text(rates: Thermal) -> str:
+    model, found = rates.model, [row for row in rates if isinstance(row, Rate)]
+    rows = [(r.temperature, f"{r.action:.8g}", f"{r.action_error:.2g}", r.slope, r.energy, r.regime) for r in found]
+    lines = [
+        f"{len(rows)} rows, all of which passed their checks and are extrapolated to the continuum. The action takes "
+        f"the place of F: rate ~ {model.units.probability}."
+    ]
+    if rates.crossover:
+        order = "first" if rates.crossover_order == 1 else "second"
+        lines.append(f"The sphaleron dominates above the temperature {rates.crossover:.6g}: a {order}-order crossover.")
+    lines += [
+        f"temperature = {value:g} has no result ({row.cause}): {row.reason}"
+        for value, row in zip(rates.temperatures, rates, strict=False)
+        if isinstance(row, Missing)
+    ]
+    lines += [*rates.notes, *list(dict.fromkeys(note for row in found for note in row.notes))[:3]]
+    if not rates.complete:
+        lines.append("The table is unfinished. The command that began it resumes it.")
+    fixed = {name: value for name, value in model.parameters.items() if name != "temperature"}
+    return "\n\n".join([heading(model.name, fixed), table(RATE_HEADER, rows), "\n".join(lines)])
 
 
 def solution_text(solution: Solution) -> str:

@@ -112,6 +112,11 @@ class Model:
         """A model whose sphaleron is the bounce of this one, if the two are known to be alike."""
         return None
 
+    @property
+    def _rough_energy(self) -> float:
+        """That of the sphaleron, for a model that `_with_time_as_space` returns."""
+        raise NotImplementedError
+
 
 class LatticeModel(Model):
     """Fields on a line `0 <= r <= box`, cut into `sites` links. The two end sites carry boundary data."""

@@ -13,7 +13,7 @@ from bvpframe.model.declarations import Comparison
 from bvpframe.plots import curves, maps, solution, tables, validation
 from bvpframe.plots.style import STYLE
 from bvpframe.problem.results import Solution
-from bvpframe.problem.table import Missing, Scan, Variation
+from bvpframe.problem.table import Missing, Scan, Thermal, Variation
 from bvpframe.store.files import PathLike, replace_atomically, require_writable
 
 Kinds = dict[str, Callable[[Figure, Any], None]]
@@ -21,12 +21,12 @@ FORMATS = (".png", ".pdf", ".svg")
 
 
 def plot(
-    result: Solution | Scan | Variation | Sequence[Comparison],
+    result: Solution | Scan | Variation | Thermal | Sequence[Comparison],
     *,
     kind: str | None = None,
     output: PathLike | None = None,
 ) -> Figure:
-    """Draw a solution, a scan, a variation or the rows of a validation. Under MPI, call it on one rank.
+    """Draw a solution, a scan, a variation, thermal rates or the rows of a validation. Under MPI, call it on one rank.
 
     A solution has the kinds `field` and `density` (on a lattice), `trajectory` (otherwise), `linear` and `spectrum`.
     A scan has `map`, `period`, `theta`, `exponent`, `period-particles` and `bounds`.
@@ -56,16 +56,17 @@ def _kinds(result: object) -> Kinds:
     """The first is the default."""
     if isinstance(result, Solution):
         if result.configuration is None:
-            raise InputError("This transition is classically allowed and has no trajectory to draw. Lower E.")
+            raise InputError("Nothing had to be solved at this energy, so there is no trajectory to draw. Change E.")
         counted = len(result.diagnostics.get("mode_energies", ()))
         waves: Kinds = {"linear": solution.linear, "spectrum": solution.spectrum} if counted else {}
         if len(result.configuration.positions):
-            return {"field": solution.field, "density": solution.density} | waves
+            after: Kinds = {"density": solution.density} if "energy_density" in result.diagnostics else {}
+            return {"field": solution.field} | after | waves
         return {"trajectory": solution.trajectory} | waves
-    if isinstance(result, Variation):
+    if isinstance(result, Variation | Thermal):
         if all(isinstance(row, Missing) for row in result):
             raise InputError("No row of this table has a result to draw. `bvpframe show` says why.")
-        return {"variation": tables.variation}
+        return {"rate": tables.rate} if isinstance(result, Thermal) else {"variation": tables.variation}
     if isinstance(result, Scan):
         if not result.points:
             raise InputError("This scan has no points to draw. Let it run, or see `bvpframe show` for why.")

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from bvpframe.plots.style import energy_label, exponent_label
 from bvpframe.problem.results import Sphaleron
-from bvpframe.problem.table import Variation
+from bvpframe.problem.table import Rate, Thermal, Variation
 
 
 def variation(figure: Figure, table: Variation) -> None:
@@ -25,3 +25,22 @@ def variation(figure: Figure, table: Variation) -> None:
         axes.set_ylabel(label)
     panels[0].set_title(table.model.name)
     panels[-1].set_xlabel(table.parameter)
+
+
+def rate(figure: Figure, table: Thermal) -> None:
+    """The action and the energy of the dominant solution, coloured by regime, with the crossover."""
+    rates = [row for row in table if isinstance(row, Rate)]
+    figure.set_size_inches(7.2, 5.4)
+    above, below = figure.subplots(2, sharex=True, height_ratios=[2.5, 1])
+    for axes, name in ((above, "action"), (below, "energy")):
+        axes.plot(table.temperatures[: len(table)], [getattr(row, name, np.nan) for row in table], color="0.7")
+        for colour, regime in enumerate(("vacuum", "quantum", "thermal")):
+            if rows := [row for row in rates if row.regime == regime]:
+                places, values = [row.temperature for row in rows], [getattr(row, name) for row in rows]
+                errors = [row.action_error for row in rows] if name == "action" else None
+                axes.errorbar(places, values, errors, fmt="o", color=f"C{colour}", label=regime)
+        if table.crossover and table.temperatures[0] < table.crossover < table.temperatures[-1]:
+            axes.axvline(table.crossover, color="0.4", ls=":", label=f"crossover, order {table.crossover_order}")
+    above.set(ylabel="exponent of the rate", title=table.model.name)
+    above.legend()
+    below.set(xlabel="temperature", ylabel=energy_label(table.model.units))

@@ -71,7 +71,7 @@ class Point:
             for entry in fields(Point)
             if "error" not in entry.name and entry.name not in OCCASIONAL
         }
-        record["checks"] = _plain(self.checks)
+        record["checks"] = plain_checks(self.checks)
         errors = {
             "F_error": self.F_error,
             "F_errors": self.F_errors,
@@ -124,7 +124,7 @@ class Solution(Point):
     """A checked point, with its fields and the curves that its plots show."""
 
     model: ModelRecord
-    configuration: Configuration | None = field(repr=False)  # None for one coordinate above its barrier
+    configuration: Configuration | None = field(repr=False)  # None where nothing had to be solved
     diagnostics: dict[str, Array] = field(repr=False, compare=False)
 
 
@@ -151,12 +151,12 @@ class Sphaleron:
         names = ("energy_error", "energy_errors", "negative_mode_error", "refined")
         optional = {name: getattr(self, name) for name in names if self.refined}
         optional |= {
-            name: value for name, value in (("checks", _plain(self.checks)), ("notes", list(self.notes))) if value
+            name: value for name, value in (("checks", plain_checks(self.checks)), ("notes", list(self.notes))) if value
         }
         return {"energy": self.energy, "negative_mode": self.negative_mode} | optional
 
 
-def _plain(checks: dict[str, Check]) -> dict[str, Any]:
+def plain_checks(checks: dict[str, Check]) -> dict[str, Any]:
     return {
         name: {"value": check.value, "limit": check.limit, "passed": check.passed} for name, check in checks.items()
     }

@@ -112,7 +112,7 @@ class Schedule:
         )
 
     def euclidean_count(self, period: float, sparing: bool = False) -> int:
-        """A long period gets more steps. With `sparing`, for a solution that stays where it is, a short one gets fewer."""
+        """A long period gets more steps. With `sparing`, for a solution that stays put, a short one gets fewer."""
         own = self._euclidean_steps
         count = round(own * self._resolution if own else 1.5 * math.pi / self._rate / self.step)
         periods = period * self._rate / (2 * math.pi)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from bvpframe.problem.results import ModelRecord, Point, Sphaleron
+from bvpframe.problem.results import Check, ModelRecord, Point, Sphaleron, plain_checks
 
 INSTANTON_LINE = -1
 
@@ -124,3 +124,53 @@ class Variation:
         ]
         key = f"model_{self.parameter}" if any(self.parameter in record for record in records) else self.parameter
         return {"rows": [{key: value} | record for value, record in zip(self.values, records, strict=True)]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rate:
+    """The solution that dominates at one temperature. `action` is the exponent of the rate, in the units of F."""
+
+    temperature: float
+    action: float
+    action_error: float
+    slope: float  # d action / d temperature
+    energy: float
+    regime: str  # vacuum, quantum or thermal
+    checks: dict[str, Check]
+    notes: tuple[str, ...] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        record = vars(self) | {"checks": plain_checks(self.checks), "notes": list(self.notes)}
+        return {name: value for name, value in record.items() if value != []}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Thermal:
+    """A row for each of the `temperatures`, or the reason why it is missing. Iterating gives the rows."""
+
+    model: ModelRecord  # at the first temperature that has a sphaleron
+    temperatures: list[float]
+    rows: list[Rate | Missing] = field(default_factory=list)
+    crossover: float | None = None  # the temperature above which the sphaleron dominates
+    crossover_order: int | None = None  # 1 if the slope jumps there, else 2
+    complete: bool = False
+    notes: tuple[str, ...] = ()
+    _signature: list[float] = field(default_factory=list, repr=False)
+
+    def __iter__(self) -> Iterator[Rate | Missing]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int) -> Rate | Missing:
+        return self.rows[index]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        rows = [
+            row.targets | {"error": row.reason, "cause": row.cause} if isinstance(row, Missing) else row.as_dict()
+            for row in self
+        ]
+        summary = {name: getattr(self, name) for name in ("crossover", "crossover_order", "complete")}
+        return {"rows": rows} | summary | ({"notes": list(self.notes)} if self.notes else {})

@@ -1,10 +1,6 @@
 """The route to a periodic instanton. F, E and T come from BC alone, and AB is needed only to count the particles."""
 
-import math
 from dataclasses import replace
-from itertools import pairwise
-
-import numpy as np
 
 from bvpframe.problem.checks import of_tables
 from bvpframe.problem.observables import Observables
@@ -20,25 +16,25 @@ from bvpframe.routes.walker import Walker
 
 LOWEST = 1e-9  # of E_sph: the lowest energy that round-off leaves any meaning to
 COUNTABLE = 1e-3  # of E_sph
-ZERO_ENERGY_AIM = 1e-5  # of E_sph T_sph
-MOST_SLICES = 40_000
-NOTHING = Observables(*[0.0] * 7)
 
 
 def reach_instanton(walker: Walker, first: Setting, targets: Targets) -> Arrival | Failure:
-    """From where the walker stands, or else from the sphaleron."""
-    top, energy = first.sphaleron_energy, targets.get("energy")
-    if energy == 0:
-        return _zero_energy(walker, first)
-    if energy and energy >= top:
+    """From where the walker stands, or else from the sphaleron. One asked by `initial_energy` is left on BC alone."""
+    top, bare = first.sphaleron_energy, "initial_energy" in targets
+    energy = targets.get("initial_energy" if bare else "energy")
+    if energy and energy >= top and not bare:
         return Failure(Cause.ABOVE_SPHALERON, first.model, None, targets)
     if energy and energy < DEEP * top:
         targets = {"initial_energy": energy, "theta": 0.0}
     if not walker.trail or first.system.seed or _onward(walker, targets):
-        failure = _down_to(walker, first, energy) if energy else _to_period(walker, first, targets["period"])
+        failure = (
+            _down_to(walker, first, min(energy, (1 - 1e-4) * top) if bare else energy)
+            if energy
+            else _to_period(walker, first, targets["period"])
+        )
         if failure := failure or _onward(walker, targets):
             return failure
-    return _counted(walker)
+    return Arrival(at_turning_point(walker.here.measured), "direct", walker.here) if bare else _counted(walker)
 
 
 def stand_on_instanton(walker: Walker, setting: Setting, energy: float, ramp: float | None = None) -> Failure | None:
@@ -141,28 +137,3 @@ def _counted(bare: Walker) -> Arrival:
 
 def _passes_but_for_energy(stop: Stop) -> bool:
     return "residual" in stop.checks and all(check.passed for name, check in stop.checks.items() if name != "energy")
-
-
-def _zero_energy(walker: Walker, setting: Setting) -> Arrival | Failure:
-    """`W(0) = W(E) + E T / (1 - p)`, where T goes as `E^-p`. The error is from the drift of p."""
-    walker.trail, remainder, error = [], math.nan, math.inf
-    for stop in descent(setting, LOWEST * setting.sphaleron_energy):
-        walker.record(stop)
-        if len(walker.trail) > 2 and stop.measured.initial_energy < COUNTABLE * setting.sphaleron_energy:
-            logs = np.log([(known.measured.initial_energy, known.state.period) for known in walker.trail[-3:]])
-            earlier, power = ((b[1] - a[1]) / (a[0] - b[0]) for a, b in pairwise(logs))
-            remainder = stop.measured.initial_energy * stop.state.period / (1 - power)
-            error = (
-                4 * remainder * abs(power - earlier) / (logs[0, 0] - logs[2, 0]) / (1 - power) ** 2
-                if power < 0.9
-                else math.inf
-            )
-            if error < ZERO_ENERGY_AIM * walker.lattices.natural_exponent or len(stop.state.y) > MOST_SLICES:
-                break
-    if not error < 100 * ZERO_ENERGY_AIM * walker.lattices.natural_exponent:
-        return lost(walker, setting, 0.0)
-    if failure := _onward(walker, walker.here.goal.targets):
-        return failure
-    exponent = at_turning_point(walker.here.measured).exponent + remainder
-    errors = {"zero energy": replace(NOTHING, exponent=float(error))}
-    return Arrival(replace(NOTHING, exponent=float(exponent)), "direct", walker.here, errors=errors)

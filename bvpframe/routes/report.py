@@ -65,7 +65,7 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         theta_error=theta_error,
         refined=arrival.refined,
         plateau_energy=arrival.onset[0] * scale.of("energy") if arrival.onset else None,
-        notes=(*setting.terrain.notes, *_of_plateau(arrival), *arrival.notes),
+        notes=(*setting.terrain.notes, *_of_plateau(arrival), *_of_dominance(arrival, asked), *arrival.notes),
     )
 
 
@@ -105,4 +105,25 @@ def _of_plateau(arrival: Arrival) -> list[str]:
         "constant beyond is not computed: it is an argument of Levkov and Sibiryakov (hep-th/0412253) and of Demidov "
         "and Levkov (arXiv:1503.06339), in which a few hard particles carry off the spare energy."
         + ("" if setting.system.grid.is_lattice else " A mechanical model has none, so here F is only a lower bound.")
+    ]
+
+
+def _of_dominance(arrival: Arrival, asked: Mapping[str, float]) -> list[str]:
+    """An instanton that is asked for by its period is easily taken for the rate at that temperature."""
+    if "period" not in asked or asked.get("theta") != 0:
+        return []
+    setting, values = arrival.stop.setting, arrival.values
+    unit = setting.scale.of("F")
+    action = (values.exponent + values.energy * values.period) * unit
+    rivals = {
+        "the sphaleron": setting.sphaleron_energy * values.period * unit,
+        "tunneling from the vacuum": call(setting.model.zero_energy_exponent) or math.inf,
+    }
+    winner = min(rivals, key=rivals.__getitem__)
+    # On a long period the action is the vacuum's, but for the lattice's error.
+    if action <= (1 + 1e-6) * rivals["the sphaleron"] and action <= 1.005 * rivals[winner]:
+        return []
+    return [
+        f"This instanton does not dominate at the temperature 1 / T: its action F + E T is {action:.6g}, and that of "
+        f"{winner} is {rivals[winner]:.6g}. `thermal` gives the rate."
     ]

@@ -66,6 +66,7 @@ class Route:
         final, walker = self.lattices.final, self.regulated if source.epsilon else self.direct
         if (
             final.system.seed
+            or not source.energy
             or source.contour.is_lifted
             or source.theta >= NO_PARTICLES
             or (source.epsilon and not self._can_regulate)
@@ -173,7 +174,8 @@ class Route:
     def _to_instanton(self, targets: Targets) -> Arrival | Failure:
         walker, source, final = self._instantons, self._source, self.lattices.final
         if source and not walker.trail:
-            goal = Goal(final.scale.internal({"energy": source.energy, "theta": 0.0}))
+            own = final.scale.internal({"energy": source.energy, "theta": 0.0})
+            goal = Goal(targets if "initial_energy" in targets else own)
             walker.settle(final, resample(euclidean_part(source), final), goal)
         return reach_instanton(walker, self._first, targets)
 

@@ -170,7 +170,9 @@ def _nearest(rungs: dict[float, Observables], epsilon: float) -> Observables:
 
 def _announce(source: str, sample: Sample) -> None:
     setting, values = sample.arrival.stop.setting, Observables(*sample.values)
-    lattice = {name: sample.model.parameters[name] for name in ("sites", "box") if name in sample.model.parameters}
+    lattice: dict[str, object] = {
+        name: sample.model.parameters[name] for name in ("sites", "box") if name in sample.model.parameters
+    }
     row: dict[str, object] = {"varied": source, **lattice, "time step": setting.schedule.step * setting.scale.time}
     row |= {
         "F": values.exponent * setting.scale.of("F"),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bvpframe.errors import InputError
 from bvpframe.problem.kinematics import require_kinematics
+from bvpframe.problem.results import Solution
 from bvpframe.problem.table import Missing, Request
 from bvpframe.problem.targets import describe
 from bvpframe.routes.advice import refusal
@@ -13,11 +14,13 @@ from bvpframe.routes.escalation import persist
 from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.periodic import stand_on_instanton
 from bvpframe.routes.records import Arrival, Failure
+from bvpframe.routes.report import model_record
 from bvpframe.routes.route import ANCHOR, Route
 from bvpframe.routes.walker import Walker
 from bvpframe.studies.boundaries import bisect_classical_boundary, bisect_direct_boundary
 from bvpframe.studies.level import reach_level
 from bvpframe.studies.refinement import Refiner, working_lattices
+from bvpframe.studies.zero_energy import at_no_energy
 
 FIRST_TRIES = 4  # points at which a line tries to begin
 BOUNDARY_ACCURACY = 5e-3
@@ -28,7 +31,7 @@ class Report:
     """What became of one point. The boundaries, in the model's units, lie between it and the point before."""
 
     step: int
-    result: Arrival | Missing
+    result: Arrival | Solution | Missing
     direct_boundary: float | None = None
     classical_boundary: float | None = None
 
@@ -70,14 +73,14 @@ class Line:
     def _run(self, steps: list[int], direction: int, tries: int) -> Iterator[Report]:
         self._begun = False
         route, previous = Route(self._lattices, self._epsilon), None
-        if steps and tries == 1 and direction > 0 and steps[0] and not self._nothing_to_solve(steps[0] - 1):
+        if steps and tries == 1 and direction > 0 and steps[0] and self._is_on_the_route(steps[0] - 1):
             # A resumed line needs the point before, to place the boundaries.
             route, before = self._reach(route, steps[0] - 1, None)
             previous = before if isinstance(before, Arrival) else None
         ending: tuple[str, str] | None = None
         for step in steps:
-            if gap := self._nothing_to_solve(step):
-                yield Report(step, gap)
+            if known := self._nothing_to_solve(step) or self._at_rest(step):
+                yield Report(step, known)
                 continue
             if ending:
                 yield Report(step, Missing(self._asked[step], *ending))
@@ -109,6 +112,18 @@ class Line:
         if "F" in targets:
             return route, reach_level(route, targets["energy"], targets["F"], previous)
         return persist(route, targets)
+
+    def _is_on_the_route(self, step: int) -> bool:
+        return self._targets[step].get("energy") != 0 and not self._nothing_to_solve(step)
+
+    def _at_rest(self, step: int) -> Solution | Missing | None:
+        if self._targets[step].get("energy") != 0:
+            return None
+        lattices = self._lattices.of(self._lattices.asked)
+        found = at_no_energy(lattices, model_record(lattices.final.terrain))
+        if isinstance(found, Failure):
+            return Missing(self._asked[step], found.name, str(refusal(found, lattices, refine=True)))
+        return found.solution
 
     def _nothing_to_solve(self, step: int, closely: bool = False) -> Missing | None:
         targets, final = self._targets[step], self._lattices.final

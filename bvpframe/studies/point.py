@@ -12,9 +12,10 @@ from bvpframe.routes.allowed import over_the_top
 from bvpframe.routes.escalation import persist
 from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.records import Cause, Failure
-from bvpframe.routes.report import passing_freely, solution_of
+from bvpframe.routes.report import model_record, passing_freely, solution_of
 from bvpframe.routes.route import Route
 from bvpframe.studies.refinement import Refiner, working_lattices
+from bvpframe.studies.zero_energy import at_no_energy
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +41,9 @@ class Question:
         lattices = route.lattices.of(route.lattices.asked)
         final = lattices.final
         targets = final.scale.internal(self.targets)
+        if targets.get("energy") == 0:
+            decay = at_no_energy(lattices, model_record(final.terrain))
+            return refusal(decay, lattices, refine=True) if isinstance(decay, Failure) else decay.solution
         if final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy:
             passage = over_the_top(final, targets["energy"])
             return (

@@ -1,0 +1,38 @@
+"""How an action moves with a parameter. A solution is stationary, so to first order its fields may stay as they are."""
+
+from dataclasses import replace
+
+from bvpframe.model.base import Model
+from bvpframe.model.system import System
+from bvpframe.problem.observables import measure
+from bvpframe.problem.results import Sphaleron
+from bvpframe.problem.state import State
+from bvpframe.problem.vacuum import polished
+from bvpframe.studies.variation import OF_THE_LATTICE
+
+
+def change_of_energy(top: Sphaleron, model: Model, other: Model) -> float:
+    """From the model that the sphaleron solves to another, in the model's units."""
+
+    def energy(model: Model) -> float:
+        system = polished(System(model))
+        y = system.pack({name: values[None] for name, values in top.fields.items()})[0]
+        return float(system.potential_energy(y).real) * system.scale.of("energy")
+
+    return energy(_on_lattice_of(model, other)) - energy(model)
+
+
+def change_of_action(instanton: State, other: Model) -> float:
+    """Of `W + E T`, in the units of F."""
+    own = instanton.system
+
+    def action(system: System) -> float:
+        measured = measure(replace(instanton, system=system, y=instanton.y * system.root_mass / own.root_mass))
+        return (measured.exponent + measured.energy * measured.period) * system.scale.of("F")
+
+    vacuum = own.vacuum / own.root_mass
+    return action(System(_on_lattice_of(own.model, other), own.scale, vacuum)) - action(own)
+
+
+def _on_lattice_of(model: Model, other: Model) -> Model:
+    return other.replace(**{name: value for name, value in model.parameters.items() if name in OF_THE_LATTICE})
