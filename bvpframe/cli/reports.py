@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from bvpframe.model.base import Model
@@ -92,11 +93,10 @@ def thermal_text(rates: Thermal) -> str:
     if rates.crossover:
         order = "first" if rates.crossover_order == 1 else "second"
         lines.append(f"The sphaleron dominates above the temperature {rates.crossover:.6g}: a {order}-order crossover.")
-    lines += [
-        f"temperature = {value:g} has no result ({row.cause}): {row.reason}"
-        for value, row in zip(rates.temperatures, rates, strict=False)
-        if isinstance(row, Missing)
-    ]
+    gaps = (row for row in rates if isinstance(row, Missing))
+    for (cause, reason), same in groupby(gaps, lambda gap: (gap.cause, gap.reason)):
+        listed = ", ".join(f"{gap.targets['temperature']:g}" for gap in same)
+        lines.append(f"No result at temperature = {listed} ({cause}): {reason}")
     lines += [*rates.notes, *list(dict.fromkeys(note for row in found for note in row.notes))[:3]]
     if not rates.complete:
         lines.append("The table is unfinished. The command that began it resumes it.")

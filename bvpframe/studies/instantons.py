@@ -23,6 +23,7 @@ from bvpframe.studies.zero_energy import aim_for
 # Each is ln(E_sph / E).
 DEPTHS = (0.01, 0.04, 0.1, 0.2, 0.35, 0.55, 0.8, 1.1, 1.5, 2, 2.6, 3.3, 4.1, 5, 6, 7, *np.arange(8.5, 21, 1.5))
 TOP, DEEP, DEEPEST_FALLING = 1e-3, 4.0, 6.5  # the least that is solved; from where T is taken to keep its trend
+BLURRED = 0.01  # of E T: the most error from the spacing at which a falling T is followed
 
 
 class Instantons:
@@ -63,9 +64,7 @@ class Instantons:
     @property
     def refusal(self) -> NoSolution:
         """Why the table goes no further."""
-        lowest = {"energy": self._lattices.final.sphaleron_energy * math.exp(-DEPTHS[-1])}
-        failure = self._end or Failure(Cause.NO_INSTANTON, self._lattices.model, None, lowest)
-        return refusal(failure, self._lattices, refine=True)
+        return refusal(self._end or self._lost(DEPTHS[-1]), self._lattices, refine=True)
 
     def deepen(self, shallow: bool = False) -> bool:
         if self._end or len(self) == len(DEPTHS) or (shallow and self.is_deep):
@@ -74,16 +73,26 @@ class Instantons:
         if isinstance(found, Failure):
             self._end = found
             return False
+        # Instantons that shrink turn around on the lattice's own scale, which must not be taken for physics.
+        check, values = found.stop.checks.get("resolution"), found.values
+        at_stake = BLURRED * values.energy * values.period * self._scale.of("F")
+        if check and check.value > at_stake and len(self) > 2 and self.periods[-1] < self.periods[-2]:
+            self._end = self._lost(DEPTHS[len(self)])
+            return False
         self._members.append(found)
         return True
+
+    def stays_above(self, period: float) -> bool:
+        """Whether T has passed this period for good, as far as can be told."""
+        before, last = self.periods[-2:]
+        return bool((self.is_deep or self._end) and last > max(before, 1.01 * period))
 
     def settles(self, period: float, rival: float) -> bool:
         """Whether no lower energy can have less action than the rival or these. W only rises as E falls."""
         if len(self) < 3:
             return False
         best = min([rival, *(action for _, action in self.least(period))])
-        before, last = self.periods[-2:]
-        return bool(self.F[-1] > best or (self.is_deep and last > max(before, 1.01 * period)))
+        return bool(self.F[-1] > best) or self.stays_above(period)
 
     def is_exhausted(self, period: float) -> bool:
         """Whether what is left is as good as the vacuum."""
@@ -107,7 +116,7 @@ class Instantons:
         exponent = CubicHermiteSpline(
             np.r_[self._top, self.energies][::-1],
             np.r_[0, self.F][::-1],
-            -np.r_[self._top_period, self.periods][::-1] / self._unit,
+            -np.r_[curve(0), self.periods][::-1] / self._unit,
         )
         misses = curve(depths) - period
         energies = [
@@ -138,7 +147,11 @@ class Instantons:
     def _curve(self) -> CubicSpline:
         """T against the depth, scaled to start from the true T_sph, which takes out most of a lattice's error."""
         depths = np.array(DEPTHS[: len(self)])
-        return CubicSpline(depths, self.periods * self._top_period / CubicSpline(depths, self.periods)(0))
+        factor = self._top_period / CubicSpline(depths, self.periods)(0)
+        return CubicSpline(depths, self.periods * (factor if abs(factor - 1) < 0.02 else 1))  # a flat top has none
 
     def _targets(self, depth: float) -> Targets:
         return {"initial_energy": self._lattices.final.sphaleron_energy * math.exp(-depth), "theta": 0.0}
+
+    def _lost(self, depth: float) -> Failure:
+        return Failure(Cause.NO_INSTANTON, self._lattices.model, None, self._targets(depth))

@@ -78,7 +78,7 @@ class Competition:
         if len(family) < 2:
             raise family.refusal
         least, period = int(family.means.argmin()), float(family.means.min())
-        if family.F[-1] < period * top / self.unit and not (family.is_deep and family.periods[-1] > period):
+        if family.F[-1] < period * top / self.unit and not family.stays_above(period):
             at_rest = self._decay.solution.F * self.unit / top
             least, period = (-1, at_rest) if at_rest < period else (least, period)
         if least == 0:
@@ -118,13 +118,13 @@ class Competition:
     def _tunneling(self, period: float, rival: float) -> Branch | None:
         """The least action off the sphaleron, unless it is surely above the rival's."""
         family = self._family
-        while not (settled := family.settles(period, rival)) and not family.is_exhausted(period) and family.deepen():
+        while not family.settles(period, rival) and not family.is_exhausted(period) and family.deepen():
             pass
         if len(family) < 2:
             raise family.refusal
         branches = [self._quantum(period, energy) for energy, action in family.least(period) if action < 1.02 * rival]
-        if not settled:
-            branches.append(self._vacuum(period))
+        if not family.settles(period, rival) and (vacuum := self._vacuum(period, rival)):
+            branches.append(vacuum)
         return min(branches, key=lambda branch: branch.action, default=None)
 
     def _quantum(self, period: float, guess: float) -> Branch:
@@ -144,9 +144,11 @@ class Competition:
             lambda other: change_of_action(state, other),
         )
 
-    def _vacuum(self, period: float) -> Branch:
+    def _vacuum(self, period: float, rival: float) -> Branch | None:
         solution = self._decay.solution
         doubt = self._family.gain_beyond(period, solution.F)
+        if solution.F - doubt > rival:
+            return None
         if doubt > DOUBTFUL * solution.F:
             raise self._family.refusal
         error = (solution.F_error or 0) + doubt
