@@ -13,7 +13,7 @@ class Bound:
     energy: float
     F: float
     F_error: float | None
-    energy_range: tuple[float, float | None]  # as T varies within its error; None if there is no upper end
+    energy_range: tuple[float, float | None]  # within the errors of T and theta; None if there is no upper end
     source: Point
 
 
@@ -22,9 +22,8 @@ def tangent_in_particles(column: list[Point], units: Units) -> Bound:
     point = min(column, key=lambda point: point.particles)
     bound = point.F + (point.theta or 0) * point.particles / units.exponent_scale
     error = point.F_error
-    if error:  # theta is extrapolated with F and T, and is given the larger of their relative errors
-        pairs = (error, point.F), (point.period_error or 0, point.period)
-        error += (bound - point.F) * max(spread / max(value, spread, 1e-300) for spread, value in pairs)
+    if error:
+        error += _theta_error(point) * point.particles / units.exponent_scale
     return Bound(point.energy, bound, error, (point.energy, point.energy), point)
 
 
@@ -33,12 +32,21 @@ def tangents_to_levels(points: list[Point], units: Units) -> list[Bound]:
     bounds = []
     for point in points:
         if point.period > 0 and (point.F_error or 0) < point.F:
-            lever, error = units.energy_scale * point.particles * (point.theta or 0), point.period_error or 0
-            highest = point.energy + lever / (point.period - error) if point.period > error else None
-            ends = point.energy + lever / (point.period + error), highest
+            scale, theta, doubt = units.energy_scale * point.particles, point.theta or 0, _theta_error(point)
+            lever, error = scale * theta, point.period_error or 0
+            highest = point.energy + scale * (theta + doubt) / (point.period - error) if point.period > error else None
+            ends = point.energy + scale * max(theta - doubt, 0) / (point.period + error), highest
             bounds.append(Bound(point.energy + lever / point.period, point.F, point.F_error, ends, point))
     best: list[Bound] = []
     for bound in sorted(bounds, key=lambda bound: -bound.energy):
         if not best or bound.F > best[-1].F:
             best.append(bound)
     return best[::-1]
+
+
+def _theta_error(point: Point) -> float:
+    """Files of format 1 hold none. Theta then gets the larger of the relative errors of F and T."""
+    if point.theta_error is not None:
+        return point.theta_error
+    pairs = (point.F_error or 0, point.F), (point.period_error or 0, point.period)
+    return (point.theta or 0) * max(spread / max(value, spread, 1e-300) for spread, value in pairs)

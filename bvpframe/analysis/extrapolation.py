@@ -38,14 +38,18 @@ class Extrapolation:
         }
 
 
-def extrapolate(scan: Scan) -> Extrapolation:
-    """Two lower bounds on the two-particle exponent, and an estimate of it."""
-    if not isinstance(scan, Scan):
+def extrapolate(scan: Scan, *more: Scan) -> Extrapolation:
+    """Two lower bounds on the two-particle exponent, and an estimate of it, from scans of one model."""
+    if not all(isinstance(part, Scan) for part in (scan, *more)):
         raise InputError("Extrapolation needs a scan, not a single solution. Make one with `bvpframe scan`.")
-    if any(point.epsilon for point in scan.points):
+    if any((part.model.name, part.model.parameters) != (scan.model.name, scan.model.parameters) for part in more):
+        raise InputError("These scans are of different models or parameters. Extrapolate each by itself.")
+    # Where scans overlap, the first has the word.
+    merged = {(point.energy, point.particles): point for part in (scan, *more)[::-1] for point in part.points}
+    if any(point.epsilon for point in merged.values()):
         raise InputError("This scan keeps the regulator on, which raises F and voids the bounds. Scan without epsilon.")
     suppressed = [
-        point for point in scan.points if point.region != "allowed" and None not in (point.particles, point.period)
+        point for point in merged.values() if point.region != "allowed" and None not in (point.particles, point.period)
     ]
     points = [point for point in suppressed if _has_few_particles(point)]
     if not points:
