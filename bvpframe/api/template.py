@@ -23,19 +23,12 @@ class {name}(Model):
     coupling: float = 0.7
 
     def fields(self) -> list[Field]:
-        # X comes in freely from far on the left, and the barrier's top is near X = y = 0.
-        return [Field("X", free=True, vacuum=-30, sphaleron=0), Field("y")]
+        # X comes in freely from far on the left, and `beyond` is any place behind the barrier. y is a vibration.
+        return [Field("X", free=True, vacuum=-30, beyond=5), Field("y")]
 
     def potential(self, q: Values) -> Expression:
-        # Any holomorphic SymPy expression in the fields.
-        return self.omega**2 * q.y**2 / 2 + self.regulator(q)
-
-    def regulator(self, q: Values) -> Expression:
-        # Needed only above the barrier's top: positive there, and nothing in the vacuum. The barrier itself will do.
-        return 1 / cosh((q.X + self.coupling * q.y) / 1.5) ** 2
-
-    def tunneled(self, q: Values) -> bool:
-        return q.X > 0
+        # Any holomorphic SymPy expression in the fields, in any consistent units.
+        return self.omega**2 * q.y**2 / 2 + 1 / cosh((q.X + self.coupling * q.y) / 1.5) ** 2
 '''
 
 
