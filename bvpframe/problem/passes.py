@@ -125,6 +125,8 @@ def _string(system: System, line: Array, height: float) -> Array:
 
 def _spread(system: System, path: Array, height: float) -> Array:
     """Evenly in a length that counts the change of V too, so that a narrow barrier far out gets its share."""
+    # A link across the top has no rise between its ends, and would grow ever longer. Its middle shows the rise.
+    path = np.insert(path, np.arange(1, len(path)), (path[1:] + path[:-1]) / 2, axis=0)
     values = np.nan_to_num(system.potential_energy(path).real).clip(-height, 3 * height)
     lengths, rises = np.linalg.norm(np.diff(path, axis=0), axis=1), np.abs(np.diff(values))
     marks = np.r_[0, np.cumsum(np.hypot(lengths / (lengths.sum() or 1), rises / (rises.sum() or 1)))]
