@@ -78,3 +78,7 @@ def qm2_map(tmp_path_factory):
     path = tmp_path_factory.mktemp("map") / "qm2.h5"
     energies = [0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4]
     return bvpframe.scan(QM2(), energy=energies, particles=[0.1, 0.15, 0.2, 0.3], output=path), path
+
+
+def example(name, **parameters):
+    return bvpframe.load_model(ROOT / f"examples/{name}.py", **parameters)

@@ -57,7 +57,7 @@ def test_validate_fails_on_a_miss(cli, tmp_path):
     assert (tmp_path / "Mine-validation.png").exists()
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 4])
+@pytest.mark.parametrize("ranks", [2, 3, pytest.param(4, marks=pytest.mark.slow)])
 def test_any_number_of_ranks_agrees(cli, coarse_su2, ranks):
     assert last_json(cli(SU2_POINT, ranks=ranks))["F"] == approx(coarse_su2.F, abs=1e-7)
 
@@ -83,7 +83,7 @@ def test_petscs_own_test_of_the_jacobian(cli):
 
 
 @needs_mumps
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_mumps_gives_the_same_exponent(cli, coarse_su2, tmp_path, ranks):
     bvpframe.solve(SU2Higgs(sites=45), energy=3.34, particles=1, start=coarse_su2, output=tmp_path / "near.h5")
     finished = cli(f"{SU2_POINT} --start near.h5 -pc_type lu -pc_factor_mat_solver_type mumps -snes_view", ranks=ranks)

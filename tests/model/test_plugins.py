@@ -53,6 +53,7 @@ def test_the_example_with_three_coordinates():
     assert approx(2.0628, abs=2e-4) == bvpframe.solve(model, energy=0.6, particles=0.4).F
 
 
+@pytest.mark.slow
 def test_the_example_with_a_false_vacuum():
     path = ROOT / "examples/false_vacuum.py"
     model, printed = bvpframe.load_model(path), python(path).stdout

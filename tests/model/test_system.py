@@ -29,13 +29,15 @@ def test_derivatives_match_finite_differences(model):
         np.testing.assert_allclose((value(y + nudge) - value(y - nudge)) / 2, slope(y) * nudge, rtol=1e-6, atol=1e-14)
 
 
+@pytest.mark.parametrize("order", [2, 4, 6])
 @pytest.mark.parametrize("model", MODELS[2:], ids=repr)
-def test_the_lattice_action_is_exactly_gauge_invariant(model):
-    system = System(model)
+def test_the_lattice_action_is_exactly_gauge_invariant(model, order):
+    system = System(model.replace(lattice_order=order))
     y = probes(system) + 0.2 * system.root_mass * complex_noise(2, 2, system.size)
     rotated = system.gauge.transform(y, 5 * complex_noise(3, system.gauge.count).real)
     assert np.abs(rotated - y).max() > 1
-    np.testing.assert_allclose(system.potential_energy(rotated, 0.03), system.potential_energy(y, 0.03), rtol=1e-12)
+    strengths = np.tile([1, 0, -0.03j, 0], (len(y), 1))
+    np.testing.assert_allclose(*(system.potential_energy(slices, strengths) for slices in (rotated, y)), rtol=1e-12)
     kinetic = [system.kinetic(slices[1] - slices[0]).sum() for slices in (y, rotated)]
     assert kinetic[0] == pytest.approx(kinetic[1], rel=1e-12)
     assert np.abs(system.gauge.generators(y[0]) @ system.potential_gradient(y[0])).max() < 1e-11

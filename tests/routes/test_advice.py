@@ -59,7 +59,7 @@ def test_without_a_regulator_it_says_to_allow_one():
 
 
 def test_no_setting_is_named_where_none_would_help():
-    advice = refused(QM2(), energy=0.6, particles=1.15, refine=True)
+    advice = refused(QM2(), energy=0.6, particles=1.1999, refine=True)
     assert "more particles than the periodic instanton" in advice and "--" not in advice
 
 

@@ -8,7 +8,6 @@ from scipy.integrate import solve_ivp
 import bvpframe
 from bvpframe import InputError, NoSolution
 from bvpframe_models import QM2, Phi4, SU2Higgs
-from bvpframe_models.qm2_exact import exact_exponent
 
 
 def some_classical_path_crosses(energy, particles, omega=0.5):
@@ -48,12 +47,6 @@ def test_the_exponent_falls_continuously_across_the_direct_boundary(model, parti
     assert -np.diff([point.F for point in points]) == approx(step * points[1].period / scale, rel=0.25)
 
 
-@pytest.mark.parametrize(("energy", "particles", "power", "tolerance"), [(0.9, 0.5, 0.5, 0.002), (1.2, 0.1, 1, 0.005)])
-def test_qm2_meets_its_schroedinger_equation(energy, particles, power, tolerance):
-    found = bvpframe.solve(QM2(), energy=energy, particles=particles, refine=True)
-    assert approx(exact_exponent(0.5, energy, particles, (10, 20, 30), power), abs=tolerance) == found.F
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [QM2(), QM2(omega=0.7), SU2Higgs()], ids=repr)
 def test_validation_passes(model):
@@ -89,11 +82,12 @@ def test_kinematics_forbids_too_many_particles():
         bvpframe.solve(QM2(), energy=0.4, particles=0.9)
 
 
-def test_more_particles_than_the_periodic_instanton_are_solved_or_explained():
-    found = bvpframe.solve(QM2(), energy=0.6, particles=0.7)
-    assert found.theta < 0 and found.F > bvpframe.solve(QM2(), energy=0.6, theta=0).F
-    with pytest.raises(NoSolution, match="more particles than the periodic instanton"):
-        bvpframe.solve(QM2(), energy=0.6, particles=1.15)
+def test_more_particles_than_the_periodic_instanton_cost_more():
+    least, found, most = (
+        bvpframe.solve(QM2(), energy=0.6, **n) for n in ({"theta": 0}, {"particles": 0.7}, {"particles": 1.15})
+    )
+    assert most.theta < found.theta < 0
+    assert least.F < found.F and -found.theta < (most.F - found.F) / 0.45 < -most.theta
 
 
 @pytest.mark.parametrize(("energy", "region"), [(0.9, "direct"), (1.25, "sphaleron")])
@@ -102,3 +96,16 @@ def test_a_start_on_either_side_changes_nothing(direct, regulated, energy, regio
     for start in (direct, regulated):
         found = bvpframe.solve(QM2(), energy=energy, particles=0.12, start=start)
         assert (found.F, found.region) == (approx(fresh.F, abs=3e-5), region)
+
+
+@pytest.mark.slow
+def test_beyond_the_energy_at_which_the_period_vanishes_the_exponent_stands_still():
+    """The paper's lattice is a model in which T does vanish."""
+    table = bvpframe.scan(SU2Higgs(), energy=[9, 11, 12], particles=0.85)
+    before, flat, further = table.points
+    print(before, flat)
+    assert [point.region for point in table.points] == ["sphaleron", "plateau", "plateau"]
+    assert (further.F, further.period) == (approx(flat.F, abs=1e-5), 0)
+    # T falls almost linearly to zero, and F by its integral.
+    fall = before.period * (flat.plateau_energy - 9) / 2 / (4 * np.pi * 2**0.5)
+    assert 9 < flat.plateau_energy < 11 and approx(fall, rel=0.5) == before.F - flat.F

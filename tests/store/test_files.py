@@ -1,7 +1,9 @@
 """Result files and pictures."""
 
+import json
 import os
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -41,6 +43,32 @@ def test_files_of_format_version_1_still_open():
     assert approx(0.168, abs=1e-3) == bvpframe.solve(QM2(), energy=1.2, particles=0.1, start=solution).F
     assert (len(table.points), len(table.missing), len(table.instantons), table.complete) == (7, 1, 2, True)
     assert table.classical_boundary[0.2] == approx(1.236, abs=0.007)
+
+
+def test_a_scan_of_format_version_1_resumes(tmp_path):
+    path = Path(shutil.copy(ROOT / "tests/data/format-1-scan.h5", tmp_path))
+    whole = bvpframe.load(path)
+    with h5py.File(path, "r+") as file:
+        request, columns = json.loads(file.attrs["request"]), []
+        file["points"].visititems(lambda name, item: columns.append(name) if isinstance(item, h5py.Dataset) else None)
+        for name in columns:  # as if it had been stopped before its first row
+            file["points"][name] = file["points"].pop(name)[1:]
+    assert not bvpframe.load(path).complete
+    model = QM2(**whole.model.parameters)
+    resumed = bvpframe.scan(model, energy=request["moving_values"], particles=request["held_values"], output=path)
+    assert resumed.complete and resumed.points[1:] == whole.points[1:]
+    assert approx(whole.points[0].F, abs=1e-4) == resumed.points[0].F
+
+
+def test_files_of_format_version_2_still_open():
+    kinds = ("solution", "variation", "thermal")
+    solution, variation, rates = (bvpframe.load(ROOT / f"tests/data/format-2-{kind}.h5") for kind in kinds)
+    assert (solution.F, solution.particles) == (approx(3.6806, abs=1e-3), 0) and solution.theta_error is not None
+    assert (variation.parameter, [row.energy for row in variation]) == ("height", approx([1, 2]))
+    assert ([row.regime for row in rates], rates.crossover) == (
+        ["quantum", "thermal"],
+        approx(1 / (2 * np.pi), rel=1e-4),
+    )
 
 
 def spoil(path, how):

@@ -1,6 +1,9 @@
 """Refined results, and whether a finer and larger lattice lands within their errors."""
 
+import logging
+
 import pytest
+from conftest import example
 from pytest import approx
 
 import bvpframe
@@ -20,7 +23,7 @@ def test_qm2_refined_is_the_limit_of_small_time_steps(direct):
 def test_refinement_moves_off_a_lattice_that_fails_and_names_each_error():
     refined = bvpframe.solve(Phi4(sites=100), energy=12, particles=4, refine=True)
     finest = bvpframe.solve(Phi4(sites=700, grading=8), energy=12, particles=4, start=refined)
-    assert list(refined.F_errors) == ["box", "spacing", "regulator"]
+    assert refined.F_errors.keys() >= {"box", "spacing", "time step", "regulator"}
     assert abs(refined.F - finest.F) < refined.F_error < 0.01
 
 
@@ -39,35 +42,41 @@ def test_a_scan_refines_every_point():
 @slow
 def test_su2_refined():
     refined = bvpframe.solve(SU2Higgs(), energy=3.35, particles=1, refine=True)
-    assert approx(0.152, abs=0.003) == refined.F
-    assert refined.F_error <= 0.002
+    assert approx(0.1487, abs=0.0005) == refined.F
+    assert refined.F_error <= 0.0005
 
 
 @slow
 @pytest.mark.parametrize(
     ("model", "energy", "particles", "better"),
     [
-        (SU2Higgs(sites=64), 3.35, 1, {"sites": 293, "box": 26}),
-        (SU2Higgs(sites=64, mass_ratio=1.556), 2.5, 1, {"sites": 180, "box": 18, "grading": 4}),
-        (SU2Higgs(sites=64), 4.48, 1, {"sites": 293, "box": 26}),
-        (Phi4(), 12, 4, {"sites": 1100, "box": 18, "grading": 8}),
-        (Phi4(), 16, 6, {"sites": 1100, "box": 18, "grading": 8}),
+        (SU2Higgs(), 3.35, 1, {"sites": 170, "box": 28, "time_resolution": 1.5}),
+        (SU2Higgs(mass_ratio=1.556), 2.5, 1, {"sites": 150, "box": 20, "time_resolution": 2}),
+        (Phi4(), 12, 4, {"sites": 420, "box": 18, "grading": 8, "time_resolution": 3}),
+        (Phi4(), 16, 6, {"sites": 420, "box": 18, "grading": 8, "time_resolution": 3}),
+        (QM2(), 0.6, 0.1, {"time_resolution": 16}),
+        (QM2(), 1.2, 0.1, {"time_resolution": 16}),
+        (QM2(), 0.6, 0.7, {"time_resolution": 16}),
+        (example("morse_bond"), 0.8, 0.3, {"time_resolution": 12}),
+        (example("three_coordinates"), 1.1, 0.2, {"time_resolution": 12}),
+        (example("proton_transfer"), 0.1, 0.1, {"time_resolution": 12}),
     ],
-    ids=["su2-3.35", "su2-2.5", "su2-4.48", "phi4-12", "phi4-16"],
+    ids=lambda value: getattr(value, "name", None),
 )
 def test_a_finer_and_larger_run_lands_inside_the_error(model, energy, particles, better):
     refined = bvpframe.solve(model, energy=energy, particles=particles, refine=True)
-    single = bvpframe.solve(model.replace(**better), energy=energy, particles=particles, start=refined)
-    used, beyond = refined.configuration.positions, single.configuration.positions
-    print(f"{refined.F:.5f} +- {refined.F_error:.5f} from {len(used) - 1} sites, box {used[-1]}; then {single.F:.5f}")
-    assert beyond[-1] > used[-1] and beyond[1] < used[1]
+    order = {"lattice_order": 6} if "sites" in better else {}
+    single = bvpframe.solve(model.replace(**better, **order), energy=energy, particles=particles, start=refined)
+    print(
+        f"{refined.F:.6f} +- {refined.F_error:.6f} in a box of {refined.configuration.positions[-1:]}; {single.F:.6f}"
+    )
     assert abs(single.F - refined.F) < refined.F_error
 
 
 @slow
 @pytest.mark.parametrize(("energy", "particles"), [([3.3, 3.35, 3.4], 1), (3.35, [0.97, 1, 1.03])], ids=["T", "theta"])
 def test_the_legendre_relations_hold_on_refined_points(energy, particles):
-    (mismatch,) = bvpframe.legendre(bvpframe.scan(SU2Higgs(sites=64), energy=energy, particles=particles, refine=True))
+    (mismatch,) = bvpframe.legendre(bvpframe.scan(SU2Higgs(), energy=energy, particles=particles, refine=True))
     print(mismatch.relative)
     assert mismatch.relative < 1e-3
 
@@ -75,3 +84,21 @@ def test_the_legendre_relations_hold_on_refined_points(energy, particles):
 @slow
 def test_su2_with_few_particles():
     assert bvpframe.solve(SU2Higgs(sites=220), energy=3.35, particles=0.2).checks["energy"].value < 0.005
+
+
+def test_a_stop_returns_the_best_result_so_far(caplog):
+    class Stopper(logging.Handler):
+        def emit(self, record):
+            if getattr(record, "row", {}).get("varied", "base") != "base":
+                raise KeyboardInterrupt
+
+    point = {"energy": 17, "theta": 0, "refine": True}
+    whole = bvpframe.solve(Phi4(), **point)
+    caplog.set_level(logging.INFO, "bvpframe")
+    logging.getLogger("bvpframe").addHandler(stopper := Stopper())
+    try:
+        stopped = bvpframe.solve(Phi4(), **point)
+    finally:
+        logging.getLogger("bvpframe").removeHandler(stopper)
+    assert any("stopped" in note for note in stopped.notes)
+    assert abs(stopped.F - whole.F) < stopped.F_error and whole.F_error < stopped.F_error

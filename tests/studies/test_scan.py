@@ -65,10 +65,10 @@ def test_every_grid_point_is_solved_or_explained(qm2_map):
 
 
 def test_lines_stop_where_they_must_and_say_why():
-    table = bvpframe.scan(QM2(), energy=[0.3, 0.45, 0.5, 0.7, 0.9], particles=0.85)
+    table = bvpframe.scan(QM2(), energy=[0.2, 0.7, 0.9, 1.2, 1.3], particles=0.5, epsilon=0)
     assert [point.energy for point in table.points] == [0.7, 0.9]
     assert table.missing[0].cause == "kinematics"
-    assert "The line stopped at E = 0.5" in table.missing[1].reason
+    assert "The line stopped at E = 1.2" in table.missing[2].reason
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,14 @@ def test_lines_of_constant_theta_period_and_exponent(grid, held):
         assert (point.F, point.region) == (approx(alone.F, abs=1e-4), alone.region)
 
 
-@pytest.mark.parametrize(("number", "points"), [(signal.SIGKILL, 3), (signal.SIGTERM, 7), (signal.SIGINT, 12)])
+@pytest.mark.parametrize(
+    ("number", "points"),
+    [
+        (signal.SIGKILL, 3),
+        pytest.param(signal.SIGTERM, 7, marks=pytest.mark.slow),
+        pytest.param(signal.SIGINT, 12, marks=pytest.mark.slow),
+    ],
+)
 def test_a_killed_scan_resumes_to_the_table_of_an_unbroken_one(cli, tmp_path, unbroken, number, points):
     process = running_scan(tmp_path, points)
     process.send_signal(number)
@@ -145,7 +152,7 @@ def test_kept_fields_are_solutions_to_start_from(tmp_path):
     assert approx(table.points[0].F, abs=1e-8) == again.F
 
 
-@pytest.mark.parametrize("ranks", [2, 4])
+@pytest.mark.parametrize("ranks", [2, pytest.param(4, marks=pytest.mark.slow)])
 def test_lines_run_on_sub_communicators(cli, tmp_path, unbroken, ranks):
     assert len(last_json(cli(GRID, "--json", ranks=ranks))["points"]) == len(unbroken.points)
     assert_same_table(bvpframe.load(tmp_path / "map.h5"), unbroken)

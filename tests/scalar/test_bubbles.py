@@ -1,0 +1,122 @@
+"""Bubbles and bounces from a potential alone."""
+
+import numpy as np
+import pytest
+from conftest import example
+from numpy.polynomial import Polynomial
+from pytest import approx
+from shooting import bubble_action
+
+import bvpframe
+from bvpframe import Field, InputError, NoSolution, ScalarField, fitted
+
+
+def one_field(density, beyond=1, **parameters):
+    class One(ScalarField):
+        def fields(self):
+            return [Field("x", beyond=beyond)]
+
+        def potential_density(self, q):
+            return density(q.x)
+
+    return One(**parameters)
+
+
+def quartic(x):
+    return 0.2 * x**2 - 1.4 * x**3 / 3 + x**4 / 4
+
+
+@pytest.mark.parametrize(
+    ("alpha", "action", "digit"), [(0.1, 105.9, 0.1), (0.5, 268.10, 0.01), (0.8, 1511.88, 0.01), (0.95, 4.061e4, 10)]
+)
+def test_the_bounces_of_baacke_and_lavrelashvili(alpha, action, digit):
+    found = bvpframe.solve(example("bubble", alpha=alpha), energy=0)
+    assert approx(action, abs=digit / 2) == found.F
+    assert found.F_error < 1e-5 * found.F and found.period is None
+
+
+def test_the_bubbles_of_bubble_profiler():
+    class Two(ScalarField):
+        def fields(self):
+            return [Field("x", beyond=1), Field("y", beyond=1)]
+
+        def potential_density(self, q):
+            return (1.8 * (q.x - 1) ** 2 + 0.2 * (q.y - 1) ** 2 - 0.3) * (q.x**2 + q.y**2)
+
+    single = one_field(lambda x: (x**4 - 8 * x**3 + 10 * x**2) / 10, beyond=5)
+    assert bvpframe.sphaleron(single, refine=True).energy == approx(52.413, abs=5e-4)
+    assert bvpframe.sphaleron(Two(), refine=True).energy == approx(20.8, abs=0.05)
+
+
+def test_a_shuffled_table_stands_for_its_function():
+    x = np.random.default_rng(0).permutation(np.linspace(-0.2, 1.2, 200))
+    fit = fitted(x, quartic(x))
+    assert fit.residual < 1e-12
+    assert bvpframe.sphaleron(one_field(fit), refine=True).energy == approx(94.857, abs=5e-4)
+
+
+def test_a_table_that_ends_inside_the_bubble_is_refused():
+    x = np.linspace(-0.2, 0.85, 100)
+    with pytest.raises((InputError, NoSolution), match="table"):
+        bvpframe.sphaleron(one_field(fitted(x, quartic(x)), beyond=0.8))
+
+
+@pytest.mark.parametrize(("x", "last"), [([0, 1, 2, 3, 4, 5, 6, 7], np.nan), ([0, 1, 2, 3, 4, 5, 6, 6], 9.0)])
+def test_a_bad_row_is_named(x, last):
+    with pytest.raises(InputError, match=r"[Rr]ows? .*8"):
+        fitted(x, [0, 1, 2, 3, 4, 5, 6, last])
+
+
+@pytest.mark.parametrize(
+    ("density", "named"), [(lambda x: x**2 * (1 - x) ** 2, "lower"), (lambda x: -(x**2) + x**4 / 2, "barrier")]
+)
+def test_a_potential_that_cannot_decay_says_why(density, named):
+    with pytest.raises(InputError, match=named):
+        bvpframe.sphaleron(one_field(density))
+
+
+def random_potential(seed):
+    """One to three fields, with a valley that bends. A barrier at 1/2 would make the wall infinitely thin."""
+    random = np.random.default_rng(seed)
+    barrier, size, height = random.uniform(0.05, 0.49), 10 ** random.uniform(-2, 2), 10 ** random.uniform(-3, 3)
+    along = (Polynomial.fromroots([0, barrier, 1]) * Polynomial([1, 0, random.uniform(0, 0.05 - barrier / 10)])).integ()
+    sideways = [(random.uniform(0.1, 2), random.uniform(-0.6, 0.6), random.uniform(-1, 1)) for _ in range(seed % 3)]
+
+    class Random(ScalarField):
+        def fields(self):
+            others = (Field(f"y{k}", beyond=size * end) for k, (_, _, end) in enumerate(sideways))
+            return [Field("x", beyond=size), *others]
+
+        def potential_density(self, q):
+            x, *ys = (value / size for value in vars(q).values())
+            walls = (k * (y - x * (end + bend * (1 - x))) ** 2 for y, (k, bend, end) in zip(ys, sideways, strict=True))
+            return height * (sum(float(c) * x**n for n, c in enumerate(along.coef)) + sum(walls))
+
+    model = Random(dimensions=int(random.integers(2, 5)))
+    unit = size**model.dimensions * height ** (1 - model.dimensions / 2)
+    return model, None if sideways else unit * bubble_action(along, 1, model.dimensions)
+
+
+@pytest.mark.parametrize(("count", "least"), [(4, 4), pytest.param(100, 98, marks=pytest.mark.slow)])
+def test_random_potentials_are_solved_and_agree_with_shooting(count, least):
+    misses, refused = {}, []
+    for seed in range(count):
+        model, shot = random_potential(seed)
+        try:
+            found = bvpframe.sphaleron(model, refine=True)
+        except (InputError, NoSolution):
+            refused.append(seed)
+            continue
+        if shot:  # shooting is itself good to about 1e-8
+            misses[seed] = abs(found.energy - shot) / (found.energy_error + 1e-8 * shot), abs(found.energy / shot - 1)
+    print(
+        f"Refused: {refused}. Worst of {len(misses)}, over the error and relative:",
+        np.max([*misses.values()], 0),
+    )
+    assert count - len(refused) >= least
+    assert [seed for seed, (miss, _) in misses.items() if miss > 1] == []
+
+
+@pytest.mark.slow
+def test_induced_decay():
+    assert approx(76.05, abs=0.2) == bvpframe.solve(example("bubble"), energy=25, particles=20, refine=0.1).F
