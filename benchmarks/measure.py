@@ -8,6 +8,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from bvpframe.runtime.session import session
 from bvpframe_models import QM2, SU2Higgs
 
 WORLD = MPI.COMM_WORLD
+TUNED_MUMPS = {7: 6, 14: 50}  # ICNTL: the QAMD ordering, and room for pivoting
 Record = dict[str, Any]
 
 
@@ -55,7 +57,7 @@ def step(start: str, repeats: int, **lattice: float) -> Record:
     setting = Setting(SU2Higgs().replace(**lattice), Workspace(WORLD))
     state = resample(stored_configuration(start), setting)
     assert state is not None
-    goal = Goal({"energy": 3.3 / setting.model.units.energy_scale, "particles": 1.0})
+    goal = Goal(setting.scale.internal({"energy": 3.3, "particles": 1.0}))
     newton, runs = setting.newton(state), []
     marks: list[tuple[float, dict[str, tuple[float, float]]]] = []
     newton.snes.setTolerances(max_it=1)
@@ -66,6 +68,9 @@ def step(start: str, repeats: int, **lattice: float) -> Record:
         (began, before), (ended, after) = marks[-2:]
         runs.append((ended - began, {name: np.subtract(after[name], before[name]).tolist() for name in after}))
     residual, iterations = newton.snes.getFunctionNorm(), newton.snes.getLinearSolveIterations()
+    if (preconditioner := newton.snes.getKSP().getPC()).getType() == "lu":
+        used = {number: preconditioner.getFactorMatrix().getMumpsIcntl(number) for number in TUNED_MUMPS}
+        assert used == TUNED_MUMPS, f"The peer ran with {used}."
     setting.workspace.__exit__()
     seconds, profile = min(runs[1:], key=lambda run: run[0])
     size, entries = setting.system.size, setting.system.pattern.nnz
@@ -89,13 +94,13 @@ def line(start: str, points: int) -> Record:
     """Checked points at N = 1, 0.1 apart in E. The first is not counted."""
     with Workspace(WORLD) as workspace:
         lattices = Lattices(SU2Higgs(), workspace)
-        route, scale, values = Route(lattices), lattices.model.units.energy_scale, []
+        route, scale, values = Route(lattices), lattices.first.scale, []
         route.start_from(stored_configuration(start))
 
         def reach(number: int) -> None:
-            arrival = route.reach({"energy": (3.35 - 0.1 * number) / scale, "particles": 1.0})
+            arrival = route.reach(scale.internal({"energy": 3.35 - 0.1 * number, "particles": 1.0}))
             assert isinstance(arrival, Arrival)
-            values.append(arrival.values.exponent / lattices.model.units.exponent_scale)
+            values.append(arrival.values.exponent * scale.of("F"))
 
         seconds = [timed(lambda number=number: reach(number)) for number in range(1, points + 2)]  # type: ignore[misc]
     return {"seconds": float(np.mean(seconds[1:])), "F": values}
@@ -111,10 +116,25 @@ def small(repeats: int) -> Record:
     return {"seconds": min(timed(work) for _ in range(1 + repeats)), "F": values}
 
 
-def point(start: str, **lattice: float) -> Record:
+def point(**lattice: float) -> Record:
+    """From nothing."""
     model, values = SU2Higgs().replace(**lattice), []
-    seconds = timed(lambda: values.append(bvpframe.solve(model, energy=3.35, particles=1, start=start).F))
+    seconds = timed(lambda: values.append(bvpframe.solve(model, energy=3.35, particles=1).F))
     return {"seconds": seconds, "F": values}
+
+
+def varied(together: bool) -> Record:
+    """qm2 at seven frequencies, after a point that warms the caches."""
+    frequencies = np.linspace(0.4, 0.7, 7).tolist()
+    values: list[float] = []
+    solve: Any = partial(bvpframe.solve, energy=0.8, particles=0.3)
+    solve(QM2(omega=0.33))
+
+    def work() -> None:
+        rows = solve(QM2(), vary={"omega": frequencies}) if together else [solve(QM2(omega=w)) for w in frequencies]
+        values.extend(row.F for row in rows)
+
+    return {"seconds": timed(work), "F": values}
 
 
 def _profile() -> dict[str, tuple[float, float]]:
@@ -123,7 +143,7 @@ def _profile() -> dict[str, tuple[float, float]]:
 
 
 if __name__ == "__main__":
-    tasks: dict[str, Callable[..., Record]] = {"step": step, "line": line, "small": small, "point": point}
+    tasks: dict[str, Callable[..., Record]] = {task.__name__: task for task in (step, line, small, point, varied)}
     keep_freed_memory()  # as the command does
     PETSc.Log.begin()
     with session(options=json.loads(sys.argv[3])):

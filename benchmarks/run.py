@@ -1,4 +1,4 @@
-"""Our solver beside MUMPS, and its growth with the lattice. Run it with `make bench`, on an idle machine.
+"""Our solver beside MUMPS and the first release, and its growth. Run it with `make bench`, on an idle machine.
 
 Name sections to run only those: `python benchmarks/run.py peer small`. The tables are those of docs/performance.md.
 """
@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
 from tables import show
 
 PEER = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
@@ -19,9 +20,11 @@ ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1"}
 PARTS = {"BCRMarch": "marching", "BCRDense": "dense", "BCREnds": "ends", "BCRSolve": "back-substitution",
          "Jacobian": "Jacobian", "Residual": "residual"}  # fmt: skip
 SIZES: list[dict[str, float]] = [
-    {"sites": 45}, {"sites": 90}, {"sites": 135}, {"sites": 180}, {"sites": 90, "time_resolution": 2},
-    {"sites": 90, "time_resolution": 4}, {"sites": 180, "box": 16}, {"sites": 360, "box": 32},
+    {"sites": 45}, {"sites": 90}, {"sites": 180}, {"sites": 90, "time_resolution": 4}, {"sites": 180, "box": 16},
 ]  # fmt: skip
+SITES_BY_ORDER = {2: (45, 64, 90, 128), 4: (24, 32, 45, 64), 6: (24, 32, 45, 64)}
+ROOT, FIRST_RELEASE = Path(__file__).resolve().parent.parent, "11e5fb0"
+SOLVE = [sys.executable, "-m", "bvpframe", "solve", "su2-higgs", "--energy", "3.35", "--particles", "1", "--quiet"]
 
 
 def measure(task: str, options: object = None, ranks: int = 1, threads: bool = False, **arguments: object) -> Any:
@@ -33,9 +36,8 @@ def measure(task: str, options: object = None, ranks: int = 1, threads: bool = F
 
 def solve_from_nothing(output: str) -> float:
     """The seconds that the whole command takes, with Python's start."""
-    words = ["solve", "su2-higgs", "--energy", "3.35", "--particles", "1", "--quiet", "--output", output]
     began = time.perf_counter()
-    subprocess.check_output([sys.executable, "-m", "bvpframe", *words], env=ONE_THREAD)
+    subprocess.check_output([*SOLVE, "--output", output], env=ONE_THREAD)
     return time.perf_counter() - began
 
 
@@ -44,11 +46,13 @@ def gap(ours: Any, theirs: Any) -> float:
 
 
 def peer(start: str) -> None:
-    ours, theirs = measure("step", start=start, repeats=8), measure("step", PEER, start=start, repeats=3)
-    our_line, their_line = (measure("line", options, start=start, points=4) for options in (None, PEER))
+    ours, theirs = measure("step", start=start, repeats=8), measure("step", PEER, start=start, repeats=2)
+    our_line, their_line = (measure("line", options, start=start, points=2) for options in (None, PEER))
+    sixth = (measure("step", options, start=start, repeats=2, sites=64, lattice_order=6) for options in (None, PEER))
     pairs = {
         "Newton step, fresh factorisation (s)": (ours["seconds"], theirs["seconds"]),
         "the same, without assembly (s)": (ours["seconds"], theirs["seconds"] - theirs["profile"]["Assemble"][0]),
+        "Newton step, order 6 on 64 sites (s)": tuple(run["seconds"] for run in sixth),
         "peak memory (GB)": (ours["bytes"] / 1e9, theirs["bytes"] / 1e9),
         "checked point along a line (s)": (our_line["seconds"], their_line["seconds"]),
         "a point from nothing, beside one MUMPS step (s)": (solve_from_nothing(start), theirs["seconds"]),
@@ -62,10 +66,12 @@ def peer(start: str) -> None:
 
 def ranks(start: str) -> None:
     ways = {"1 rank, 1 thread": (1, False), "2 ranks": (2, False), "no mpiexec, all cores": (1, True)}
-    runs = {way: measure("step", None, *how, start=start, repeats=3, sites=180) for way, how in ways.items()}
-    alone = runs["1 rank, 1 thread"]["seconds"]
-    rows = [(way, run["seconds"], alone / run["seconds"], run["bytes"] / 1e9) for way, run in runs.items()]
-    show(("180 sites", "step (s)", "speed-up", "peak per rank (GB)"), rows)
+    for order in (2, 6):
+        lattice: dict[str, Any] = {"sites": 180, "lattice_order": order}
+        runs = {way: measure("step", None, *how, start=start, repeats=2, **lattice) for way, how in ways.items()}
+        alone = runs["1 rank, 1 thread"]["seconds"]
+        rows = [(way, run["seconds"], alone / run["seconds"], run["bytes"] / 1e9) for way, run in runs.items()]
+        show((f"180 sites, order {order}", "step (s)", "speed-up", "peak per rank (GB)"), rows)
 
 
 def growth(start: str) -> None:
@@ -80,20 +86,50 @@ def growth(start: str) -> None:
     show(header, rows)
 
 
-def largest(start: str) -> None:
-    run = measure("point", threads=True, start=start, sites=360, box=32)
-    row = ("E = 3.35, N = 1", f"{run['F'][0]:.5f}", run["seconds"], run["bytes"] / 1e9)
-    show(("sites=360, box=32", "F", "seconds, all cores", "peak (GB)"), [row])
+def orders(start: str) -> None:
+    """The error of F from spacing and time step together, in the paper's box, against the time from nothing."""
+    coarse, fine = (measure("point", lattice_order=6, sites=72, time_resolution=k)["F"][0] for k in (1, 2))
+    limit, rows = fine + (fine - coarse) / 3, []
+    figure = Figure(figsize=(5.5, 3.8), layout="constrained")
+    axes = figure.subplots()
+    for order, counts in SITES_BY_ORDER.items():
+        runs = [measure("point", lattice_order=order, sites=sites) for sites in counts]
+        seconds, errors = [run["seconds"] for run in runs], [abs(run["F"][0] - limit) for run in runs]
+        rows += [(order, *row) for row in zip(counts, seconds, errors, strict=True)]
+        axes.loglog(seconds, errors, "o-", label=f"order {order}, {counts[0]} to {counts[-1]} sites")
+    axes.set(xlabel="seconds from nothing", ylabel="error of $F$")
+    axes.legend(frameon=False)
+    figure.savefig(ROOT / "docs/results/orders.png", dpi=130)
+    show(("order", "sites", "seconds", f"F from {limit:.5f}"), rows)
+
+
+def refinement(start: str) -> None:
+    """Each side has had a plain run first, to compile its kernels."""
+    old, rows = Path(start).with_name("release"), []
+    old.mkdir()
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "bvpframe", "models"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    (old / "models").rename(old / "bvpframe_models")
+    subprocess.check_output(SOLVE, cwd=old)
+    for name, folder in (("now", ROOT), (FIRST_RELEASE, old)):
+        began = time.perf_counter()
+        printed = subprocess.check_output([*SOLVE, "--refine", "--json"], cwd=folder, env=ONE_THREAD)
+        found = json.loads(printed.splitlines()[-1])
+        rows.append((name, f"{found['F']:.5f}", found["F_error"], time.perf_counter() - began))
+    show(("--refine", "F", "error", "seconds"), rows)
 
 
 def small(start: str) -> None:
     ours, theirs = (measure("small", options, repeats=2) for options in (None, {"pc_type": "lu"}))
     row = ("two points from nothing (s)", ours["seconds"], theirs["seconds"], theirs["seconds"] / ours["seconds"])
     show(("qm2", "bvpframe", "-pc_type lu", "ratio", "gap in F"), [(*row, gap(ours, theirs))])
+    ours, fresh = (measure("varied", together=together) for together in (True, False))
+    row = ("seven frequencies (s)", ours["seconds"], fresh["seconds"], fresh["seconds"] / ours["seconds"])
+    show(("qm2", "--vary", "fresh solves", "ratio", "gap in F"), [(*row, gap(ours, fresh))])
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (peer, ranks, growth, largest, small)}
+    sections = {section.__name__: section for section in (peer, ranks, growth, orders, refinement, small)}
     if not set(sys.argv[1:]) <= sections.keys():
         sys.exit(f"The sections are: {', '.join(sections)}.")
     with tempfile.TemporaryDirectory() as folder:

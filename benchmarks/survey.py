@@ -3,10 +3,12 @@
 Each model gets two requests at one random energy. `anywhere` draws N evenly from the range that this energy can hold.
 `near` draws it up to a quarter of the way from the periodic instanton's N to the upper limit, and down to zero, or in a
 well a quarter of the way to the lower limit. Finished rows are kept in results/survey, so it resumes.
+A number as its argument takes only that many of the models.
 """
 
 import json
 import re
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -24,7 +26,7 @@ from bvpframe import InputError, NoSolution
 from bvpframe_models import QM2
 
 Row = dict[str, Any]
-SEEDS, DRAWS, COMPARED = range(200), ("near", "anywhere"), 20
+MODELS, DRAWS = 200, ("near", "anywhere")
 STORE = Path("results/survey")
 ALONE: dict[str, Any] = {"comm": MPI.COMM_SELF}
 
@@ -83,12 +85,12 @@ def share(rows: list[Row], draw: str) -> str:
     return f"{sum(results)} of {len(results)} ({np.mean(results):.0%})"
 
 
-def main() -> None:
-    rows = stored({f"{draw}-{seed}": partial(attempt, seed, draw) for draw in DRAWS for seed in SEEDS})
+def main(count: int) -> None:
+    rows = stored({f"{draw}-{seed}": partial(attempt, seed, draw) for draw in DRAWS for seed in range(count)})
     pairs = [row for row in rows if row["coordinates"] == 2 and row["result"] == "solved"]
     sample = [row for row in pairs if "scatterer" in row["kind"] and row["region"] != "allowed"]
     sample = list({row["seed"]: row for row in sample[::-1] if row["seed"] % 2 == (row["draw"] == "near")}.values())
-    compared = stored({f"exact-{row['seed']}": partial(comparison, row) for row in sample[::-1][:COMPARED]})
+    compared = stored({f"exact-{row['seed']}": partial(comparison, row) for row in sample[::-1][: count // 10]})
     if MPI.COMM_WORLD.rank > 0:
         return
     groups = {
@@ -111,4 +113,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]) if sys.argv[1:] else MODELS)
