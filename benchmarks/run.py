@@ -34,11 +34,15 @@ def measure(task: str, options: object = None, ranks: int = 1, threads: bool = F
     return json.loads(subprocess.check_output(command, env=None if threads else ONE_THREAD).splitlines()[-1])
 
 
-def solve_from_nothing(output: str) -> float:
-    """The seconds that the whole command takes, with Python's start."""
+def seconds_of(command: list[str]) -> float:
+    """With Python's start."""
     began = time.perf_counter()
-    subprocess.check_output([*SOLVE, "--output", output], env=ONE_THREAD)
+    subprocess.check_output(command, env=ONE_THREAD)
     return time.perf_counter() - began
+
+
+def solve_from_nothing(output: str) -> float:
+    return seconds_of([*SOLVE, "--output", output])
 
 
 def gap(ours: Any, theirs: Any) -> float:
@@ -124,8 +128,14 @@ def small(start: str) -> None:
     row = ("two points from nothing (s)", ours["seconds"], theirs["seconds"], theirs["seconds"] / ours["seconds"])
     show(("qm2", "bvpframe", "-pc_type lu", "ratio", "gap in F"), [(*row, gap(ours, theirs))])
     ours, fresh = (measure("varied", together=together) for together in (True, False))
-    row = ("seven frequencies (s)", ours["seconds"], fresh["seconds"], fresh["seconds"] / ours["seconds"])
-    show(("qm2", "--vary", "fresh solves", "ratio", "gap in F"), [(*row, gap(ours, fresh))])
+    point = [*SOLVE[:4], "qm2", "--energy", "0.8", "--particles", "0.3", "--quiet"]
+    singly = sum(seconds_of([*point, "--set", f"omega={0.4 + 0.05 * k:g}"]) for k in range(7))
+    pairs = {
+        "in Python (s)": (ours["seconds"], fresh["seconds"]),
+        "as commands (s)": (seconds_of([*point, "--vary", "omega=0.4:0.7:0.05"]), singly),
+    }
+    show(("seven frequencies", "--vary", "fresh solves", "ratio"), [(k, a, b, a / b) for k, (a, b) in pairs.items()])
+    print(f"F differs by at most {gap(ours, fresh):.1e}.")
 
 
 if __name__ == "__main__":

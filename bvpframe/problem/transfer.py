@@ -58,6 +58,12 @@ def resample(source: Configuration, setting: Setting, same_ramp: bool = False, s
     return whole and in_initial_gauge(whole) if contour.b else state
 
 
+def evolved_from_b(state: State) -> State | None:
+    """With all of AB evolved backwards anew, so that its oscillations have the frequencies of the state's own model."""
+    whole = with_incoming(state, state.contour.incoming, state.contour.ramp, kept=1)
+    return whole and in_initial_gauge(whole)
+
+
 def euclidean_part(source: Configuration) -> Configuration:
     """Of a periodic instanton."""
     contour = source.contour
