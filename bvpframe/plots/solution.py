@@ -11,6 +11,7 @@ from bvpframe.problem.contour import distances
 from bvpframe.problem.results import Configuration, Solution
 
 MESH = 220  # most facets along each side of a surface
+ROUND_OFF = 1e-8  # relative: a smaller imaginary part is drawn as none
 
 
 def field(figure: Figure, solution: Solution) -> None:
@@ -106,10 +107,13 @@ def trajectory(figure: Figure, solution: Solution) -> None:
     figure.set_size_inches(8, 1 + 2.3 * len(configuration.fields))
     rows = figure.subplots(len(configuration.fields), 2, squeeze=False, width_ratios=(3, 2))
     for (history, plane), (name, values) in zip(rows, configuration.fields.items(), strict=True):
+        if np.abs(values.imag).max() < ROUND_OFF * np.abs(values).max():
+            values = values.real
         history.axvspan(along[contour.b], 0, color="0.9", label="BC")
         history.plot(along[first:], values[first:].real, color="black", label="real part")
         history.plot(along[first:], values[first:].imag, color="C3", linestyle="--", label="imaginary part")
         history.set_ylabel(name)
+        history.locator_params("x", nbins=5)
         for leg, part in legs.items():
             if len(values[part]) > 1:
                 plane.plot(values[part].real, values[part].imag, label=leg)
