@@ -3,8 +3,7 @@
     S = integral dt dx [ (dphi/dt)^2 / 2 - (dphi/dx)^2 / 2 - phi^2 / 2 + phi^6 / 6 ]
 
 The sphaleron is the critical bubble, phi = 3^(1/4) / sqrt(cosh 2x), with E = sqrt(3) pi / 4 and w_-^2 = -8. Solutions
-are even in x, so the lattice holds r = x > 0 and every term counts twice. Waves hardly spread in one dimension, so
-they become free only if the interaction is of high order, as here.
+are even in x, so the lattice holds r = x > 0 and every term counts twice.
 
     python false_vacuum.py
     bvpframe solve false_vacuum.py --energy 1 --particles 0.5
