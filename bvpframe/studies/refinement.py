@@ -1,8 +1,9 @@
 """From a point on one lattice to the continuum: choosing the base lattice, and what to do where the region changes."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
+from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel
 from bvpframe.model.grid import order_of
 from bvpframe.model.system import declared_fields
@@ -26,7 +27,12 @@ def working_lattices(lattices: Lattices) -> Lattices:
     model = lattices.model
     if not isinstance(model, LatticeModel) or order_of(model.replace(lattice_order=6), declared_fields(model)) == 2:
         return lattices
-    return lattices.of(model.replace(lattice_order=6, sites=max(round(model.sites * model.lattice_order / 6), 12)))
+    for share in (model.lattice_order / 6, 1):
+        with suppress(InputError):  # on so few sites the sphaleron may be lost, or roll to one side only
+            fewer = lattices.of(model.replace(lattice_order=6, sites=max(round(share * model.sites), 12)))
+            if fewer.first.swing.any():
+                return fewer
+    return lattices
 
 
 class Refiner:
