@@ -8,7 +8,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: run setup test test-slow lint bench paper paper-quick higgs-mass
+.PHONY: run setup test test-slow lint bench survey paper paper-quick continuum continuum-figures gallery
 
 run: $(READY) | results
 	$(BIN)/bvpframe solve su2-higgs --energy 3.35 --particles 1 --output results/su2-higgs.h5
@@ -35,7 +35,12 @@ test-slow: $(READY)
 	$(BIN)/python -m pytest -m slow -rP
 
 bench: $(READY)
+	$(BIN)/pip install --quiet cosmoTransitions==2.0.7
 	$(BIN)/python benchmarks/run.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/bounces.py
+
+survey: $(READY) | results
+	mpiexec -n $(RANKS) $(BIN)/python benchmarks/survey.py
 
 paper: $(READY) | results
 	mpiexec -n $(RANKS) $(BIN)/python scripts/paper.py
@@ -47,5 +52,12 @@ paper-quick: $(READY) | results
 	$(BIN)/bvpframe show results/paper-quick.h5 --csv > results/paper-quick/map.csv
 	$(BIN)/bvpframe extrapolate results/paper-quick.h5
 
-higgs-mass: $(READY) | results
-	mpiexec -n $(RANKS) $(BIN)/python scripts/higgs_mass.py
+continuum: $(READY) | results
+	mpiexec -n $(RANKS) $(BIN)/python scripts/continuum.py
+	$(MAKE) continuum-figures
+
+continuum-figures: $(READY)
+	$(BIN)/python scripts/continuum_figures.py
+
+gallery: $(READY)
+	$(BIN)/python scripts/gallery.py
