@@ -117,10 +117,8 @@ def small(repeats: int) -> Record:
 
 
 def point(**lattice: float) -> Record:
-    """From nothing."""
-    model, values = SU2Higgs().replace(**lattice), []
-    seconds = timed(lambda: values.append(bvpframe.solve(model, energy=3.35, particles=1).F))
-    return {"seconds": seconds, "F": values}
+    """At N = 0.5, where the spacing matters."""
+    return {"F": [bvpframe.solve(SU2Higgs().replace(**lattice), energy=3.35, particles=0.5).F]}
 
 
 def varied(together: bool) -> Record:

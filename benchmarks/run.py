@@ -22,7 +22,7 @@ PARTS = {"BCRMarch": "marching", "BCRDense": "dense", "BCREnds": "ends", "BCRSol
 SIZES: list[dict[str, float]] = [
     {"sites": 45}, {"sites": 90}, {"sites": 180}, {"sites": 90, "time_resolution": 4}, {"sites": 180, "box": 16},
 ]  # fmt: skip
-SITES_BY_ORDER = {2: (45, 64, 90, 128), 4: (24, 32, 45, 64), 6: (24, 32, 45, 64)}
+SITES_BY_ORDER = {2: (75, 105, 150), 4: (45, 56, 70), 6: (36, 45, 56)}
 ROOT, FIRST_RELEASE = Path(__file__).resolve().parent.parent, "11e5fb0"
 SOLVE = [sys.executable, "-m", "bvpframe", "solve", "su2-higgs", "--energy", "3.35", "--particles", "1", "--quiet"]
 
@@ -91,17 +91,18 @@ def growth(start: str) -> None:
 
 
 def orders(start: str) -> None:
-    """The error of F from spacing and time step together, in the paper's box, against the time from nothing."""
-    coarse, fine = (measure("point", lattice_order=6, sites=72, time_resolution=k)["F"][0] for k in (1, 2))
+    """The error of F from spacing and time step together, in the paper's box, against the time of a step."""
+    coarse, fine = (measure("point", lattice_order=6, sites=100, time_resolution=k)["F"][0] for k in (1, 2))
     limit, rows = fine + (fine - coarse) / 3, []
     figure = Figure(figsize=(5.5, 3.8), layout="constrained")
     axes = figure.subplots()
     for order, counts in SITES_BY_ORDER.items():
-        runs = [measure("point", lattice_order=order, sites=sites) for sites in counts]
-        seconds, errors = [run["seconds"] for run in runs], [abs(run["F"][0] - limit) for run in runs]
+        lattices: list[dict[str, Any]] = [{"lattice_order": order, "sites": sites} for sites in counts]
+        seconds = [measure("step", start=start, repeats=2, **lattice)["seconds"] for lattice in lattices]
+        errors = [abs(measure("point", **lattice)["F"][0] - limit) for lattice in lattices]
         rows += [(order, *row) for row in zip(counts, seconds, errors, strict=True)]
         axes.loglog(seconds, errors, "o-", label=f"order {order}, {counts[0]} to {counts[-1]} sites")
-    axes.set(xlabel="seconds from nothing", ylabel="error of $F$")
+    axes.set(xlabel="seconds for a Newton step", ylabel="error of $F$")
     axes.legend(frameon=False)
     figure.savefig(ROOT / "docs/results/orders.png", dpi=130)
     show(("order", "sites", "seconds", f"F from {limit:.5f}"), rows)

@@ -28,6 +28,13 @@ def test_the_tutorial_runs_and_prints_what_it_says(tmp_path):
     assert {point.region for point in bvpframe.load(tmp_path / "map.h5").points} >= {"direct", "sphaleron"}
 
 
+def test_the_plugin_in_the_readme_is_short_and_solved(tmp_path):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    (tmp_path / "gate.py").write_text(code)
+    assert len([line for line in code.splitlines() if line]) < 10
+    assert bvpframe.solve(bvpframe.load_model(str(tmp_path / "gate.py")), energy=0.8, particles=0.3).region == "direct"
+
+
 def test_every_public_name_and_flag_is_documented():
     python = (ROOT / "docs/python.md").read_text() + (ROOT / "docs/plugins.md").read_text()
     methods = [name for name in dir(bvpframe.LatticeModel) if not name.startswith("_")]
