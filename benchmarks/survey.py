@@ -63,10 +63,12 @@ def attempt(seed: int, draw: str) -> Row:
 
 
 def comparison(row: Row) -> Row:
-    """With the Schroedinger equation, at the nearest N that is a whole level."""
-    (found,) = bvpframe.validate(
-        RandomModel(seed=row["seed"]), energy=row["energy"], particles=row["particles"], **ALONE
-    )
+    """With the Schroedinger equation, at the nearest N that is a whole level. That N may itself be refused."""
+    asked = {name: row[name] for name in ("energy", "particles")}
+    try:
+        (found,) = bvpframe.validate(RandomModel(seed=row["seed"]), **asked, **ALONE)
+    except (InputError, NoSolution):
+        return row
     return row | vars(found)
 
 
@@ -90,7 +92,8 @@ def main(count: int) -> None:
     pairs = [row for row in rows if row["coordinates"] == 2 and row["result"] == "solved"]
     sample = [row for row in pairs if "scatterer" in row["kind"] and row["region"] != "allowed"]
     sample = list({row["seed"]: row for row in sample[::-1] if row["seed"] % 2 == (row["draw"] == "near")}.values())
-    compared = stored({f"exact-{row['seed']}": partial(comparison, row) for row in sample[::-1][: count // 10]})
+    compared = stored({f"exact-{row['seed']}": partial(comparison, row) for row in sample[::-1][: count // 8]})
+    compared = [row for row in compared if "independent" in row]
     if MPI.COMM_WORLD.rank > 0:
         return
     groups = {
