@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -13,7 +13,7 @@ from mpi4py import MPI
 from scipy.optimize import brentq
 
 from bvpframe.errors import InputError, NoSolution
-from bvpframe.model.base import Model
+from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.registry import require_model
 from bvpframe.problem.table import Missing, Rate, Thermal
 from bvpframe.problem.targets import require_number
@@ -24,10 +24,13 @@ from bvpframe.runtime.session import session
 from bvpframe.store.files import PathLike, require_replaceable
 from bvpframe.store.locks import sole_writer
 from bvpframe.store.thermal_file import resumed_thermal, write_thermal
+from bvpframe.studies.summit import Branch, Summit, action_unit, followed
 from bvpframe.studies.thermal import Competition
 from bvpframe.studies.variation import MOST_ROWS
 
 NUDGE = 1e-7  # relative, of the temperature in the potential, at fixed fields
+SHORTEST_STRETCH, LONGEST_STRETCH = 4, 64  # rows
+KEPT = 16  # sphalerons
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +46,7 @@ def thermal(
 ) -> Thermal:
     """The exponent of the decay rate at each temperature, which is one over the period, in the continuum.
 
-    A parameter of the model that is named `temperature` takes each value in turn. Every row goes to `output` at once,
+    A parameter of the model that is named `temperature` takes each value in turn. Rows go to `output` as they come,
     and the same call resumes from there.
     """
     values, heated = _checked(temperature), "temperature" in require_model(model).parameters
@@ -54,21 +57,30 @@ def thermal(
             on_first_rank(comm, lambda: stack.enter_context(sole_writer(path)))
         workspaces = stack.enter_context(ExitStack())
 
+        @lru_cache(maxsize=KEPT)
+        def summit(value: float | None) -> Summit:
+            return Summit(model if value is None else model.replace(temperature=value), comm)
+
         @lru_cache(maxsize=1)
         def competition(value: float | None) -> Competition:
             workspaces.close()
-            at = model if value is None else model.replace(temperature=value)
-            return Competition(at, workspaces.enter_context(Workspace(comm)))
+            return Competition(summit(value), workspaces.enter_context(Workspace(comm)))
 
         def at(value: float) -> Competition:
             return competition(value if heated else None)
 
-        first = _first(at, values if heated else values[:1])
+        first = _first(summit, values if heated else [None])
         table = Thermal(model=first.record, temperatures=values, _signature=first.signature)
         table = on_first_rank(comm, partial(resumed_thermal, path, table)) if path else table
-        for value in values[len(table.rows) :]:
-            logger.info("temperature = %g", value, extra={"done": len(table.rows), "total": len(values)})
-            table.rows.append(_row(at, value, model if heated else None))
+        reach = LONGEST_STRETCH
+        while pending := values[len(table.rows) :]:
+            logger.info("temperature = %g", pending[0], extra={"done": len(table.rows), "total": len(values)})
+            if not (heated and isinstance(model, LatticeModel)) or min(reach, len(pending)) < SHORTEST_STRETCH:
+                table.rows.append(_row(at, pending[0], model))
+                reach += 1
+            else:
+                table.rows.extend(stretch := _stretch(summit, pending[:reach], comm))
+                reach = min(2 * reach, LONGEST_STRETCH) if stretch else min(reach, len(pending)) // 2
             if path:
                 on_first_rank(comm, partial(write_thermal, path, table))
         if not table.complete:
@@ -87,24 +99,38 @@ def _checked(given: float | Iterable[float]) -> list[float]:
     return sorted({float(f"{require_number('temperature', value):.13g}") for value in values})
 
 
-def _first(at: Callable[[float], Competition], values: list[float]) -> Competition:
+def _first(summit: Callable[[float | None], Summit], values: Sequence[float | None]) -> Summit:
     """A potential may lack a barrier at some temperatures. If it does at all of them, that is the answer."""
     for value in values[:-1]:
         with suppress(InputError, NoSolution):
-            return at(value)
-    return at(values[-1])
+            return summit(value)
+    return summit(values[-1])
 
 
-def _row(at: Callable[[float], Competition], temperature: float, heated: Model | None) -> Rate | Missing:
+def _stretch(summit: Callable[[float], Summit], values: list[float], comm: MPI.Comm) -> list[Rate]:
+    """All of these rows if the sphaleron can be followed through them, which is far cheaper than finding it anew."""
+
+    def rates(first: Summit, last: Summit) -> list[Rate]:
+        branches = followed(first, last, values) or []
+        return [_rate(branch, value, first.model) for branch, value in zip(branches, values, strict=False)]
+
+    with suppress(InputError, NoSolution):
+        if 1 / values[0] < (first := summit(values[0])).safe_period:
+            return on_first_rank(comm, partial(rates, first, summit(values[-1])))
+    return []
+
+
+def _row(at: Callable[[float], Competition], temperature: float, model: Model) -> Rate | Missing:
     try:
-        competition = at(temperature)
-        branch = competition.dominant(1 / temperature)
-        slope = -branch.energy / temperature**2 / competition.unit + 0.0
-        if heated:
-            nudged = temperature * (1 + NUDGE)
-            slope += branch.change(heated.replace(temperature=nudged)) / (nudged - temperature)
+        return _rate(at(temperature).dominant(1 / temperature), temperature, model)
     except (InputError, NoSolution) as error:
         return Missing({"temperature": temperature}, getattr(error, "cause", "input"), str(error))
+
+
+def _rate(branch: Branch, temperature: float, model: Model) -> Rate:
+    slope, nudged = -branch.energy / temperature**2 / action_unit(model) + 0.0, temperature * (1 + NUDGE)
+    if "temperature" in model.parameters:
+        slope += branch.change(nudged) / (nudged - temperature)
     return Rate(
         temperature=temperature,
         action=branch.action,

@@ -181,13 +181,14 @@ class Functional:
         """For each term, the affine map from q to its symbols in all of its cells."""
         spreads = []
         for term in self.terms:
-            cells, blocks = np.arange(len(term.r)), [sparse.csr_array((0, len(self._root_mass)))]
-            for index, shares, _ in term.inputs.values():
-                entries = shares.ravel(), (np.tile(cells, len(index)), index.ravel())
-                blocks.append(sparse.csr_array(entries, shape=(len(cells), len(self._root_mass))))
-                blocks[-1].eliminate_zeros()
-            offset = np.concatenate([[], *(source.offset for source in term.inputs.values())])
-            spreads.append((sparse.vstack(blocks, format="csr"), offset[:, None]))
+            cells, sources = len(term.r), term.inputs.values()
+            columns, shares = (
+                np.concatenate([np.empty(0, int), *(source[k].T.ravel() for source in sources)]) for k in (0, 1)
+            )
+            starts = np.r_[0, np.repeat([len(source.variables) for source in sources], cells).cumsum()]
+            spread = sparse.csr_array((shares, columns, starts), shape=(len(sources) * cells, len(self._root_mass)))
+            spread.eliminate_zeros()
+            spreads.append((spread, np.concatenate([[], *(source.offset for source in sources)])[:, None]))
         return spreads
 
     def _compile(self, order: int) -> tuple[list[Callable[..., Any]], sparse.csr_array]:

@@ -65,9 +65,8 @@ class System:
         if not np.all(mass > 0):
             raise InputError(f"{location(model.fields)}: every mass must be positive.")
         self.root_mass = np.sqrt(mass) / self.scale.length
-        self.declared_vacuum, self.rough_sphaleron, self.beyond, self.periods = (
-            self.root_mass * self._tabulate(*names)
-            for names in (["vacuum"], ["sphaleron", "vacuum"], ["beyond", "vacuum"], ["period"])
+        self.declared_vacuum, self.beyond, self.periods = (
+            self.root_mass * self._tabulate(*names) for names in (["vacuum"], ["beyond", "vacuum"], ["period"])
         )
         self.vacuum = self.declared_vacuum if vacuum is None else self.root_mass * vacuum
         self.free = np.flatnonzero(self._tabulate("free"))
@@ -90,6 +89,10 @@ class System:
         self.sides: tuple[Array, Array] | None = None  # slices, and whether each is beyond the barrier
         self.zero_modes = np.empty((0, self.size))  # of the sphaleron, as rows
         self.outward = 0.0  # the sign of the free coordinate's way from the barrier to its far place
+
+    @cached_property
+    def rough_sphaleron(self) -> Array:
+        return self.root_mass * self._tabulate("sphaleron", "vacuum")
 
     @cached_property
     def harmonic(self) -> Quadratic:

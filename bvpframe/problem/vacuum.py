@@ -50,7 +50,7 @@ def require_nearly_exact(system: System, height: float) -> None:
 
 def where_it_went(system: System) -> list[str]:
     moved = np.abs(system.vacuum - system.declared_vacuum)[_bound(system)].max(initial=0)
-    if moved <= 1e-9 * np.linalg.norm(probes(system)[0] - system.declared_vacuum):
+    if not moved or moved <= 1e-9 * np.linalg.norm(probes(system)[0] - system.declared_vacuum):
         return []
     return [f"The vacuum was polished to the minimum at {describe_place(system, system.vacuum, 8, bound_only=True)}."]
 

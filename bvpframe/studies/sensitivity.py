@@ -11,15 +11,15 @@ from bvpframe.problem.vacuum import polished
 from bvpframe.studies.variation import OF_THE_LATTICE
 
 
-def change_of_energy(top: Sphaleron, model: Model, other: Model) -> float:
-    """From the model that the sphaleron solves to another, in the model's units."""
+def change_of_energy(top: Sphaleron, own: System, other: Model) -> float:
+    """From the system that the sphaleron solves to another model, in the model's units."""
 
-    def energy(model: Model) -> float:
-        system = polished(System(model))
+    def energy(system: System) -> float:
         y = system.pack({name: values[None] for name, values in top.fields.items()})[0]
         return float(system.potential_energy(y).real) * system.scale.of("energy")
 
-    return energy(_on_lattice_of(model, other)) - energy(model)
+    moved = System(_on_lattice_of(own.model, other))
+    return energy(moved if moved.grid.is_lattice else polished(moved)) - energy(own)
 
 
 def change_of_action(instanton: State, other: Model) -> float:
@@ -35,4 +35,5 @@ def change_of_action(instanton: State, other: Model) -> float:
 
 
 def _on_lattice_of(model: Model, other: Model) -> Model:
-    return other.replace(**{name: value for name, value in model.parameters.items() if name in OF_THE_LATTICE})
+    lattice = {name: value for name, value in model.parameters.items() if name in OF_THE_LATTICE}
+    return other if lattice.items() <= other.parameters.items() else other.replace(**lattice)

@@ -25,16 +25,16 @@ LARGEST = 40_000  # variables
 INTERPOLATED = 2000  # sites at most
 
 
-def sphaleron_of(terrain: Terrain, refine: bool) -> Sphaleron | Failure:
+def as_it_stands(terrain: Terrain) -> Sphaleron | Failure:
+    """On its own lattice, with no check of that."""
     top, system = terrain.top, terrain.system
-    model, units = system.model, np.array([system.scale.of("energy"), system.scale.of("frequency") ** 2])
-    energy, curvature = (units * _values(top)).tolist()
+    energy, curvature = (_units(system) * _values(top)).tolist()
     positions = system.grid.positions if system.grid.is_lattice else np.empty(0)
     tables = of_tables(system, np.array([system.declared_vacuum, top.y]))
     for name, check in tables.items():
         if not check.passed:
-            return Failure(Cause.OFF_THE_TABLE, model, check=name, facts=(name, CHECK_MEANINGS[name], check))
-    found = Sphaleron(
+            return Failure(Cause.OFF_THE_TABLE, system.model, check=name, facts=(name, CHECK_MEANINGS[name], check))
+    return Sphaleron(
         checks=tables,
         energy=energy,
         negative_mode=curvature,
@@ -42,6 +42,13 @@ def sphaleron_of(terrain: Terrain, refine: bool) -> Sphaleron | Failure:
         fields=system.unpack(top.y),
         notes=tuple(terrain.notes),
     )
+
+
+def sphaleron_of(terrain: Terrain, refine: bool) -> Sphaleron | Failure:
+    if isinstance(found := as_it_stands(terrain), Failure):
+        return found
+    top, model, units = terrain.top, terrain.system.model, _units(terrain.system)
+    energy, curvature, tables = found.energy, found.negative_mode, found.checks
     if not isinstance(model, LatticeModel):
         return (
             replace(found, refined=True, energy_errors={"round-off": 1e-12 * energy}, negative_mode_error=0.0)
@@ -78,6 +85,10 @@ def sphaleron_of(terrain: Terrain, refine: bool) -> Sphaleron | Failure:
         negative_mode_error=float(box_error[1] + spacing_error[1]),
         refined=True,
     )
+
+
+def _units(system: System) -> Array:
+    return np.array([system.scale.of("energy"), system.scale.of("frequency") ** 2])
 
 
 def _values(saddle: Saddle) -> Array:

@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
+from bvpframe.model.system import System
 from bvpframe.problem.contour import Contour, distances
 from bvpframe.problem.results import Configuration, ModelRecord, Solution, Sphaleron
 from bvpframe.problem.terrain import surveyed
@@ -89,7 +90,7 @@ def _bounce(euclidean: Model, record: ModelRecord, comm: MPI.Comm) -> Decay | Fa
         diagnostics={"picture": picture, "picture_label": np.array(label)},
     )
     return Decay(
-        solution, lambda other: change_of_energy(found, euclidean, other._with_time_as_space() or other) / unit
+        solution, lambda other: change_of_energy(found, System(euclidean), other._with_time_as_space() or other) / unit
     )
 
 

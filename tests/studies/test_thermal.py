@@ -10,7 +10,8 @@ from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 import bvpframe
-from bvpframe import Field, InputError, Model, NoSolution
+from bvpframe import Field, InputError, Model, NoSolution, ScalarField
+from bvpframe.api import heating
 from bvpframe_models import Phi4, SU2Higgs
 
 
@@ -27,6 +28,19 @@ class Warmed(Cubic):
 
     def potential(self, q):
         return (1 + self.temperature) * q.x**2 / 2 - q.x**3 / 3
+
+
+class Melting(ScalarField):
+    """Its vacuum drifts, and from a temperature of 2 on it is the lower one."""
+
+    temperature: float = 1.0
+
+    def fields(self):
+        return [Field("x", vacuum=self.temperature / 5, beyond=4)]
+
+    def potential_density(self, q):
+        x = q.x - self.temperature / 5
+        return x**2 / 2 - x**3 / 2 + self.temperature * x**4 / 16
 
 
 class DoubleWell(Model):
@@ -59,6 +73,19 @@ def test_one_coordinate_follows_wkb_up_to_its_crossover():
 def test_the_slope_includes_the_potentials_own_change():
     (row,) = bvpframe.thermal(Warmed(), temperature=0.4)
     assert (row.action, row.slope) == approx((1.4**3 / 2.4, 1.4**2 / 0.8 - 1.4**3 / 0.96), rel=1e-5)
+
+
+def test_a_followed_bubble_agrees_with_each_found_anew(monkeypatch):
+    temperatures, solved, make = [*np.linspace(1, 1.5, 11), 2.1], [], heating.Summit
+    monkeypatch.setattr(heating, "Summit", lambda model, comm: solved.append(model.temperature) or make(model, comm))
+    *rows, last = bvpframe.thermal(Melting(), temperature=temperatures)
+    assert "no lower vacuum" in last.reason
+    unvisited = [row for row in rows if row.temperature not in solved]
+    assert len(unvisited) > 4
+    for row in unvisited[1::3]:
+        (alone,) = bvpframe.thermal(Melting(), temperature=row.temperature)
+        assert abs(row.action - alone.action) < row.action_error < 1e-5 * row.action
+        assert row.slope == approx(alone.slope, rel=1e-4)
 
 
 def test_a_period_too_short_for_an_instanton_points_to_the_sphaleron():
