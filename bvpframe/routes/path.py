@@ -5,16 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from bvpframe.continuation.following import Continuation
-from bvpframe.continuation.steps import WORST_CONTRACTION, Correction, End, Node
+from bvpframe.continuation.steps import Correction, End, Node
 from bvpframe.problem.newton import Plane
 from bvpframe.problem.setting import Setting
 from bvpframe.problem.state import Goal, State
-from bvpframe.problem.transfer import evolved_from_b
 from bvpframe.runtime.profiling import logged
 
 History = Sequence[tuple[float, State]]
 Via = Callable[[float], Setting]
-CAUTIOUS = 0.4  # the first share of a residual to remove, once Newton has failed on all of it
 SHORT_PERIOD = 0.05  # of the sphaleron's. A longer one does not fall by much in one step, so such a guess is not tried
 
 
@@ -69,23 +67,7 @@ class Path:
         return Correction(Node(guess.place if place is None else place, found.vector), contraction) if found else None
 
 
-def relax(setting: Setting, guess: State, goal: Goal, first_share: float = 1.0) -> State | None:
+def relax(setting: Setting, guess: State, goal: Goal) -> State | None:
     """Solve from a guess that solves nothing. If Newton fails from there, remove its residual a share at a time."""
     setting.newton(guess).record_defect(guess, goal)
-    return Path(setting, [(0.0, guess)], lambda s: replace(goal, defect=1 - s), first_share, folds=False).last()
-
-
-def carried(setting: Setting, guess: State, goal: Goal) -> State | None:
-    """Solve from fields that were interpolated from another lattice.
-
-    Hard waves disperse differently on each lattice, so along AB their phases may be too wrong for Newton. They are
-    then made anew, by evolving backwards from B.
-    """
-    if not (setting.system.grid.is_lattice and guess.contour.b):
-        return relax(setting, guess, goal)
-    with logged("Continuation"):
-        found, contraction, _ = setting.newton(guess).solve(guess, goal, rough=True)
-    if found and contraction <= WORST_CONTRACTION:
-        return found
-    anew = evolved_from_b(guess)
-    return (anew and relax(setting, anew, goal, CAUTIOUS)) or relax(setting, guess, goal, CAUTIOUS)
+    return Path(setting, [(0.0, guess)], lambda s: replace(goal, defect=1 - s), 1.0, folds=False).last()

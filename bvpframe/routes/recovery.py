@@ -13,6 +13,7 @@ from bvpframe.problem.state import Targets
 from bvpframe.problem.steering import steered
 from bvpframe.problem.targets import values_of
 from bvpframe.problem.transfer import configuration_of, resample
+from bvpframe.routes.carrying import carry
 from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.records import Cause, Failure, Stop
 from bvpframe.routes.regulator import regulate
@@ -67,7 +68,7 @@ def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
         held = ("energy", "theta") if stop.goal.targets.get("theta") == 0 else ("energy", "particles")
         same = stop.goal.targets.keys() == set(held) or "initial_energy" in stop.goal.targets
         goal = stop.goal if same else replace(stop.goal, targets=values_of(stop.measured, held))
-        if not walker.settle(finer, resample(configuration_of(stop.state, stop.measured), finer, same_ramp=True), goal):
+        if not carry(walker, finer, resample(configuration_of(stop.state, stop.measured), finer, same_ramp=True), goal):
             return True
     return False
 

@@ -8,10 +8,11 @@ from bvpframe.problem.results import Configuration
 from bvpframe.problem.state import NO_PARTICLES, Goal, Targets
 from bvpframe.problem.steering import tied_to_main_mode
 from bvpframe.problem.targets import is_instanton
-from bvpframe.problem.transfer import euclidean_part, evolved_from_b, resample
+from bvpframe.problem.transfer import euclidean_part, resample
 from bvpframe.routes.aids import unaided
 from bvpframe.routes.allowed import allowed, allowed_on_the_way
 from bvpframe.routes.barriers import in_a_row
+from bvpframe.routes.carrying import carry
 from bvpframe.routes.instanton import DEEP
 from bvpframe.routes.lattices import Lattices
 from bvpframe.routes.path import Via
@@ -78,9 +79,7 @@ class Route:
         self._source = source if source.theta == 0 and not source.epsilon else None
         if source.contour.b:
             guess = resample(replace(source, contour=self._exposed(source.contour)), final, sparing=self.is_comparing)
-            # A new frequency turns the phase at A by many radians, which a few coordinates take in one stride.
-            if not via or final.system.grid.is_lattice or walker.settle(final, guess and evolved_from_b(guess), goal):
-                walker.settle(final, guess, goal, via)
+            carry(walker, final, guess, goal, via)
         self._crossing = (crossing or self._crossing) if self.regulated.trail else None
 
     def mark_beyond(self, targets: Targets) -> None:

@@ -23,7 +23,7 @@ from bvpframe.problem.state import Goal, State, Targets
 from bvpframe.problem.steering import local_rates
 from bvpframe.problem.targets import SYMBOLS, describe, solvable, values_of
 from bvpframe.routes.lattices import Lattices
-from bvpframe.routes.path import History, Path, Via, carried
+from bvpframe.routes.path import History, Path, Via, relax
 from bvpframe.routes.records import Cause, Failure, Stop
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
@@ -80,7 +80,7 @@ class Walker:
         if guess and (
             state := Path(setting, [(0.0, guess)], lambda _: goal, 1.0, via).last()
             if via
-            else carried(setting, guess, goal)
+            else relax(setting, guess, goal)
         ):
             return self.record(Stop(setting, state, goal, setting.measure(state)))
         return Failure(Cause.NOT_CONVERGED, setting.model, None, goal.targets)

@@ -54,6 +54,22 @@ def test_a_finer_lattice_takes_over_from_a_coarse_one_that_fails(undisturbed, mo
     assert raised
 
 
+def test_a_solution_that_will_not_carry_at_its_n_is_carried_at_its_theta(undisturbed, monkeypatch):
+    solve, held = Newton.solve, []
+
+    def fussy(self, guess, goal, *more, **named):
+        if guess.system.model.sites == 200 and not held:
+            if "particles" in goal.targets:
+                return Attempt(None, 1.0)
+            held.append(goal.targets["theta"])
+        return solve(self, guess, goal, *more, **named)
+
+    monkeypatch.setattr(Newton, "solve", fussy)
+    found = bvpframe.solve(Phi4(), **POINT)
+    assert approx(undisturbed, rel=1e-3) == found.F
+    assert held[0] > 0
+
+
 def test_the_route_begins_again_where_the_coarse_lattice_solves_nothing(undisturbed):
     found = bvpframe.solve(Phi4(), **POINT, options={"coarse_snes_max_it": 0})
     assert approx(undisturbed, rel=1e-3) == found.F
