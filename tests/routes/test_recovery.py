@@ -55,6 +55,7 @@ def test_a_finer_lattice_takes_over_from_a_coarse_one_that_fails(undisturbed, mo
 
 
 def test_a_solution_that_will_not_carry_at_its_n_is_carried_at_its_theta(undisturbed, monkeypatch):
+    start = bvpframe.solve(Phi4(sites=170), **POINT)
     solve, held = Newton.solve, []
 
     def fussy(self, guess, goal, *more, **named):
@@ -65,9 +66,9 @@ def test_a_solution_that_will_not_carry_at_its_n_is_carried_at_its_theta(undistu
         return solve(self, guess, goal, *more, **named)
 
     monkeypatch.setattr(Newton, "solve", fussy)
-    found = bvpframe.solve(Phi4(), **POINT)
+    found = bvpframe.solve(Phi4(), **POINT, start=start)
     assert approx(undisturbed, rel=1e-3) == found.F
-    assert held[0] > 0
+    assert held == [approx(start.theta)]
 
 
 def test_the_route_begins_again_where_the_coarse_lattice_solves_nothing(undisturbed):
