@@ -13,9 +13,9 @@ from bvpframe.routes.lattices import in_box
 from bvpframe.routes.records import Stop
 from bvpframe.runtime.ranks import on_first_rank
 
-BOXES = (1, 1.5, 2, 3, 4, 6)  # times the base's
+BOXES = (1, 1.5, 2, 3, 4, 6, 8)  # times the base's
 SPACING_RATIO, TIME_RATIO = 1.3, 1.5
-LONGEST = 6  # series
+LONGEST = len(BOXES)  # of any series
 
 
 class Family:
