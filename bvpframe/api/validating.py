@@ -13,7 +13,7 @@ from bvpframe.api.landmarks import sphaleron
 from bvpframe.api.solving import solve
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.exact.channels import Scatterer
-from bvpframe.exact.fit import fewest_particles, fitted_exponent, smallest_hbar
+from bvpframe.exact.fit import MOST_CHANNELS, fewest_particles, fitted_exponent, smallest_hbar
 from bvpframe.exact.surface import Surface
 from bvpframe.exact.wkb import wkb_exponent
 from bvpframe.model.base import LatticeModel, Model
@@ -118,7 +118,12 @@ class _Validator:
         label = f"F({found.energy:.4g}, {found.particles:.4g}), {found.region}, beside the Schroedinger equation"
         logger.info("solving for %s", label)
         power = max(POWERS.get(found.region, 0) - 0.5 * (found.particles == 0), 0)
-        return self._row(label, found, *fitted_exponent(scatterer, found.particles, hbar, power))
+        row = self._row(label, found, *fitted_exponent(scatterer, found.particles, hbar, power))
+        if row.passed or scatterer.channels(hbar / 2) > MOST_CHANNELS:
+            return row
+        # A prefactor may be late to take its limiting form. The floor of round-off would show as a far larger error.
+        deeper = self._row(label, found, *fitted_exponent(scatterer, found.particles, hbar / 2, power))
+        return deeper if deeper.tolerance < 2 * row.tolerance else row
 
     def _row(self, label: str, found: Solution, exponent: float, error: float) -> Comparison:
         scale = self._units.exponent_scale
