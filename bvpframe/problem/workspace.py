@@ -7,6 +7,7 @@ from mpi4py import MPI
 from bvpframe.model.scale import Scale
 from bvpframe.problem.newton import Newton
 from bvpframe.problem.state import State
+from bvpframe.runtime.resources import return_freed_memory
 
 
 class Workspace(AbstractContextManager["Workspace"]):
@@ -31,3 +32,4 @@ class Workspace(AbstractContextManager["Workspace"]):
         if self._kept:
             self._kept.close()
         self._kept = None
+        return_freed_memory()

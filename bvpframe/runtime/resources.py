@@ -61,6 +61,12 @@ def keep_freed_memory() -> None:
         ctypes.CDLL(None).mallopt(trim_threshold, 512 << 20)
 
 
+def return_freed_memory() -> None:
+    """Give the heap's unused pages back to the system. A library that PETSc links may have told glibc never to."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def _share_of_cores(comm: MPI.Comm) -> int:
     neighbours = ranks_on_node(comm)
     # Ranks outside `comm` cannot be asked, so assume that they all share this machine.

@@ -1,8 +1,14 @@
-"""Limits of nested control groups, laid out as Slurm and Kubernetes do."""
+"""Limits of nested control groups, laid out as Slurm and Kubernetes do, and the return of freed memory."""
+
+import mmap
+import platform
+from pathlib import Path
 
 import pytest
 
+import bvpframe
 from bvpframe.runtime import resources
+from bvpframe_models import QM2
 
 VERSION_2 = {
     "cgroup": "0::/slurm/job_7/step_0/task_1",
@@ -37,3 +43,16 @@ def test_the_tightest_enclosing_limit_counts(tmp_path, monkeypatch, files):
 def test_a_machine_without_control_groups_has_its_own_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(resources, "PROC", tmp_path)
     assert resources.physical_memory() > 1e8 and resources.processor_quota() > 1e6
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc is asked to return memory")
+def test_a_solve_returns_freed_memory_to_the_system():
+    def resident():
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+
+    bvpframe.solve(QM2(), energy=0.6, particles=0.1)  # so that imports and compilation do not count
+    blocks = [b"x" * 100_000 for _ in range(3000)]
+    blocks = blocks[::100]  # these keep the heap from shrinking by itself
+    before = resident()
+    bvpframe.solve(QM2(), energy=0.6, particles=0.1)
+    assert resident() < before - 200e6
