@@ -17,18 +17,18 @@ from petsc4py import PETSc
 from scipy.linalg.blas import zgemm
 
 import bvpframe
+from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.resample import resample
+from bvpframe.bvp.state import Goal
+from bvpframe.bvp.workspace import Workspace
 from bvpframe.linear.cost import memory, step_cost
 from bvpframe.linear.preconditioner import GROWTH_LIMIT
-from bvpframe.problem.setting import Setting
-from bvpframe.problem.state import Goal
-from bvpframe.problem.transfer import resample
-from bvpframe.problem.workspace import Workspace
-from bvpframe.routes.lattices import Lattices
-from bvpframe.routes.records import Arrival
-from bvpframe.routes.route import Route
 from bvpframe.runtime.profiling import EVENTS, logged
 from bvpframe.runtime.resources import keep_freed_memory
 from bvpframe.runtime.session import session
+from bvpframe.search.ladder import Lattices
+from bvpframe.search.records import Arrival
+from bvpframe.search.route import Route
 from bvpframe_models import QM2, SU2Higgs
 
 WORLD = MPI.COMM_WORLD

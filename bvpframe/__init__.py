@@ -12,35 +12,35 @@ from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values, dr, r
 from bvpframe.model.fits import fitted
 from bvpframe.model.registry import load_model, models
-from bvpframe.problem.results import Check, Point, Solution, Sphaleron
-from bvpframe.problem.table import Missing, Rate, Scan, Thermal, Variation
+from bvpframe.results.points import Check, Point, Solution, Sphaleron
+from bvpframe.results.table import Missing, Rate, Scan, Thermal, Variation
 from bvpframe.scalar.field import ScalarField
 
 if TYPE_CHECKING:
     from bvpframe.analysis.extrapolation import Extrapolation, extrapolate
     from bvpframe.analysis.legendre import Mismatch, legendre
-    from bvpframe.api.checking import Finding, check
+    from bvpframe.api.check import Finding, check
     from bvpframe.api.files import load, save
-    from bvpframe.api.heating import thermal
-    from bvpframe.api.landmarks import classical_boundary, direct_boundary, sphaleron, sphaleron_particles
-    from bvpframe.api.scanning import scan
-    from bvpframe.api.solving import solve
-    from bvpframe.api.template import new
-    from bvpframe.api.validating import validate
+    from bvpframe.api.new import new
+    from bvpframe.api.scan import scan
+    from bvpframe.api.solve import solve
+    from bvpframe.api.sphaleron import classical_boundary, direct_boundary, sphaleron, sphaleron_particles
+    from bvpframe.api.thermal import thermal
+    from bvpframe.api.validate import validate
     from bvpframe.plots.drawing import plot
 
 # Imported on first use, so that a plugin or a reader of files starts neither MPI nor the compiler.
 _LAZY = {
     "analysis.extrapolation": ("Extrapolation", "extrapolate"),
     "analysis.legendre": ("Mismatch", "legendre"),
-    "api.checking": ("Finding", "check"),
-    "api.validating": ("validate",),
+    "api.check": ("Finding", "check"),
+    "api.validate": ("validate",),
     "api.files": ("load", "save"),
-    "api.heating": ("thermal",),
-    "api.landmarks": ("classical_boundary", "direct_boundary", "sphaleron", "sphaleron_particles"),
-    "api.scanning": ("scan",),
-    "api.solving": ("solve",),
-    "api.template": ("new",),
+    "api.thermal": ("thermal",),
+    "api.sphaleron": ("classical_boundary", "direct_boundary", "sphaleron", "sphaleron_particles"),
+    "api.scan": ("scan",),
+    "api.solve": ("solve",),
+    "api.new": ("new",),
     "plots.drawing": ("plot",),
 }
 

@@ -9,12 +9,15 @@ import bvpframe
 FLOORS = [
     {"arrays", "errors"},
     {"runtime", "text"},
-    {"model", "linear", "continuation"},
-    {"problem", "exact", "scalar"},
-    {"routes"},
+    {"linear", "continuation"},
+    {"model"},
+    {"results", "exact", "scalar"},
+    {"statics", "analysis", "store"},
+    {"bvp", "plots"},
+    {"search"},
+    {"refinement"},
+    {"decay"},
     {"studies"},
-    {"analysis", "store"},
-    {"plots"},
     {"api"},
     {"cli"},
     {"__init__", "__main__"},
@@ -37,6 +40,18 @@ def test_floors_import_only_downwards():
             assert top != "bvpframe_models", path
             if top == "bvpframe":
                 assert (rest[0] == own or LEVEL[rest[0]] < LEVEL[own]) if rest else own == "cli", (path, rest)
+
+
+def test_stored_results_are_read_and_drawn_with_no_solver():
+    for package in ("results", "store", "analysis", "plots"):
+        used = {name for path in ROOT.glob(f"bvpframe/{package}/*.py") for name in imports(path)}
+        assert not [
+            name for name in used if name.startswith(("bvpframe.statics", "bvpframe.linear", "bvpframe.runtime"))
+        ]
+
+
+def test_no_package_is_crowded():
+    assert [p.parent.name for p in ROOT.glob("bvpframe/*/__init__.py") if len([*p.parent.glob("*.py")]) > 20] == []
 
 
 def test_models_use_only_the_public_api():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bvpframe.model.declarations import Units
-from bvpframe.problem.results import Point
+from bvpframe.results.points import Point
 
 
 @dataclass(frozen=True)

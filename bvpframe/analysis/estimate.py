@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.integrate import cumulative_trapezoid
 
-from bvpframe.problem.results import ModelRecord, Point
+from bvpframe.results.points import ModelRecord, Point
 
 FITTED = 3  # points with the fewest particles, at each energy
 POWER_ERROR = 0.25  # allowed for in the power law that bridges the gap to E = 0

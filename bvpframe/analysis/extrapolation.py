@@ -7,8 +7,8 @@ from bvpframe.analysis.bounds import Bound, tangent_in_particles, tangents_to_le
 from bvpframe.analysis.estimate import Estimate, estimates
 from bvpframe.analysis.legendre import lines_of
 from bvpframe.errors import InputError
-from bvpframe.problem.results import Point
-from bvpframe.problem.table import Scan
+from bvpframe.results.points import Point
+from bvpframe.results.table import Scan
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from scipy.integrate import simpson
 
-from bvpframe.problem.results import Point
-from bvpframe.problem.table import Scan
+from bvpframe.results.points import Point
+from bvpframe.results.table import Scan
 
 
 @dataclass(frozen=True)

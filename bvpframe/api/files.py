@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from bvpframe.errors import InputError
-from bvpframe.problem.results import Solution
-from bvpframe.problem.table import Scan
+from bvpframe.results.points import Solution
+from bvpframe.results.table import Scan
 from bvpframe.store.files import PathLike, reading, require_replaceable
 from bvpframe.store.scan_file import read_scan
 from bvpframe.store.solution_file import read_solution, write_solution

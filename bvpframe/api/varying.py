@@ -10,8 +10,8 @@ from mpi4py import MPI
 
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
-from bvpframe.problem.results import ModelRecord, Point, Sphaleron
-from bvpframe.problem.table import Missing, Variation
+from bvpframe.results.points import ModelRecord, Point, Sphaleron
+from bvpframe.results.table import Missing, Variation
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.store.files import PathLike, require_replaceable
 from bvpframe.store.table_file import write_variation

@@ -114,7 +114,7 @@ def check(arguments: Namespace) -> Outcome:
 
 
 def validate(arguments: Namespace) -> Outcome:
-    from bvpframe.api.validating import LEGENDRE
+    from bvpframe.api.validate import LEGENDRE
     from bvpframe.plots.drawing import require_picture_path
 
     model = model_with(arguments.model, arguments.set)

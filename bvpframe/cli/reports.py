@@ -6,8 +6,8 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from bvpframe.model.base import Model
-from bvpframe.problem.results import CHECK_MEANINGS, Check, ModelRecord, Point, Solution, Sphaleron
-from bvpframe.problem.table import Missing, Rate, Scan, Thermal, Variation
+from bvpframe.results.points import CHECK_MEANINGS, Check, ModelRecord, Point, Solution, Sphaleron
+from bvpframe.results.table import Missing, Rate, Scan, Thermal, Variation
 
 if TYPE_CHECKING:
     from bvpframe import Extrapolation, Mismatch

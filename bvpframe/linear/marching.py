@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 
 from bvpframe.arrays import Array
-from bvpframe.linear.lanes import LANES, load, multiply_add, store
+from bvpframe.linear.simd import LANES, load, multiply_add, store
 
 BLOCK = LANES // 2  # columns that are marched together, once as displacements and once as fluxes
 NEGLIGIBLE = 1e-22  # ahead of its wave front a column is this small, and is not marched

@@ -177,3 +177,6 @@ class LatticeModel(Model):
         """A label and a value on every site, to draw over the contour: modulus as height and phase as colour."""
         first = next(field.name for field in self.fields() if not field.on_links)
         return first, getattr(q, first)
+
+
+OF_THE_LATTICE = {entry.name for entry in dataclasses.fields(LatticeModel)}  # the parameters that are not physics

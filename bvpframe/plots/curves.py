@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from bvpframe.analysis.extrapolation import extrapolate
 from bvpframe.analysis.legendre import lines_of
 from bvpframe.plots.style import energy_label, exponent_label, particles_label
-from bvpframe.problem.results import Point
-from bvpframe.problem.table import Scan
+from bvpframe.results.points import Point
+from bvpframe.results.table import Scan
 
 MOST_CURVES = 9
 

@@ -12,8 +12,8 @@ from bvpframe.errors import InputError, unknown
 from bvpframe.model.declarations import Comparison
 from bvpframe.plots import curves, maps, solution, tables, validation
 from bvpframe.plots.style import STYLE
-from bvpframe.problem.results import Solution
-from bvpframe.problem.table import Missing, Scan, Thermal, Variation
+from bvpframe.results.points import Solution
+from bvpframe.results.table import Missing, Scan, Thermal, Variation
 from bvpframe.store.files import PathLike, replace_atomically, require_writable
 
 Kinds = dict[str, Callable[[Figure, Any], None]]

@@ -12,8 +12,8 @@ from matplotlib.tri import Triangulation
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.plots.style import energy_label, exponent_label, particles_label
-from bvpframe.problem.results import Point
-from bvpframe.problem.table import Scan
+from bvpframe.results.points import Point
+from bvpframe.results.table import Scan
 
 LONGEST_EDGE = 2.3  # in grid steps: a longer triangle would bridge points that are missing
 

@@ -7,8 +7,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from bvpframe.plots.style import energy_label, particles_label, typeset
-from bvpframe.problem.contour import distances
-from bvpframe.problem.results import Configuration, Solution
+from bvpframe.results.contour import distances
+from bvpframe.results.points import Configuration, Solution
 
 MESH = 220  # most facets along each side of a surface
 ROUND_OFF = 1e-8  # relative: a smaller imaginary part is drawn as none

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bvpframe.plots.style import energy_label, exponent_label
-from bvpframe.problem.results import Sphaleron
-from bvpframe.problem.table import Rate, Thermal, Variation
+from bvpframe.results.points import Sphaleron
+from bvpframe.results.table import Rate, Thermal, Variation
 
 
 def variation(figure: Figure, table: Variation) -> None:

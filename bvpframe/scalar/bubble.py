@@ -15,7 +15,7 @@ from scipy.linalg import LinAlgError, solve_banded
 from bvpframe.arrays import Array
 from bvpframe.continuation.following import Continuation
 from bvpframe.continuation.steps import Correction, End, Node
-from bvpframe.scalar.landscape import Landscape
+from bvpframe.scalar.potential import Landscape
 
 NODES = 100  # on each side of the wall
 TAIL = 14.0  # decay lengths

@@ -18,7 +18,7 @@ from bvpframe.model.plugin import Namespace, call, location
 from bvpframe.model.system import stated_fields
 from bvpframe.model.terms import symbols_of
 from bvpframe.scalar.bubble import Bubble, find_bubble
-from bvpframe.scalar.landscape import Landscape
+from bvpframe.scalar.potential import Landscape
 
 SPACING = 0.2  # of the bubble's finest detail
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.model.declarations import Units
-from bvpframe.problem.results import ModelRecord
+from bvpframe.results.points import ModelRecord
 
 
 def write_attributes(parent: h5py.Group, name: str, values: Mapping[str, Any]) -> h5py.Group:

@@ -8,8 +8,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from bvpframe.problem.results import Check, Point
-from bvpframe.problem.table import Missing, Place, Request, Scan
+from bvpframe.results.points import Check, Point
+from bvpframe.results.table import Missing, Place, Request, Scan
 from bvpframe.store.files import writing
 from bvpframe.store.records import read_arrays, read_model, write_arrays, write_model
 from bvpframe.store.solution_file import ADDED_OBSERVABLES, OBSERVABLES, OPTIONAL, oldest_version

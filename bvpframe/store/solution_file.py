@@ -6,8 +6,8 @@ from typing import Any
 
 import h5py
 
-from bvpframe.problem.contour import Contour
-from bvpframe.problem.results import Check, Configuration, Point, Solution
+from bvpframe.results.contour import Contour
+from bvpframe.results.points import Check, Configuration, Point, Solution
 from bvpframe.store.files import writing
 from bvpframe.store.records import read_arrays, read_attributes, read_model, write_arrays, write_attributes, write_model
 

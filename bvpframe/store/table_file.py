@@ -8,8 +8,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from bvpframe.problem.results import Check, Point, Sphaleron
-from bvpframe.problem.table import Missing, Variation
+from bvpframe.results.points import Check, Point, Sphaleron
+from bvpframe.results.table import Missing, Variation
 from bvpframe.store.files import writing
 from bvpframe.store.records import read_arrays, read_model, write_arrays, write_model
 

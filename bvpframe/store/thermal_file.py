@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from bvpframe.errors import InputError
-from bvpframe.problem.table import Missing, Rate, Thermal
+from bvpframe.results.table import Missing, Rate, Thermal
 from bvpframe.store.files import reading, writing
 from bvpframe.store.records import read_attributes, read_model, write_attributes, write_model
 from bvpframe.store.table_file import Record, checks_from, read_columns, write_columns

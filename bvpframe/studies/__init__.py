@@ -1,1 +1,1 @@
-"""What takes many points or many lattices."""
+"""Many points: scans, sweeps of a parameter, and the boundaries of the regions."""

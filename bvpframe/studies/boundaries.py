@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from bvpframe.bvp.evolution import evolve
+from bvpframe.bvp.kinematics import lightest_frequency
+from bvpframe.bvp.problem import Setting
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.problem.contour import Contour
-from bvpframe.problem.evolution import evolve
-from bvpframe.problem.kinematics import lightest_frequency
-from bvpframe.problem.setting import Setting
-from bvpframe.routes.lattices import Lattices, in_box
-from bvpframe.routes.records import Arrival, Cause, Failure
-from bvpframe.routes.recovery import finish
-from bvpframe.routes.route import ANCHOR, Route
+from bvpframe.results.contour import Contour
+from bvpframe.search.ladder import Lattices, in_box
+from bvpframe.search.records import Arrival, Cause, Failure
+from bvpframe.search.recovery import finish
+from bvpframe.search.route import ANCHOR, Route
 
 STRIDE = 1.12  # in energy, while a boundary is being bracketed
 HIGHEST = 10.0  # times the sphaleron's energy

@@ -3,24 +3,24 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
+from bvpframe.bvp.kinematics import require_kinematics
+from bvpframe.bvp.targets import describe
+from bvpframe.decay.zero_energy import at_no_energy
 from bvpframe.errors import InputError
-from bvpframe.problem.kinematics import require_kinematics
-from bvpframe.problem.results import Solution
-from bvpframe.problem.table import Missing, Request
-from bvpframe.problem.targets import describe
-from bvpframe.routes.advice import refusal
-from bvpframe.routes.allowed import over_the_top
-from bvpframe.routes.escalation import persist
-from bvpframe.routes.lattices import Lattices
-from bvpframe.routes.periodic import stand_on_instanton
-from bvpframe.routes.records import Arrival, Failure
-from bvpframe.routes.report import model_record
-from bvpframe.routes.route import ANCHOR, Route
-from bvpframe.routes.walker import Walker
+from bvpframe.refinement.refiner import Refiner, working_lattices
+from bvpframe.results.points import Solution
+from bvpframe.results.table import Missing, Request
+from bvpframe.search.allowed import over_the_top
+from bvpframe.search.ladder import Lattices
+from bvpframe.search.periodic import stand_on_instanton
+from bvpframe.search.records import Arrival, Failure
+from bvpframe.search.refusals import refusal
+from bvpframe.search.report import model_record
+from bvpframe.search.route import ANCHOR, Route
+from bvpframe.search.solve_point import persist
+from bvpframe.search.walker import Walker
 from bvpframe.studies.boundaries import bisect_classical_boundary, bisect_direct_boundary
-from bvpframe.studies.level import reach_level
-from bvpframe.studies.refinement import Refiner, working_lattices
-from bvpframe.studies.zero_energy import at_no_energy
+from bvpframe.studies.constant_exponent import reach_level
 
 FIRST_TRIES = 4  # points at which a line tries to begin
 BOUNDARY_ACCURACY = 5e-3

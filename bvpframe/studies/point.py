@@ -3,19 +3,19 @@
 import logging
 from dataclasses import dataclass, replace
 
+from bvpframe.bvp.kinematics import require_kinematics
+from bvpframe.bvp.state import Targets
+from bvpframe.decay.zero_energy import at_no_energy
 from bvpframe.errors import NoSolution
-from bvpframe.problem.kinematics import require_kinematics
-from bvpframe.problem.results import Solution
-from bvpframe.problem.state import Targets
-from bvpframe.routes.advice import refusal
-from bvpframe.routes.allowed import over_the_top
-from bvpframe.routes.escalation import persist
-from bvpframe.routes.lattices import Lattices
-from bvpframe.routes.records import Cause, Failure
-from bvpframe.routes.report import model_record, passing_freely, solution_of
-from bvpframe.routes.route import Route
-from bvpframe.studies.refinement import Refiner, working_lattices
-from bvpframe.studies.zero_energy import at_no_energy
+from bvpframe.refinement.refiner import Refiner, working_lattices
+from bvpframe.results.points import Solution
+from bvpframe.search.allowed import over_the_top
+from bvpframe.search.ladder import Lattices
+from bvpframe.search.records import Cause, Failure
+from bvpframe.search.refusals import refusal
+from bvpframe.search.report import model_record, passing_freely, solution_of
+from bvpframe.search.route import Route
+from bvpframe.search.solve_point import persist
 
 logger = logging.getLogger(__name__)
 

@@ -2,24 +2,22 @@
 
 import numbers
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import fields
 from functools import cache
 
 import numpy as np
 
 from bvpframe.arrays import Array
+from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.targets import require_number
 from bvpframe.continuation.following import Continuation
 from bvpframe.continuation.steps import Correction, End, Node
 from bvpframe.errors import InputError
-from bvpframe.model.base import LatticeModel, Model
+from bvpframe.model.base import OF_THE_LATTICE, Model
 from bvpframe.model.system import System
-from bvpframe.problem.saddle import Saddle, stationary_point
-from bvpframe.problem.setting import Setting
-from bvpframe.problem.targets import require_number
-from bvpframe.routes.path import Via
+from bvpframe.search.homotopy import Via
+from bvpframe.statics.saddle import Saddle, stationary_point
 
 MOST_ROWS = 10_000
-OF_THE_LATTICE = {entry.name for entry in fields(LatticeModel)}
 
 
 def checked_variation(model: Model, vary: object) -> tuple[str, list[float]]:

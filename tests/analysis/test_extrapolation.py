@@ -6,8 +6,8 @@ from pytest import approx
 
 import bvpframe
 from bvpframe import InputError, Point, Scan, Units
-from bvpframe.problem.results import ModelRecord
-from bvpframe.problem.table import Place
+from bvpframe.results.points import ModelRecord
+from bvpframe.results.table import Place
 from bvpframe_models import QM2
 
 UNITS = Units(energy_scale=2, exponent_scale=5)

@@ -5,7 +5,7 @@ import pytest
 
 from bvpframe.model.sanity import probes
 from bvpframe.model.system import System
-from bvpframe.problem.modes import normal_modes
+from bvpframe.statics.modes import normal_modes
 from bvpframe_models import QM2, Phi4, SU2Higgs
 
 MODELS = [QM2(), Phi4(sites=12), SU2Higgs(sites=8), SU2Higgs(sites=9, grading=3, mass_ratio=1.5)]

@@ -1,0 +1,67 @@
+"""Looking for mistakes in a plugin."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+from mpi4py import MPI
+
+from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.workspace import Workspace
+from bvpframe.errors import InputError
+from bvpframe.model.base import Model
+from bvpframe.model.memory import require_memory
+from bvpframe.model.registry import require_model
+from bvpframe.model.sanity import require_quiet_regulator, require_symmetries
+from bvpframe.model.system import System
+from bvpframe.runtime.options import Options
+from bvpframe.runtime.session import session
+from bvpframe.statics.modes import normal_modes
+from bvpframe.statics.vacuum import polished
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that should hold of a plugin. If it does not, `problem` says why, and how to mend it."""
+
+    claim: str
+    problem: str | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.problem is None
+
+
+def check(model: Model, *, options: Options | None = None, options_prefix: str | None = None) -> list[Finding]:
+    """Look for the usual mistakes in a plugin. Tests that rest on one that failed are left out."""
+    require_model(model)
+    declared = cache(lambda: System(model))
+    system, setting = cache(lambda: polished(declared())), cache(lambda: Setting(model, Workspace(MPI.COMM_SELF)))
+    stages: list[dict[str, Callable[[], object]]] = [
+        {"the lattice fits in memory": lambda: require_memory(model, MPI.COMM_SELF)},
+        {"the action compiles and is holomorphic": declared},
+        {"the vacuum is stationary": system},
+        {
+            "the action has every gauge symmetry and parity that it declares": lambda: require_symmetries(system()),
+            "the regulator, if any, leaves the free theory alone": lambda: require_quiet_regulator(system()),
+        },
+        {"the vacuum is stable, with no undeclared zero mode": lambda: normal_modes(system())},
+        {"the sphaleron is a saddle with one negative mode": lambda: setting().decay_rate},
+        {"the time step is stable": lambda: setting().schedule.contour()},
+        {"tunneled() tells the two sides of the barrier apart": lambda: setting().swing},
+    ]
+    findings: list[Finding] = []
+    with session(MPI.COMM_SELF, options, options_prefix):
+        for stage in stages:
+            findings += [_finding(claim, test) for claim, test in stage.items()]
+            if not all(finding.passed for finding in findings):
+                break
+    return findings
+
+
+def _finding(claim: str, test: Callable[[], object]) -> Finding:
+    try:
+        test()
+    except InputError as error:
+        return Finding(claim, str(error))
+    return Finding(claim)

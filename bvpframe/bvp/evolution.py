@@ -1,0 +1,71 @@
+"""Initial value problems, with the same time stepping as the action."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.linalg import spsolve
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.state import State
+from bvpframe.model.system import PLAIN, System
+from bvpframe.results.contour import weights
+
+VOTES = 12
+
+
+def evolve(system: System, y: Array, p: Array, steps: Array, strengths: Array | None = None) -> tuple[Array, Array]:
+    """The slice after each step, and the last momentum. It stops short if the fields blow up."""
+    slices = np.empty((len(steps), system.size), complex)
+    gradient = system.gradient_along(np.tile(PLAIN, (len(steps) + 1, 1)) if strengths is None else strengths)
+    kicks, y = weights(steps).tolist(), y.astype(complex)
+    flux = p - kicks[0] * gradient(0, y)
+    for j, step in enumerate(steps.tolist()):
+        slices[j] = y = y + system.step_with_slope(step * flux)
+        flux = flux - kicks[j + 1] * gradient(j + 1, y)
+        if not abs(flux.dot(flux)) < 1e60:
+            return slices[:j], flux
+    return slices, flux
+
+
+def share_tunneled(system: System, y: Array, p: Array, duration: float, step: float) -> float:
+    """The share of the last third of a real evolution that is spent beyond the barrier.
+
+    Waves that the box reflects can flip the verdict for a moment, so one look is not enough.
+    """
+    count = max(3, round(duration / step))
+    slices = np.vstack([y.real, evolve(system, y.real, p.real, np.full(count, step))[0]])
+    if len(slices) <= count:
+        # A runaway: the last few steps before the overflow are noise, so judge where the force first became large.
+        forces = np.linalg.norm(system.potential_gradient(slices) * step**2, axis=1)
+        calm = np.flatnonzero(forces < np.linalg.norm(slices - system.vacuum, axis=1) / 10)
+        return float(system.tunneled(slices[calm[-1] if len(calm) else 0]))
+    return float(np.mean([system.tunneled(slices[j]) for j in np.linspace(2 * count / 3, count, VOTES).astype(int)]))
+
+
+def with_outgoing(state: State, steps: Array) -> State | None:
+    """The state with these steps added after D, or None if it blows up along them."""
+    after = evolve(state.system, state.y[-1].real, state.momentum(-1).real, steps)[0]
+    longer = replace(state.contour, outgoing=np.append(state.contour.outgoing, steps))
+    return replace(state, contour=longer, y=np.vstack([state.y, after])) if len(after) == len(steps) else None
+
+
+def with_incoming(state: State, incoming: Array, ramp: int, kept: int) -> State | None:
+    """The state on another AB, of which the last `kept` steps are its own and the rest is evolved backwards."""
+    cut, new = state.contour.b - kept, len(incoming) - kept
+    contour = replace(state.contour, incoming=incoming, ramp=ramp)
+    strengths = contour.strengths(state.epsilon, state.seed)[new::-1]
+    before = evolve(state.system, state.y[cut], state.momentum(cut), -incoming[:new][::-1], strengths)[0][::-1]
+    return replace(state, contour=contour, y=np.vstack([before, state.y[cut:]])) if len(before) == new else None
+
+
+def in_initial_gauge(state: State) -> State:
+    """The state after the real rotation that removes the real part of every gauge mode from slice 0."""
+    system, y = state.system, state.y
+    if not system.gauge.count:
+        return state
+    modes = system.gauge.generators(system.vacuum).real
+    first, angles = y[0], np.zeros(system.gauge.count)
+    for _ in range(6):
+        angles -= spsolve((modes @ system.gauge.generators(first).real.T).tocsc(), modes @ (first.real - system.vacuum))
+        first = system.gauge.transform(y[0], angles)
+    return replace(state, y=system.gauge.transform(y, angles))

@@ -1,0 +1,74 @@
+"""How many particles an energy can hold."""
+
+import math
+
+import numpy as np
+
+from bvpframe.bvp.evolution import evolve
+from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.state import Targets
+from bvpframe.bvp.targets import describe
+from bvpframe.errors import InputError
+from bvpframe.results.contour import Contour
+
+
+def lightest_frequency(setting: Setting) -> float:
+    return float(setting.modes.frequencies[0]) if setting.modes.count else 0.0
+
+
+def require_kinematics(targets: Targets, setting: Setting, closely: bool = False) -> None:
+    """N lies between all the energy in the stiffest mode, if nothing is free, and all of it in the softest.
+
+    Anharmonic limits cost time, so they are found only if N is outside the harmonic ones, or if asked `closely`.
+    """
+    scale, frequencies = setting.scale, setting.modes.frequencies
+    if targets.get("particles") == 0 and "theta" in targets:
+        raise InputError("At N = 0 theta is infinite. Give the energy or the period in its place.")
+    if targets.get("energy") == 0 and targets.get("theta") != 0:
+        raise InputError("Kinematics forbids that: E = 0 is the vacuum itself. Give --energy 0 alone.")
+    if "particles" not in targets or not len(frequencies):
+        return
+    particles, energy = targets["particles"], targets.get("energy")
+    if energy is None:
+        if particles == 0 and setting.is_bound:
+            raise InputError("Kinematics forbids that: in a well, N = 0 is the vacuum itself. Give --energy 0 alone.")
+        return
+    limits = [energy / frequencies[-1] * setting.is_bound, energy / frequencies[0]]
+    if (
+        setting.schedule.first_ramp
+        and not setting.system.grid.is_lattice
+        and (closely or not limits[0] < particles < limits[1])
+    ):
+        extremes = {0, len(frequencies) - 1} if setting.is_bound else {0}
+        counts = setting.comm.bcast([_quanta(setting, mode, energy) for mode in extremes])
+        limits = [min(counts) * setting.is_bound, max(counts)]
+    if particles >= limits[1] or particles < limits[0] < math.inf:
+        low, high = (limit * scale.of("particles") for limit in limits)
+        held = f"between {low:.4g} and {high:.4g}" if high < math.inf else f"at least {low:.4g}"
+        raise InputError(
+            f"Kinematics forbids {describe(targets, scale)}: N is out of range. At this energy it must be "
+            f"{held if low else f'below {high:.4g}'}."
+        )
+
+
+def _quanta(setting: Setting, mode: int, energy: float) -> float:
+    """The N of one mode that has this energy once the interaction has been switched on slowly; infinite if none has."""
+    system, frequency, steps = (
+        setting.system,
+        setting.modes.frequencies[mode],
+        setting.schedule.ramp(2 * setting.schedule.first_ramp, setting.schedule.step),
+    )
+    strengths = Contour(steps, np.empty(0), np.empty(0), ramp=len(steps)).strengths()
+    count, low, high = energy / frequency, 0.0, math.inf
+    for _ in range(12):
+        amplitude = math.sqrt(2 * count / setting.modes.stepped_frequencies(steps[0])[mode])
+        slices, p = evolve(
+            system, system.vacuum + amplitude * setting.modes.basis[:, mode], 0 * system.vacuum, steps, strengths
+        )
+        reached = (p @ p / 2 + system.potential_energy(slices[-1])).real if len(slices) == len(steps) else math.inf
+        if abs(reached / energy - 1) < 1e-4:
+            return float(count)
+        low, high = (count, high) if 0 < reached < energy else (low, count)
+        proposed = count * (energy / reached) ** 1.1 if reached > 0 else 0
+        count = proposed if low < proposed < high else (low + high) / 2
+    return float(high)

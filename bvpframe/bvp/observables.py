@@ -1,0 +1,52 @@
+"""The energies, the particle number and the exponent of a state, in our units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bvpframe.bvp.state import State
+from bvpframe.results.contour import weights
+
+
+@dataclass(frozen=True)
+class Observables:
+    energy: float  # d(2 Im S)/dT at fixed fields: the one that is targeted, and that enters W
+    initial_energy: float  # the Hamiltonian on slice 0, or where the ramp ends
+    linear_energy: float  # sum w f g*, with the free coordinate's kinetic energy
+    particles: float  # NaN without AB
+    period: float
+    theta: float
+    exponent: float  # W = 2 Im S + Im(z . p) - N theta - E T
+
+
+def measure(state: State) -> Observables:
+    system, modes, steps = state.system, state.modes, state.steps
+    kinetic = system.kinetic(np.diff(state.y, axis=0)).sum(axis=1)
+    potential = system.potential_energy(state.y, state.strengths)
+    action = np.sum(kinetic / steps) - weights(steps) @ potential
+    rates = state.contour.per_period
+    energy = -2 * (np.sum(kinetic * rates / steps**2) + weights(rates) @ potential).imag
+
+    switched_on = state.momentum(state.contour.ramp)
+    initial = float((switched_on @ switched_on / 2 + potential[state.contour.ramp]).real)
+    exponent = float(2 * action.imag - energy * state.period)
+    if not state.contour.b:
+        return Observables(float(energy), initial, math.nan, math.nan, state.period, state.theta, exponent)
+
+    p = state.momentum(0)
+    z, momentum = modes.project(state.y[0], p)
+    occupations = modes.occupations(state.y[0], p, state.first_step)
+    boundary = (z[: modes.count] @ momentum[: modes.count]).imag
+    contour, tau = state.contour, state.contour.tau(state.theta)
+    period = state.period + contour.excess(state.theta)
+    boundary -= occupations @ (state.theta + tau * modes.frequencies) + tau * np.sum(p[system.free].real ** 2)
+    return Observables(
+        energy=float(energy),
+        initial_energy=initial,
+        linear_energy=float(modes.frequencies @ occupations + np.sum(p[system.free] ** 2).real / 2),
+        particles=float(occupations.sum()),
+        period=period,
+        theta=state.theta,
+        exponent=float(exponent + boundary - energy * (period - tau - state.period)),
+    )

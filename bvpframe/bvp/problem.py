@@ -1,0 +1,114 @@
+"""A model on one lattice, with everything that solving there needs."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.bvp import checks
+from bvpframe.bvp.contour_defaults import Schedule
+from bvpframe.bvp.evolution import share_tunneled
+from bvpframe.bvp.newton import Newton
+from bvpframe.bvp.observables import Observables, measure
+from bvpframe.bvp.resolution import better_system
+from bvpframe.bvp.state import State
+from bvpframe.bvp.workspace import Workspace
+from bvpframe.errors import InputError
+from bvpframe.model.base import Model
+from bvpframe.model.memory import require_memory
+from bvpframe.model.plugin import location
+from bvpframe.model.system import System
+from bvpframe.results.points import Check
+from bvpframe.runtime.profiling import logged
+from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.statics.barriers import Terrain, first_epsilon, sound_system
+from bvpframe.statics.modes import normal_modes
+
+INTERACTION_AT_A = 1e-8  # relative to E. Where there is a ramp, far more may be left to it
+
+
+class Setting:
+    """Every method is collective. Whatever steers a decision is computed once, so that all ranks agree on it.
+
+    `near` is a guess at the sphaleron, as values of q. `barrier` picks one of several; by default the highest.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        workspace: Workspace,
+        prefix: str = "",
+        near: Array | None = None,
+        barrier: int | None = None,
+    ) -> None:
+        self.model, self.workspace, self.prefix = model, workspace, prefix
+        self.comm = comm = workspace.comm
+        require_memory(model, comm)
+        plain = sound_system(model)
+        modes = on_first_rank(comm, lambda: normal_modes(plain))
+        with logged("Sphaleron"):
+            self.terrain = terrain = Terrain(plain, near)
+            self.scale = scale = workspace.scale = workspace.scale or comm.bcast(terrain.natural_scale())
+            self.saddle = terrain.completed(scale, terrain.top if barrier is None else terrain.barriers[barrier])
+        self.system = self.saddle.system
+        self.modes = replace(modes, frequencies=modes.frequencies * scale.time, vacuum=self.system.vacuum)
+        self.sphaleron_energy, self.decay_rate = comm.bcast((self.saddle.energy, self.saddle.rate))
+        self.sphaleron_period = 2 * math.pi / self.decay_rate
+        self.is_bound = not self.system.grid.is_lattice and not len(self.system.free)  # a mechanical well
+        self.epsilon = first_epsilon(self.system)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        spread = np.linalg.norm(self.terrain.barriers[-1].y - self.terrain.barriers[0].y) / self.scale.length
+        return Schedule(self.saddle, self.modes, self.decay_rate, float(spread), self.comm, hurried=bool(self.prefix))
+
+    @cached_property
+    def next_height(self) -> float:
+        """That of the second highest barrier, or 0."""
+        return sorted([0, *(saddle.energy for saddle in self.terrain.barriers)])[-2] / self.scale.energy
+
+    @cached_property
+    def swing(self) -> Array:
+        """The negative mode, pointing beyond the barrier, at the length that would use up the sphaleron's energy."""
+        swing = self.comm.bcast(self.saddle.negative_mode) * math.sqrt(2 * self.sphaleron_energy) / self.decay_rate
+        rolling = np.zeros_like(swing), self.schedule.outgoing, self.schedule.outcome_step
+        if len(self.terrain.barriers) > 1:  # a roll from one of them need not reach either end
+            ends = self.terrain.barriers[-1].y - self.terrain.barriers[0].y
+            return swing * np.sign(swing @ ends)
+        ahead, behind = (share_tunneled(self.system, self.saddle.y + k * swing, *rolling) for k in (0.2, -0.2))
+        if abs(ahead - behind) < 0.5:
+            raise InputError(
+                f"{location(self.model.tunneled)} is {'true' if ahead > 0.5 else 'false'} on both sides of the "
+                "sphaleron. It must be true once the system has rolled down the far side, and false on the vacuum's."
+            )
+        return swing if ahead > behind else -swing
+
+    def newton(self, state: State) -> Newton:
+        return self.workspace.newton(state, self.prefix if state.contour.b else "instanton_")
+
+    def measure(self, state: State) -> Observables:
+        return on_first_rank(self.comm, lambda: measure(state))
+
+    def consistency(self, state: State, measured: Observables) -> dict[str, Check]:
+        return on_first_rank(self.comm, lambda: checks.consistency(state, measured, self.saddle, self._better))
+
+    def outcome(self, state: State) -> Check:
+        duration, step = self.schedule.outgoing, self.schedule.outcome_step
+        return on_first_rank(self.comm, lambda: checks.outcome(state, duration, step))
+
+    def still_interacts(self, state: State, measured: Observables) -> bool:
+        """Whether a free coordinate is not yet clear of the barrier, on the vacuum's side, where the ramp ends."""
+        system, y = self.system, state.y[state.contour.ramp]
+        if not len(system.free) or not state.contour.b:
+            return False
+        far, k = y.copy(), system.free[0]
+        far[k] = system.vacuum[k]
+        limit = measured.energy * INTERACTION_AT_A ** (0.6 if state.contour.ramp else 1)
+        clear = abs(system.potential_energy(y) - system.potential_energy(far)) < limit
+        return self.comm.bcast(not (clear and system.outward * (y[k].real - self.saddle.y[k]) > 0))
+
+    @cached_property
+    def _better(self) -> System | None:
+        return better_system(self.system) if self.system.grid.is_lattice else None

@@ -1,0 +1,79 @@
+"""Carrying fields to another lattice, box or contour, as a guess for Newton there."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.evolution import in_initial_gauge, with_incoming
+from bvpframe.bvp.observables import Observables
+from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.resolution import interpolate
+from bvpframe.bvp.state import State
+from bvpframe.results.contour import Contour, distances
+from bvpframe.results.points import Configuration
+
+
+def configuration_of(state: State, measured: Observables) -> Configuration:
+    """In the model's units."""
+    system, scale = state.system, state.system.scale
+    return Configuration(
+        contour=state.contour.stretched(scale.time),
+        positions=system.grid.positions if system.grid.is_lattice else np.empty(0),
+        fields=system.unpack(state.y),
+        delta=state.delta,
+        **scale.quoted({name: getattr(measured, name) for name in ("energy", "particles", "theta")}),
+        period=state.period * scale.time,
+        epsilon=state.epsilon * scale.of("epsilon"),
+    )
+
+
+def resample(source: Configuration, setting: Setting, same_ramp: bool = False, sparing: bool = False) -> State | None:
+    """`source` on the setting's lattice and contour. `sparing` is as for `Schedule.euclidean_count`.
+
+    Space beyond the old box starts as vacuum. The ramp, and times before the old A, are filled by evolving backwards;
+    the result is None if the fields blow up there.
+    """
+    system, scale, schedule = setting.system, setting.scale, setting.schedule
+    old, period = source.contour.stretched(1 / scale.time), source.period / scale.time
+    known = old.incoming[old.ramp :].real[::-1]
+    needed, ramp = known.sum() if len(system.free) else 0, old.ramp_length if same_ramp else None
+    contour = schedule.contour(needed, old.outgoing.sum(), ramp, period, sparing)
+    contour = replace(contour, regulated_throughout=old.regulated_throughout)
+    contour = contour if old.b else replace(contour, incoming=np.empty(0), ramp=0)
+    y = interpolate(source.fields, source.positions, system) if system.grid.is_lattice else system.pack(source.fields)
+
+    wanted = contour.incoming[contour.ramp :].real[::-1]
+    kept = int(np.count_nonzero(distances(wanted)[1:] <= known.sum() * (1 + 1e-9)))
+    legs = [
+        _on_steps(y[old.ramp : old.b + 1][::-1], known, wanted[:kept])[::-1],
+        _on_steps(y[old.b : old.c + 1], old.euclidean, contour.euclidean)[1:],
+        _on_steps(y[old.c :], old.outgoing, contour.outgoing)[1:],
+    ]
+    short = replace(contour, incoming=contour.incoming[contour.b - kept :], ramp=0)
+    epsilon = source.epsilon / scale.of("epsilon")
+    state = State(system, setting.modes, short, np.vstack(legs), period, source.theta, source.delta, epsilon)
+    whole = with_incoming(state, contour.incoming, contour.ramp, kept)
+    return whole and in_initial_gauge(whole) if contour.b else state
+
+
+def evolved_from_b(state: State) -> State | None:
+    """With all of AB evolved backwards anew, so that its oscillations have the frequencies of the state's own model."""
+    whole = with_incoming(state, state.contour.incoming, state.contour.ramp, kept=1)
+    return whole and in_initial_gauge(whole)
+
+
+def euclidean_part(source: Configuration) -> Configuration:
+    """Of a periodic instanton."""
+    contour = source.contour
+    fields = {name: values[contour.b : contour.c + 1] for name, values in source.fields.items()}
+    return replace(source, contour=Contour(np.empty(0), contour.euclidean, np.empty(0)), fields=fields, delta=0)
+
+
+def on_euclidean_steps(instanton: State, contour: Contour) -> State:
+    return replace(instanton, contour=contour, y=_on_steps(instanton.y, instanton.contour.euclidean, contour.euclidean))
+
+
+def _on_steps(y: Array, old: Array, new: Array) -> Array:
+    return CubicSpline(distances(old), y)(distances(new)) if len(new) else y[:1]

@@ -1,0 +1,101 @@
+"""Interpolation in space, and the estimate of the lattice's error that it allows."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.state import State
+from bvpframe.linear.bordered import real_product
+from bvpframe.model.base import LatticeModel
+from bvpframe.model.system import System
+from bvpframe.results.contour import weights
+
+GRADINGS = 4  # that are tried, each twice the last
+WORTHWHILE = 0.5  # doubling the grading nearly halves the time step, so it must at least halve the error
+
+
+def interpolate(fields: Mapping[str, Array], positions: Array, system: System) -> Array:
+    """Slices of `system`, from fields on the sites `positions`. Space beyond the last of those is vacuum."""
+    new, vacuum, moved = system.grid.positions, system.unpack(system.vacuum), {}
+    for field in system.fields:
+        # A link variable is a line integral, so what is interpolated is its running sum, of the opposite parity.
+        parity = (field.parity or 0) * (-1 if field.on_links else 1) * (system.grid.order > 2)
+        matrix = _interpolation(positions.tobytes(), np.minimum(new, positions[-1]).tobytes(), parity)
+        if field.on_links:
+            matrix = np.diff(np.cumsum(matrix[:, :0:-1], axis=1)[:, ::-1], axis=0)
+        beyond = new[:-1] >= positions[-1] if field.on_links else new > positions[-1]
+        moved[field.name] = np.where(beyond, vacuum[field.name], real_product(matrix, fields[field.name].T).T)
+    return system.pack(moved)
+
+
+@lru_cache(maxsize=4)
+def _interpolation(old: bytes, new: bytes, parity: int) -> Array:
+    """A cubic spline as a matrix; or with a parity, one of degree seven through the sites and their mirror images."""
+    places, values = np.frombuffer(old), np.eye(len(old) // 8)
+    if parity:
+        places, values = np.r_[-places[:0:-1], places], np.vstack([parity * values[:0:-1], values])
+    return make_interp_spline(places, values, k=7 if parity and len(places) > 8 else 3)(np.frombuffer(new))
+
+
+def tunneling_action(system: System, y: Array, steps: Array, strengths: Array) -> float:
+    """2 Im S. It is stationary, so its change from one lattice to another on the same fields is the change of W."""
+    kinetic = system.kinetic(np.diff(y, axis=0)).sum(axis=1)
+    return float(2 * (np.sum(kinetic / steps) - weights(steps) @ system.potential_energy(y, strengths)).imag)
+
+
+def action_on(system: System, state: State) -> float:
+    """2 Im S of the state, interpolated to the sites of `system`."""
+    y = interpolate(state.system.unpack(state.y), state.system.grid.positions, system)
+    return tunneling_action(system, y, state.steps, state.strengths)
+
+
+def better_system(system: System) -> System:
+    """With a far smaller error from the spacing: one of the next order, or where that cannot be, of twice the sites."""
+    model, order = system.model, system.grid.order
+    return (
+        System(model, system.scale, order=order + 2)
+        if order > 2
+        else System(model.replace(sites=2 * model.parameters["sites"]), system.scale)
+    )
+
+
+def spacing_error(state: State, better: System) -> float:
+    """How far W would move in the continuum. A quarter of the error is left on the `better_system`, or up to half."""
+    own = tunneling_action(state.system, state.y, state.steps, state.strengths)
+    if state.system.grid.order == 2:
+        return 4 / 3 * (action_on(better, state) - own)
+    y = state.y * better.root_mass / state.system.root_mass
+    return 2 * (tunneling_action(better, y, state.steps, state.strengths) - own)
+
+
+def best_grading(state: State) -> tuple[float, float]:
+    """The grading at which as many sites would serve this state best, and the error of W that it would leave."""
+    model = state.system.model
+    assert isinstance(model, LatticeModel)
+    best = model.grading, np.inf
+    for grading in model.grading * 2.0 ** np.arange(GRADINGS):
+        candidate = model.replace(grading=grading)
+        system = System(candidate, state.system.scale)
+        y = interpolate(state.system.unpack(state.y), state.system.grid.positions, system)
+        if system.grid.order == 2:
+            error = 4 / 3 * abs(action_on(better_system(system), state) - action_on(system, state))
+        else:
+            error = abs(spacing_error(replace(state, system=system, y=y), better_system(system)))
+        if error > WORTHWHILE * best[1]:
+            break
+        best = float(grading), error
+    return best
+
+
+def resolving_lattice(state: State, error: float) -> LatticeModel:
+    """A lattice on which the error of W from the spacing would be at most `error`, and less than it is now."""
+    model = state.system.model
+    assert isinstance(model, LatticeModel)
+    grading, left = best_grading(state)
+    power = 1 + state.system.grid.order / 2  # a higher order shows itself in full only once the error is small
+    least = 1 if grading > model.grading else 1.5 ** (2 / power)
+    return model.replace(sites=round(model.sites * np.clip((left / error) ** (1 / power), least, 3)), grading=grading)

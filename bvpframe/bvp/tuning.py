@@ -1,0 +1,56 @@
+"""Tuning V_2 to the frequencies that an anharmonic state really has.
+
+The conditions on a lifted contour move each oscillator through imaginary time at V_2's frequency. That must be its
+true one, or T and theta would be wrong, and so would the share of the quanta that each mode gets.
+"""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.state import State
+from bvpframe.model.stock_terms import Quadratic
+from bvpframe.results.contour import Contour, weights
+
+QUANTUM = 0.04  # of N: the change that gives the frequencies by differences
+
+
+def retuned(setting: Setting, state: State, ramp: Array) -> tuple[Setting, State]:
+    """With the frequencies that these steps measure. The state's ramp must then be evolved afresh."""
+    modes, contour = state.modes, state.contour
+    occupations = modes.occupations(state.y[0], state.momentum(0), state.first_step).clip(min=0)
+    frequencies = setting.comm.bcast(_true_frequencies(state, occupations, ramp))
+    if not occupations.sum() > 1e-6 or not np.all(np.abs(np.log(frequencies / modes.frequencies)) < 1):
+        return setting, state
+    tuned, oscillators = copy(setting), modes.basis[:, : modes.count]
+    tuned.system, tuned.modes = copy(state.system), replace(modes, frequencies=frequencies)
+    curvature = sparse.csr_array(state.system.pattern, copy=True)
+    curvature.data = (oscillators * frequencies**2 @ oscillators.T).ravel()
+    tuned.system.harmonic = Quadratic(modes.vacuum, 0 * modes.vacuum, curvature)
+
+    # Each mode's theta is what the solution feels, so theta and tau move to keep those.
+    tau, shares = contour.tau(state.theta), np.sqrt(occupations / occupations.sum() + 1e-4)
+    columns = np.column_stack([shares, shares * frequencies])[:, : 1 if len(state.system.free) else 2]
+    change = np.r_[
+        np.linalg.lstsq(columns, shares * (modes.frequencies - frequencies) * tau, rcond=1e-6)[0], 0
+    ].tolist()
+    contour = replace(contour, lift=contour.lift + change[1] + contour.tie * change[0])
+    return tuned, replace(state, system=tuned.system, modes=tuned.modes, contour=contour, theta=state.theta + change[0])
+
+
+def _true_frequencies(state: State, occupations: Array, ramp: Array) -> Array:
+    """dE/dN of each mode, from real states on which the interaction is switched on slowly."""
+    system, modes, count = state.system, state.modes, state.modes.count
+    change = QUANTUM * occupations.sum() * np.eye(count)
+    counts = np.vstack([occupations + change, (occupations - change).clip(min=0)])
+    y = system.vacuum + np.sqrt(2 * counts / modes.stepped_frequencies(ramp[0])) @ modes.basis[:, :count].T + 0j
+    p, rising = 0 * y, Contour(ramp, np.empty(0), np.empty(0), ramp=len(ramp)).interaction
+    for s, kick, step in zip(rising, weights(ramp), [*ramp, 0], strict=True):
+        p -= kick * (s * system.potential.gradient(y) + (1 - s) * system.harmonic.gradient(y))
+        y += step * p
+    energies = (np.sum(p**2, axis=1) / 2 + system.potential_energy(y)).real
+    return (energies[:count] - energies[count:]) / np.diag(counts[:count] - counts[count:])

@@ -1,0 +1,35 @@
+"""What the lattices of one request share: the ranks, the units, and the one Newton solver that there is memory for."""
+
+from contextlib import AbstractContextManager
+
+from mpi4py import MPI
+
+from bvpframe.bvp.newton import Newton
+from bvpframe.bvp.state import State
+from bvpframe.model.scale import Scale
+from bvpframe.runtime.resources import return_freed_memory
+
+
+class Workspace(AbstractContextManager["Workspace"]):
+    def __init__(self, comm: MPI.Comm) -> None:
+        self.comm = comm
+        self.scale: Scale | None = None  # that of the first setting
+        self._kept: Newton | None = None
+
+    def newton(self, state: State, prefix: str) -> Newton:
+        """The solver for this state's contour. It is kept for its factorisation, until T has upset its balance."""
+        kept = self._kept
+        if (
+            not kept
+            or kept.contour is not state.contour
+            or not (self.comm.size == 1 or 0.7 < state.period / kept.period < 1.4)
+        ):
+            self.__exit__()
+            kept = self._kept = Newton(self.comm, state, prefix)
+        return kept
+
+    def __exit__(self, *_: object) -> None:
+        if self._kept:
+            self._kept.close()
+        self._kept = None
+        return_freed_memory()

@@ -1,0 +1,1 @@
+"""The decay of the vacuum, at no temperature and at any."""

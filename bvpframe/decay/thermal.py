@@ -1,0 +1,121 @@
+"""The exponent of the rate at a period beta = 1 / temperature: the least of `W(E) + E beta` over `0 <= E <= E_sph`.
+
+W is that of the periodic instantons, with `dW/dE = -T`. So the least lies on the sphaleron, in the vacuum, or on an
+instanton with `T = beta` at which T rises as E falls. All of it is in the model's units, with E beta in those of F.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from bvpframe.bvp.workspace import Workspace
+from bvpframe.decay.activation import Branch, Summit, action_unit
+from bvpframe.decay.instantons import Instantons
+from bvpframe.decay.sensitivity import change_of_action
+from bvpframe.decay.zero_energy import Decay, at_no_energy
+from bvpframe.errors import InputError, NoSolution
+from bvpframe.model.base import Model
+from bvpframe.refinement.refiner import working_lattices
+from bvpframe.search.ladder import Lattices
+from bvpframe.search.records import Failure
+from bvpframe.search.refusals import refusal
+
+DOUBTFUL = 0.02  # of the action: the most that instantons which were not reached may add to its error
+
+
+class Competition:
+    """Between the solutions of one model. Its methods are collective, and raise `NoSolution`."""
+
+    def __init__(self, summit: Summit, workspace: Workspace) -> None:
+        self._summit, self._lattices = summit, Lattices(summit.model, workspace)
+        self._unit = action_unit(summit.model)
+
+    def dominant(self, period: float) -> Branch:
+        hot = self._summit.branch(period)
+        if period < self._summit.safe_period:
+            return hot
+        cold = self._tunneling(period, hot.action)
+        return cold if cold and cold.action < hot.action else hot
+
+    def crossover(self) -> tuple[float, int]:
+        """The temperature, and the order. Its period is the least of `W / (E_sph - E)`, the mean of T above E."""
+        family, top = self._family, self._summit.top.energy
+        while (len(family) < 2 or family.F[-1] < family.means.min() * top / self._unit) and family.deepen(shallow=True):
+            pass
+        if len(family) < 2:
+            raise family.refusal
+        least, period = int(family.means.argmin()), float(family.means.min())
+        if family.F[-1] < period * top / self._unit and not family.stays_above(period):
+            at_rest = self._decay.solution.F * self._unit / top
+            least, period = (-1, at_rest) if at_rest < period else (least, period)
+        if least == 0:
+            return 1 / self._summit.period, 2
+        for _ in range(2):  # Newton's method, since the action's slope is E
+            if not (cold := self._tunneling(period, math.inf)) or cold.energy > (1 - 1e-3) * top:
+                break
+            period = (cold.action * self._unit - cold.energy * period) / (top - cold.energy)
+        return 1 / min(period, self._summit.period), 1
+
+    @cached_property
+    def _family(self) -> Instantons:
+        return Instantons(working_lattices(self._lattices), self._summit.period)
+
+    @cached_property
+    def _outcome_at_rest(self) -> Decay | NoSolution:
+        try:
+            found = at_no_energy(self._lattices, self._summit.record)
+        except InputError as error:
+            return NoSolution(str(error), "convergence")
+        return refusal(found, self._lattices, refine=True) if isinstance(found, Failure) else found
+
+    @property
+    def _decay(self) -> Decay:
+        if isinstance(found := self._outcome_at_rest, NoSolution):
+            raise NoSolution(f"Tunneling from the vacuum may dominate, and its action is unknown. {found}", found.cause)
+        return found
+
+    def _tunneling(self, period: float, rival: float) -> Branch | None:
+        """The least action off the sphaleron, unless it is surely above the rival's."""
+        family = self._family
+        while not family.settles(period, rival) and not family.is_exhausted(period) and family.deepen():
+            pass
+        if len(family) < 2:
+            raise family.refusal
+        branches = [self._quantum(period, energy) for energy, action in family.least(period) if action < 1.02 * rival]
+        if not family.settles(period, rival) and (vacuum := self._vacuum(period, rival)):
+            branches.append(vacuum)
+        return min(branches, key=lambda branch: branch.action, default=None)
+
+    def _quantum(self, period: float, guess: float) -> Branch:
+        point, state, slope = self._family.refined_near(period, guess)
+        assert point.period_error is not None and point.F_error is not None
+        # What is left between its period and the one that was asked is bridged with T linear in E.
+        miss, top = period - point.period, self._summit.top.energy
+        shift = float(np.clip(miss / slope if slope < 0 else 0, -0.9 * point.energy, top - point.energy))
+        bridge = (miss - slope * shift / 2) * shift / self._unit
+        return Branch(
+            "quantum",
+            point.F + point.energy * period / self._unit + bridge,
+            point.F_error + abs(bridge) / 2 + abs(shift) * point.period_error / self._unit,
+            point.energy + shift,
+            point.checks,
+            point.notes,
+            self._heated(lambda other: change_of_action(state, other)),
+        )
+
+    def _vacuum(self, period: float, rival: float) -> Branch | None:
+        solution = self._decay.solution
+        doubt = self._family.gain_beyond(period, solution.F)
+        if solution.F - doubt > rival:
+            return None
+        if doubt > DOUBTFUL * solution.F:
+            raise self._family.refusal
+        error = (solution.F_error or 0) + doubt
+        return Branch(
+            "vacuum", solution.F, error, 0.0, solution.checks, solution.notes, self._heated(self._decay.change)
+        )
+
+    def _heated(self, change: Callable[[Model], float]) -> Callable[[float], float]:
+        return lambda temperature: change(self._summit.model.replace(temperature=temperature))

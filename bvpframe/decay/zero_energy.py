@@ -1,0 +1,133 @@
+"""Tunneling from the vacuum itself: the bounce, or the limit of the periodic instantons."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from bvpframe.bvp.resample import configuration_of
+from bvpframe.decay.sensitivity import change_of_action, change_of_energy
+from bvpframe.model.base import Model
+from bvpframe.model.plugin import call
+from bvpframe.model.system import System
+from bvpframe.refinement.refiner import Refiner, working_lattices
+from bvpframe.refinement.sphaleron import sphaleron_of
+from bvpframe.results.contour import Contour, distances
+from bvpframe.results.points import Configuration, ModelRecord, Solution, Sphaleron
+from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.search.barriers_in_a_row import in_a_row
+from bvpframe.search.instanton import descent
+from bvpframe.search.ladder import Lattices
+from bvpframe.search.periodic import COUNTABLE, LOWEST, lost
+from bvpframe.search.records import Failure
+from bvpframe.search.report import solution_of
+from bvpframe.search.route import Route
+from bvpframe.search.walker import Walker
+from bvpframe.statics.barriers import surveyed
+
+AIMS = 2e-6, 1e-4  # of E_sph T_sph: without a lattice, and with one
+TOLERABLE = 1e-3  # the same, where the instantons cannot be followed far enough for the aim
+MOST_SLICES = 40_000
+DRAWN = 100  # sites and slices of a bounce that are kept
+STATED = "F is the value that the plugin states for E = 0. It was not computed."
+AT_REST: dict[str, Any] = {"energy": 0.0, "particles": 0.0, "period": None, "theta": None, "epsilon": 0.0}
+
+
+@dataclass(frozen=True)
+class Decay:
+    solution: Solution
+    change: Callable[[Model], float]  # of F at the same fields, in a model with slightly different parameters
+
+
+def aim_for(lattices: Lattices) -> float:
+    """The error of F that is enough for a solution on BC alone, which is cheap."""
+    return AIMS[lattices.final.system.grid.is_lattice] * lattices.natural_exponent * lattices.final.scale.of("F")
+
+
+def at_no_energy(lattices: Lattices, record: ModelRecord) -> Decay | Failure:
+    """Always refined, since it is a limit anyway."""
+    model = lattices.asked
+    if euclidean := model._with_time_as_space():
+        return _bounce(euclidean, record, lattices.comm)
+    if record.zero_energy_exponent is None or not lattices.final.system.grid.is_lattice:
+        return _limit_of_instantons(working_lattices(lattices.of(model)), record)
+    stated = record.zero_energy_exponent
+    solution = Solution(
+        **AT_REST,
+        F=stated,
+        region="direct",
+        checks={},
+        notes=(STATED,),
+        model=record,
+        configuration=None,
+        diagnostics={},
+    )
+    return Decay(solution, lambda other: call(other.zero_energy_exponent) - stated)
+
+
+def _bounce(euclidean: Model, record: ModelRecord, comm: MPI.Comm) -> Decay | Failure:
+    """The sphaleron in one more dimension."""
+    found = on_first_rank(comm, lambda: sphaleron_of(surveyed(euclidean, MPI.COMM_SELF), refine=True))
+    if isinstance(found, Failure):
+        return found
+    unit = record.units.energy_scale * record.units.exponent_scale
+    configuration = _on_the_contour(found)
+    label, picture = next(iter(configuration.fields.items()))
+    solution = Solution(
+        **AT_REST,
+        F=found.energy / unit,
+        F_errors={source: error / unit for source, error in found.energy_errors.items()},
+        region="direct",
+        refined=True,
+        checks=found.checks,
+        notes=found.notes,
+        model=record,
+        configuration=configuration,
+        diagnostics={"picture": picture, "picture_label": np.array(label)},
+    )
+    return Decay(
+        solution, lambda other: change_of_energy(found, System(euclidean), other._with_time_as_space() or other) / unit
+    )
+
+
+def _on_the_contour(bounce: Sphaleron) -> Configuration:
+    """`phi(sqrt(r^2 + tau^2))` on BC."""
+    contour, reach = Contour(np.empty(0), np.full(DRAWN, 1 / DRAWN), np.empty(0)), float(bounce.positions[-1])
+    positions = np.linspace(0, reach, DRAWN + 1)
+    radii = np.hypot(positions, reach * (1 - distances(contour.euclidean))[:, None])
+    fields = {name: np.interp(radii, bounce.positions, values.real) + 0j for name, values in bounce.fields.items()}
+    zeros = dict.fromkeys(("energy", "particles", "theta", "delta", "epsilon"), 0.0)
+    return Configuration(contour=contour, positions=positions, fields=fields, period=2 * reach, **zeros)
+
+
+def _limit_of_instantons(lattices: Lattices, record: ModelRecord) -> Decay | Failure:
+    """`W(0) = W(E) + E T / (1 - p)`, where T goes as `E^-p`. The error is from the drift of p."""
+    setting, walker, unit = lattices.first, Walker(lattices), lattices.final.scale.of("F")
+    if failure := in_a_row(setting, 0.0):
+        return failure
+    remainder, error = math.nan, math.inf
+    for stop in descent(setting, LOWEST * setting.sphaleron_energy):
+        walker.record(stop)
+        if len(walker.trail) > 2 and stop.measured.initial_energy < COUNTABLE * setting.sphaleron_energy:
+            logs = np.log([(known.measured.initial_energy, known.state.period) for known in walker.trail[-3:]])
+            earlier, power = ((b[1] - a[1]) / (a[0] - b[0]) for a, b in pairwise(logs))
+            remainder = stop.measured.initial_energy * stop.state.period / (1 - power)
+            drift = abs(power - earlier) / (logs[0, 0] - logs[2, 0])
+            error = 4 * remainder * drift / (1 - power) ** 2 if power < 0.9 else math.inf
+            if error * unit < aim_for(lattices) or len(stop.state.y) > MOST_SLICES:
+                break
+    if not error < TOLERABLE * lattices.natural_exponent:
+        return lost(walker, setting, 0.0)
+    route, deepest = Route(lattices), walker.here
+    route.start_from(configuration_of(deepest.state, deepest.measured))
+    _, found = Refiner(aim_for(lattices)).refine(route, deepest.goal.targets)
+    if isinstance(found, Failure):
+        return found
+    solution = solution_of(found, lattices.of(lattices.asked).final, {"energy": 0.0})
+    errors = solution.F_errors | {"zero energy": float(error * unit)}
+    solution = replace(solution, F=float(solution.F + remainder * unit), F_errors=errors)
+    return Decay(solution, lambda other: change_of_action(found.stop.state, other))

@@ -1,0 +1,1 @@
+"""The continuum limit of a result, and its errors."""

@@ -1,0 +1,182 @@
+"""The limit of a point from its base lattice. The box, the spacing and the time step add nearly independent errors.
+
+So each is varied alone, where that is cheap, and the largest is worked on until all are small.
+"""
+
+import logging
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.observables import Observables
+from bvpframe.bvp.state import Targets
+from bvpframe.errors import InputError
+from bvpframe.model.base import LatticeModel, Model
+from bvpframe.refinement import richardson
+from bvpframe.refinement.lattice_series import Family, work
+from bvpframe.search.records import Arrival, Failure
+from bvpframe.search.regulator import Effort
+from bvpframe.search.route import Route
+from bvpframe.search.solve_point import resumed
+
+SLOPES = 150  # times the aim for W: the relative error that is enough for T and theta
+AFFORDABLE = 1e8  # over the aim: the most work of one factorisation
+CROSS = 0.02  # of the corrections that are measured with the regulator on
+NEARBY = 0.03  # relative: a lattice's own last point is then a better start than this point on another lattice
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The point on one lattice. Other lattices than the base halve epsilon once at most, and take the rest from it."""
+
+    route: Route
+    arrival: Arrival
+    values: Array
+    halving: Array | float = 0  # how far that one halving moved the values, beyond what it does on the base
+
+    @property
+    def model(self) -> Model:
+        return self.route.lattices.model
+
+
+class Study:
+    """`aim` is the error of W that is enough, over E_sph T_sph. `known` keeps the route of each lattice."""
+
+    def __init__(self, route: Route, found: Arrival, targets: Targets, aim: float, known: dict[str, Route]) -> None:
+        self._base, self._targets = Sample(route, found, np.array(astuple(found.values))), targets
+        self._aim, self._known, self._family = aim, known, Family(found.stop)
+        self._series: dict[str, list[Sample]] = {source: [] for source in self._family.sources}
+        self._open = list(self._series) if found.region != "allowed" else []
+        self.notes: list[str] = []
+        _announce("base", self._base)
+
+    def run(self) -> None:
+        while source := self._neediest():
+            series = self._series[source]
+            model = self._family.member(source, len(series))
+            if model is None or (len(series) > 1 and work(model, self._base.arrival.stop) > AFFORDABLE / self._aim):
+                self._open.remove(source)
+            elif model == self._base.model:
+                series.append(self._base)
+            elif sample := self._sample(source, model, series[-1] if series else self._base):
+                series.append(sample)
+                _announce(source, sample)
+            elif self._family.retry(source, len(series)):
+                series.clear()
+            else:
+                self._open.remove(source)
+
+    def result(self) -> Arrival:
+        """With the fields of the largest box, and the worst checks of the best lattice of each series."""
+        base, (change, errors) = self._base.arrival, self._estimate()
+        values = Observables(*(self._base.values + change).tolist())
+        ends = [series[-1].arrival.stop for series in self._series.values() if series] or [base.stop]
+        worst = {
+            name: max((stop.checks[name] for stop in ends if name in stop.checks), key=lambda c: c.value / c.limit)
+            for name in dict.fromkeys(name for stop in ends for name in stop.checks)
+        }
+        guessed = [source for source, series in self._series.items() if len(series) < 2 and base.region != "allowed"]
+        notes = [f"The error from the {source} is only estimated, from one lattice." for source in guessed]
+        return replace(
+            base,
+            values=replace(values, exponent=max(values.exponent, 0)),
+            stop=replace(ends[0], checks=worst),
+            errors={source: Observables(*error.tolist()) for source, error in errors.items()},
+            refined=True,
+            notes=(*base.notes, *self.notes, *notes),
+        )
+
+    def _neediest(self) -> str | None:
+        if unmeasured := [source for source in self._open[::-1] if len(self._series[source]) < 2]:
+            return unmeasured[0]
+        (change, errors), setting = self._estimate(), self._base.arrival.stop.setting
+        period, theta, _ = np.abs(self._base.values + change)[-3:]
+        # T and theta may be small, and then need no more than a share of their natural sizes.
+        slopes = SLOPES * max(period, 0.005 * setting.sphaleron_period), SLOPES * max(theta, 1)
+        aims = self._aim * np.array([*slopes, self._base.route.lattices.natural_exponent])
+        shares = {source: error[-3:] / aims for source, error in errors.items()}
+        over = np.sum([*shares.values()], axis=0) > 1
+        needs = {}
+        for source in self._open:  # it is not worth lowering far below an error that can no longer be lowered
+            stuck = np.sum([0 * aims, *(share for other, share in shares.items() if other not in self._open)], axis=0)
+            needs[source] = float((shares[source] * over * (shares[source] > np.maximum(0.15, stuck / 4))).max())
+        return max((source for source in needs if needs[source]), key=needs.__getitem__, default=None)
+
+    def _estimate(self) -> tuple[Array, dict[str, Array]]:
+        """What to add to the base's values, and the errors by source."""
+        base, family, zero = self._base.arrival, self._family, 0 * np.nan_to_num(self._base.values)
+        parts = {source: (zero, family.first_guess(source) * (base.region != "allowed")) for source in self._series}
+        rows = {source: np.array([sample.values for sample in series]) for source, series in self._series.items()}
+        steps = {
+            source: np.array([sample.arrival.stop.setting.schedule.step for sample in series])
+            for source, series in self._series.items()
+        }
+        time = family.sources[-1]
+        if len(rows[time]) > 1:
+            parts[time] = richardson.in_time(steps[time], rows[time])
+        if time != "spacing" and len(rows["spacing"]) > 1:  # a finer lattice may have had shorter time steps too
+            shorter = np.outer(1 - (steps["spacing"] / steps["spacing"][0]) ** 2, parts[time][0])
+            spacings = np.array([1 / sample.model.parameters["sites"] for sample in self._series["spacing"]])
+            parts["spacing"] = richardson.in_spacing(spacings, rows["spacing"] - shorter, family.order)
+        if len(rows.get("box", ())) > 1:
+            change, error = richardson.in_box(rows["box"])
+            parts["box"] = change, error + family.box_doubt * np.abs(change)
+        errors = {source: error for source, (_, error) in parts.items()} | {"regulator": zero}
+        errors |= {source: np.array(astuple(error)) for source, error in base.errors.items()}
+        for source, series in self._series.items() if base.rungs and "box" in parts else ():
+            moved = series[-1].halving - series[0].halving if series else 0
+            errors["regulator"] = errors["regulator"] + np.abs(moved) / 3 + CROSS * np.abs(parts[source][0])
+        return np.sum([change for change, _ in parts.values()], axis=0), {
+            k: np.nan_to_num(v) for k, v in errors.items()
+        }
+
+    def _sample(self, source: str, model: Model, neighbour: Sample) -> Sample | None:
+        base, route = self._base.arrival, self._known.pop(repr(model), None)
+        shared = len(base.rungs) > 1 and isinstance(model, LatticeModel)
+        try:
+            if not route or not self._is_near(route):
+                route = resumed(neighbour.route, model, neighbour.route.latest.here, is_comparing=True)
+            route.effort = Effort(0, source == "box") if shared else self._base.route.effort
+            found = route.reach(self._targets)
+        except (InputError, MemoryError) as limit:
+            self.notes.append(f"The {source} was not refined further. {str(limit) or 'Memory ran out.'}")
+            return None
+        if isinstance(found, Failure):
+            logger.info("a lattice for the %s failed (%s)", source, found.name)
+            return None
+        for walker in (route.direct, route.regulated):
+            walker.trail = walker.trail[-2:]
+        self._known[repr(model)] = route
+        if not shared or not found.rungs:
+            return Sample(route, found, np.array(astuple(found.values)))
+        gaps = [
+            np.subtract(astuple(values), astuple(_nearest(base.rungs, epsilon)))
+            for epsilon, values in found.rungs.items()
+        ]
+        halving = 2 * (gaps[-1] - gaps[0])
+        return Sample(route, found, self._base.values + gaps[0] + halving, halving)
+
+    def _is_near(self, route: Route) -> bool:
+        measured = route.latest.here.measured
+        return all(abs(getattr(measured, name) - value) <= NEARBY * abs(value) for name, value in self._targets.items())
+
+
+def _nearest(rungs: dict[float, Observables], epsilon: float) -> Observables:
+    return rungs[min(rungs, key=lambda known: abs(np.log(known / epsilon)))]
+
+
+def _announce(source: str, sample: Sample) -> None:
+    setting, values = sample.arrival.stop.setting, Observables(*sample.values)
+    lattice: dict[str, object] = {
+        name: sample.model.parameters[name] for name in ("sites", "box") if name in sample.model.parameters
+    }
+    row: dict[str, object] = {"varied": source, **lattice, "time step": setting.schedule.step * setting.scale.time}
+    row |= {
+        "F": values.exponent * setting.scale.of("F"),
+        "T": values.period * setting.scale.time,
+        "theta": values.theta,
+    }
+    logger.info("%s", ", ".join(f"{name} {value}" for name, value in row.items()), extra={"row": row})

@@ -1,0 +1,162 @@
+"""What a solve returns. These are plain data, in the model's units, and hold no code of the model."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from bvpframe.arrays import Array
+from bvpframe.model.declarations import Units
+from bvpframe.results.contour import Contour
+
+MaybeNone = Any  # as in typeshed: None only in cases that the caller has asked for, so it need not always test
+
+OCCASIONAL = ("plateau_energy", "notes")  # keys that the JSON has only where there is something to say
+CHECK_MEANINGS = {
+    "outcome": "share of late times spent on the wrong side of the barrier",
+    "residual": "residual of the equations, or relative miss of a target",
+    "energy": "relative gap between the two exact energies",
+    "resolution": "estimated error of F from the lattice spacing",
+    "linearity": "relative gap between the linear and the exact energy",
+    "gauss": "largest violation of Gauss' law, at A and at the end",
+    "delta": "phase mismatch of the incoming waves",
+    "box": "estimated error of the energy from the box",
+    "spacing": "estimated error of the energy from the lattice spacing",
+    "ramp": "change of F when the interaction is switched on half as fast",
+    "passage": "share of late times for which a real trajectory has not got through",
+    "range": "distance by which the fields leave a fitted table, over half its width",
+    "fit": "relative error of a fitted table where the fields go, real or complex",
+    "regulator": "energy that the regulator holds at the end, relative to E",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """A measure of what is wrong with a solution, and the most that is accepted."""
+
+    value: float
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.value <= self.limit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """The exponent at one place in the (E, N) plane."""
+
+    energy: float
+    particles: float | MaybeNone  # None where no particles can be counted
+    F: float
+    period: float | MaybeNone  # None at E = 0
+    theta: float | MaybeNone  # None at N = 0
+    epsilon: float  # nonzero only where the result is left uncorrected at that strength of the regulator
+    region: str  # direct, sphaleron, plateau or allowed
+    checks: dict[str, Check]
+    F_errors: dict[str, float] = field(default_factory=dict)  # by source
+    period_error: float | None = None  # from the same sources
+    refined: bool = False  # extrapolated to the continuum, rather than the value on one lattice
+    theta_error: float | None = None
+    plateau_energy: float | None = None  # on a plateau, where it begins
+    notes: tuple[str, ...] = ()  # what a user should know of this result
+
+    @property
+    def F_error(self) -> float | None:
+        """The sum of the errors that were estimated, if any was."""
+        return sum(self.F_errors.values()) if self.F_errors else None
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        record = {
+            entry.name: getattr(self, entry.name)
+            for entry in fields(Point)
+            if "error" not in entry.name and entry.name not in OCCASIONAL
+        }
+        record["checks"] = plain_checks(self.checks)
+        errors = {
+            "F_error": self.F_error,
+            "F_errors": self.F_errors,
+            "period_error": self.period_error,
+            "theta_error": self.theta_error,
+        }
+        return (
+            record
+            | (errors if self.F_errors else {})
+            | {name: list(value) if name == "notes" else value for name in OCCASIONAL if (value := getattr(self, name))}
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelRecord:
+    """What results need to know about the model that made them."""
+
+    name: str
+    parameters: dict[str, Any]
+    units: Units
+    sphaleron_energy: float
+    zero_energy_exponent: float | None = None
+    low_energy_exponent: Array | None = field(default=None, repr=False, compare=False)  # rows E and F
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Configuration:
+    """The fields on the contour, with the parameters at which they solve the equations.
+
+    Where a result is extrapolated, this is the last solution that the extrapolation rests on.
+    """
+
+    contour: Contour
+    positions: Array  # of the sites, both boundaries included; empty for a mechanical model
+    fields: dict[str, Array]  # complex, one row per slice
+    energy: float
+    particles: float
+    period: float
+    theta: float
+    delta: float
+    epsilon: float
+
+    @property
+    def times(self) -> Array:
+        return self.contour.times(self.period)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution(Point):
+    """A checked point, with its fields and the curves that its plots show."""
+
+    model: ModelRecord
+    configuration: Configuration | None = field(repr=False)  # None where nothing had to be solved
+    diagnostics: dict[str, Array] = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sphaleron:
+    """The saddle point on top of the barrier. On a lattice, its `checks` are of the box and of the spacing."""
+
+    energy: float
+    negative_mode: float  # w_-^2
+    positions: Array = field(repr=False, compare=False)
+    fields: dict[str, Array] = field(repr=False, compare=False)
+    checks: dict[str, Check] = field(default_factory=dict)
+    energy_errors: dict[str, float] = field(default_factory=dict)  # by source, where refined
+    negative_mode_error: float | None = None
+    refined: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def energy_error(self) -> float | None:
+        return sum(self.energy_errors.values()) if self.energy_errors else None
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        names = ("energy_error", "energy_errors", "negative_mode_error", "refined")
+        optional = {name: getattr(self, name) for name in names if self.refined}
+        optional |= {
+            name: value for name, value in (("checks", plain_checks(self.checks)), ("notes", list(self.notes))) if value
+        }
+        return {"energy": self.energy, "negative_mode": self.negative_mode} | optional
+
+
+def plain_checks(checks: dict[str, Check]) -> dict[str, Any]:
+    return {
+        name: {"value": check.value, "limit": check.limit, "passed": check.passed} for name, check in checks.items()
+    }

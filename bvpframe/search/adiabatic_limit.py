@@ -1,0 +1,86 @@
+"""Removing what helped on the way: the seed that broke a symmetry, and the haste of the ramp."""
+
+from collections.abc import Callable
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.evolution import with_incoming
+from bvpframe.bvp.observables import Observables
+from bvpframe.bvp.tuning import retuned
+from bvpframe.results.points import Check
+from bvpframe.search.records import Arrival, Cause, Failure
+from bvpframe.search.walker import Walker
+
+LAST_SEED = 1e-8  # not 0, since a symmetry may leave a family of solutions, of which it picks one
+# For a lattice and for a mechanical model: the error that is enough, over E_sph T_sph, and the most growth of the ramp.
+LATTICE_EFFORT, MECHANICAL_EFFORT = (1e-4, 16), (2e-5, 64)
+RAMP_LIMIT = 4e-3  # of E_sph T_sph
+
+
+def unaided(start: Walker, conclude: Callable[[Walker], Arrival | Failure]) -> Arrival | Failure:
+    """What `conclude` makes of the point once its aids are removed. `start` keeps them, for the way to the next."""
+    aided = start.here.state.seed or start.here.state.contour.ramp
+    walker = start.branch() if aided else start
+    errors = remove_seed(walker) or slow_ramp(walker)
+    found = errors if isinstance(errors, Failure) else conclude(walker)
+    if isinstance(found, Failure) or isinstance(errors, Failure):
+        return found
+    if errors:
+        unit, limit = found.stop.setting.scale.of("F"), RAMP_LIMIT * walker.lattices.natural_exponent
+        found.stop.checks["ramp"] = Check(errors["ramp"].exponent * unit, limit * unit)
+    return replace(found, errors=errors | found.errors)
+
+
+def remove_seed(walker: Walker) -> Failure | None:
+    return walker.set_strength("seed", LAST_SEED) if walker.here.state.seed > LAST_SEED else None
+
+
+def slow_ramp(walker: Walker) -> dict[str, Observables] | Failure:
+    """Double the ramp until the result stands still. Returns its error, by source."""
+    if not walker.here.state.contour.ramp:
+        return {}
+    schedule, natural = walker.here.setting.schedule, walker.lattices.natural_exponent
+    aim, longest = LATTICE_EFFORT if walker.here.state.system.grid.is_lattice else MECHANICAL_EFFORT
+    if failure := walker.converge():
+        return failure
+    values, errors = [astuple(walker.here.measured)], None
+    while walker.here.state.contour.ramp_length < 0.9 * longest * schedule.first_ramp and _doubled(walker):
+        values.append(astuple(walker.here.measured))
+        errors = _errors(np.abs(np.diff(values, axis=0)))
+        if _size(errors, walker.here.measured) < aim * natural:
+            break
+    if errors is None or _size(errors, walker.here.measured) > RAMP_LIMIT * natural:
+        return walker.failure(Cause.NOT_ADIABATIC)
+    return {"ramp": errors}
+
+
+def _doubled(walker: Walker) -> bool:
+    before = walker.here
+    setting, state, contour = before.setting, before.state, before.state.contour
+    schedule, clear = setting.schedule, contour.incoming[contour.ramp :]
+    if contour.is_lifted:
+        setting, state = retuned(
+            setting, state, schedule.ramp(min(2 * contour.ramp_length, 8 * schedule.first_ramp), schedule.step)
+        )
+    rising = schedule.ramp(2 * contour.ramp_length, clear[0].real)
+    longer = with_incoming(state, np.r_[rising, clear], len(rising), len(clear))
+    if walker.settle(setting, longer, before.goal) or walker.converge():
+        walker.trail = [before]
+    return walker.here is not before
+
+
+def _errors(changes: Array) -> Observables:
+    """The result swings about its limit, so a change can be small by accident, and the one before counts too.
+
+    Near a resonance the changes hardly shrink, and several more of their size may be to come.
+    """
+    shrinks = len(changes) > 1 and changes[-1, -1] < changes[-2, -1] / 2
+    earlier = changes[-2] / 4 if len(changes) > 1 else 0
+    return Observables(*np.maximum((1 if shrinks else 3) * changes[-1], earlier).tolist())
+
+
+def _size(errors: Observables, values: Observables) -> float:
+    """As an action. F is stationary in the other quantities, so they may move further."""
+    return max(errors.exponent, errors.particles, abs(errors.theta * values.particles) / 30)

@@ -1,0 +1,92 @@
+"""The sequence of lattices that leads to a model's own: a cheap one first, then its spacing, then its box."""
+
+import math
+from contextlib import suppress
+from functools import cached_property
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.workspace import Workspace
+from bvpframe.errors import InputError
+from bvpframe.model.base import LatticeModel, Model
+from bvpframe.model.grid import order_of
+from bvpframe.model.system import declared_fields, stated_fields
+
+COARSENING = 2  # of the model's default spacing
+COARSE_PREFIX = "coarse_"
+
+
+class Lattices:
+    """The settings are made when first needed. The last is the model's own."""
+
+    def __init__(
+        self, model: Model, workspace: Workspace, asked: Model | None = None, near: Array | None = None
+    ) -> None:
+        self._near = near  # a guess at the sphaleron of the model's own lattice
+        self.asked = asked or model  # as the user gave it
+        self.model, self.workspace, self.comm = model, workspace, workspace.comm
+        self._models = [*_stepping_stones(model), model]
+        self._settings: dict[int, Setting] = {}
+        self._others: dict[str, Lattices] = {repr(model): self}
+        self.is_provisional = False  # the last of them may be replaced by a finer one
+
+    @cached_property
+    def first(self) -> Setting:
+        """The coarsest on which the model has a sphaleron to start from."""
+        for level in range(len(self._models) - 1):
+            with suppress(InputError):
+                if self._at(level).swing.any():
+                    return self._at(level)
+        return self.final
+
+    @property
+    def final(self) -> Setting:
+        return self._at(len(self._models) - 1)
+
+    @property
+    def natural_exponent(self) -> float:
+        """E_sph T_sph, which sets the size of W."""
+        return self.first.sphaleron_energy * self.first.sphaleron_period
+
+    def after(self, model: Model) -> Setting | None:
+        level = self._models.index(model) + 1
+        return self._at(level) if level < len(self._models) else None
+
+    def of(self, model: Model) -> "Lattices":
+        """Those of the same model with other lattice parameters. They are kept for the next point."""
+        other = self._others.setdefault(repr(model), Lattices(model, self.workspace, self.asked))
+        other._others = self._others
+        return other
+
+    def _at(self, level: int) -> Setting:
+        if level not in self._settings:
+            model, is_final = self._models[level], level == len(self._models) - 1
+            self._settings[level] = Setting(
+                model, self.workspace, "" if is_final else COARSE_PREFIX, self._near if is_final else None
+            )
+        return self._settings[level]
+
+
+def in_box(model: LatticeModel, box: float) -> LatticeModel:
+    """The model in another box, at the same spacing."""
+    return model.replace(box=box, sites=max(4, round(model.links_within(box))))
+
+
+def _stepping_stones(model: Model) -> list[Model]:
+    if not isinstance(model, LatticeModel):
+        return []
+    usual_box, usual_sites = model._usual
+    boxed = in_box(model, usual_box) if model.box > usual_box else model
+    if stated_fields(boxed) != stated_fields(model):  # the sphaleron moves with the box, as in its middle
+        boxed = model
+    outer_spacing = boxed.spacing * boxed.grading
+    order, growth = order_of(model, declared_fields(model)), 2 if model.lattice_order == 2 else 1.5
+    coarsening = COARSENING * (order / type(model).lattice_order) ** 0.37
+    sites = round(boxed.sites * outer_spacing / (coarsening * usual_box / usual_sites))
+    coarse = []
+    while model.lattice_order + 2 <= sites < 0.8 * boxed.sites:
+        coarse.append(boxed.replace(sites=sites, time_resolution=1, time_grading=1))
+        sites = round(
+            sites * min(growth, math.sqrt(boxed.sites / sites)) if boxed.sites > 1.15 * growth * sites else boxed.sites
+        )
+    return [*coarse, *([boxed] if boxed != model else [])]

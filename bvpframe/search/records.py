@@ -1,0 +1,91 @@
+"""What a route deals in: the stops on its way, and its arrival or its failure."""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+from bvpframe.bvp.observables import Observables
+from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.state import Goal, State, Targets
+from bvpframe.model.base import Model
+from bvpframe.results.points import Check
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A converged state, with the goal that it solves and the checks that have been made."""
+
+    setting: Setting
+    state: State
+    goal: Goal
+    measured: Observables
+    checks: dict[str, Check] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    values: Observables
+    region: str
+    stop: Stop  # the last solution that the values rest on
+    epsilon: float = 0.0  # at which the values hold
+    errors: dict[str, Observables] = field(default_factory=dict)  # by source
+    margin: float | None = None  # positive where tunneling is suppressed, negative where it is classically allowed
+    rungs: dict[float, Observables] = field(default_factory=dict)  # by epsilon, with its first order removed
+    onset: tuple[float, float] | None = None  # of a plateau: the energy at which T vanishes, and its error
+    refined: bool = False
+    notes: tuple[str, ...] = ()
+
+
+class Cause(Enum):
+    """`advice` puts each into words."""
+
+    CHECK = auto()
+    STALLED = auto()
+    TURNED_BACK = auto()
+    NOT_CONVERGED = auto()
+    PERIOD_VANISHES = auto()
+    STILL_INTERACTING = auto()
+    NEAR_SINGULARITY = auto()
+    RUNS_AWAY = auto()
+    UNREGULATED = auto()
+    NOT_ADIABATIC = auto()
+    SEVERAL_BARRIERS = auto()
+    REFLECTED = auto()
+    NO_INSTANTON = auto()
+    NO_SUCH_PERIOD = auto()
+    NO_VACUUM_BEHIND = auto()
+    ABOVE_SPHALERON = auto()
+    ALLOWED = auto()
+    POOR_SPHALERON = auto()
+    UNCHECKED_SPHALERON = auto()
+    OFF_THE_TABLE = auto()
+    NEVER_DIRECT = auto()
+    ALWAYS_ALLOWED = auto()
+    NO_BOUNDARY = auto()
+    NO_LEVEL = auto()
+
+
+_NAMES = {
+    Cause.PERIOD_VANISHES: "period",
+    Cause.STILL_INTERACTING: "linearity",
+    Cause.NOT_ADIABATIC: "ramp",
+    Cause.SEVERAL_BARRIERS: "barriers",
+    Cause.REFLECTED: "barriers",
+    Cause.RUNS_AWAY: "outcome",
+    Cause.UNREGULATED: "outcome",
+}
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: Cause
+    model: Model  # on the lattice where it happened
+    at: Stop | None = None  # the state that failed its check, or the last one reached
+    heading: Targets = field(default_factory=dict)
+    check: str | None = None
+    facts: tuple[Any, ...] = ()  # whatever else its sentence needs
+
+    @property
+    def name(self) -> str:
+        """`NoSolution.cause`."""
+        return self.check or _NAMES.get(self.cause, "convergence")

@@ -1,0 +1,122 @@
+"""A failure in words: what went wrong and where, and a remedy only if we know one that fits the model and the flags."""
+
+import math
+
+from bvpframe.bvp.checks import OF_RESOLUTION
+from bvpframe.bvp.targets import SYMBOLS, describe, values_of
+from bvpframe.errors import NoSolution
+from bvpframe.model.base import LatticeModel
+from bvpframe.model.fits import table_advice
+from bvpframe.results.points import CHECK_MEANINGS
+from bvpframe.runtime.options import solver_options
+from bvpframe.search.ladder import Lattices
+from bvpframe.search.records import Cause, Failure
+from bvpframe.search.recovery import finer_lattice_for
+
+FINDINGS = {
+    Cause.STALLED: "Continuation stalled at {reached}, on the way to {heading}.",
+    Cause.TURNED_BACK: "The solutions turn back before {heading}. They were followed past the fold to {reached}.",
+    Cause.NOT_CONVERGED: "Newton did not converge at {heading}.",
+    Cause.PERIOD_VANISHES: "The period T falls to zero just beyond {reached}, on the way to {heading}. There more "
+    "energy has stopped helping: F is at its least for this N.",
+    Cause.STILL_INTERACTING: "At {reached} the free coordinate does not get clear of the barrier, however long AB is.",
+    Cause.NEAR_SINGULARITY: "At {reached}, on the way to {heading}, singularities in complex time close in on AB.",
+    Cause.RUNS_AWAY: "The fields blow up after tunneling, so the regulator cannot be used.",
+    Cause.UNREGULATED: "The direct solutions end near {reached}. Above the line E_1(N) the system tunnels onto the "
+    "sphaleron, and without a regulator the solution ends in the wrong vacuum.",
+    Cause.NOT_ADIABATIC: "At {reached} the result does not settle as the interaction is switched on more slowly. The "
+    "motion before tunneling is chaotic or near a resonance, and there may be no single answer at this N.",
+    Cause.REFLECTED: "At {heading} a real trajectory over the sphaleron is turned back by another barrier, at {0}. Put "
+    "the `sphaleron` guess on that one, or `beyond` past it.",
+    Cause.NO_SUCH_PERIOD: "No periodic instanton was found with {heading}. Those that were followed from the sphaleron "
+    "have T from {0:.5g} to {1:.5g}. At a shorter period the sphaleron dominates, and at a longer one the vacuum; "
+    "`thermal` gives the rate at any temperature.",
+    Cause.NO_VACUUM_BEHIND: "At {reached} the fields blow up on the near side of the barrier. Check that tunneled() "
+    "is true beyond the barrier and false near the vacuum.",
+    Cause.NO_INSTANTON: "The periodic instantons could not be followed from the sphaleron down to {heading}.",
+    Cause.ABOVE_SPHALERON: "Periodic instantons (theta = 0) exist only below the sphaleron, at {top}. Lower E.",
+    Cause.ALLOWED: "The transition is classically allowed there, with T = theta = 0. Give energy and particles.",
+    Cause.POOR_SPHALERON: "The {0} check failed: the sphaleron's energy on this lattice is {1:.5g}, and the {0} moves "
+    "it by about {2:.2g}, which is more than {3:.0%}. Try --refine, which extrapolates that away.",
+    Cause.OFF_THE_TABLE: "At the sphaleron the {0} check failed: the {1} is {2.value:.2g}, above {2.limit:.2g}.",
+    Cause.UNCHECKED_SPHALERON: "The sphaleron was not found again with another {0}, so it cannot be checked.",
+    Cause.NEVER_DIRECT: "No state with this many particles tunnels directly, so E_1(N) does not exist. Lower N.",
+    Cause.ALWAYS_ALLOWED: "With this many particles the transition is allowed from the sphaleron's energy on. Lower N.",
+    Cause.NO_BOUNDARY: "The boundary lies beyond {heading}, where the search for it ends.",
+    Cause.NO_LEVEL: "No particle number gives {heading}. The nearest solution has {reached}.",
+}
+OF_THE_SPHALERON = (Cause.POOR_SPHALERON, Cause.UNCHECKED_SPHALERON, Cause.OFF_THE_TABLE)
+TABLE_REMEDIES = {
+    "range": "Give fitted() a table that reaches further.",
+    "fit": "Give fitted() more rows and more digits, or write the potential as a formula.",
+}
+TOO_MANY_PARTICLES = (
+    "The state has more particles than the periodic instanton (theta < 0), and such solutions turn singular before "
+    "the kinematic limit. Lower N or raise E; the least F at this E is at theta = 0."
+)
+
+
+def refusal(failure: Failure, lattices: Lattices | None = None, refine: bool = False) -> NoSolution:
+    """Collective. A failure that has no place in time needs no `lattices`."""
+    if lattices is None or failure.cause in OF_THE_SPHALERON:
+        finding = FINDINGS[failure.cause].format(*failure.facts)
+        return NoSolution(f"{finding} {TABLE_REMEDIES.get(failure.name, '')}".strip(), failure.name)
+    return NoSolution(f"{_finding(failure, lattices)} {_remedy(failure, lattices, refine)}".strip(), failure.name)
+
+
+def _finding(failure: Failure, lattices: Lattices) -> str:
+    scale, stop, name = lattices.final.scale, failure.at, failure.check
+    reached = describe(values_of(stop.measured, tuple(SYMBOLS)), scale) if stop else ""
+    if failure.cause is Cause.SEVERAL_BARRIERS:
+        each = [place + (f", with F = {w * scale.of('F'):.5g}" if w else "") for place, w in failure.facts]
+        return (
+            f"At {describe(failure.heading, scale)}, {len(each)} barriers stand in a row: {'; '.join(each)}. Each F is "
+            "that of its own periodic instanton. Together they have no single exponent: it is the sum between the "
+            "resonances of the well that they enclose, and less on them."
+        )
+    if name == "outcome":
+        return (
+            f"At {reached} the outcome check failed: the solution ends in the wrong vacuum, on the side of its start."
+        )
+    if name == "range":
+        return f"At {reached} the range check failed: the fields leave the range of a fitted table."
+    if stop and name:
+        value, limit = stop.checks[name].value, stop.checks[name].limit
+        return f"At {reached} the {name} check failed: the {CHECK_MEANINGS[name]} is {value:.2g}, above {limit:.2g}."
+    top = describe({"energy": lattices.final.sphaleron_energy}, scale)
+    return FINDINGS[failure.cause].format(
+        *failure.facts, reached=reached, heading=describe(failure.heading, scale), top=top
+    )
+
+
+def _remedy(failure: Failure, lattices: Lattices, refine: bool) -> str:
+    model, stop = failure.model, failure.at
+    if failure.cause is Cause.UNREGULATED:
+        return "Leave out --epsilon 0." if lattices.final.system.regulator else "This model has none."
+    if failure.check in TABLE_REMEDIES:
+        return TABLE_REMEDIES[failure.check]
+    if stop and stop.measured.theta < -1e-3 and failure.name not in ("outcome", "ramp"):
+        return TOO_MANY_PARTICLES
+    if failure.name in ("convergence", "residual", "gauss") and (options := solver_options()):
+        return f"Try it without the PETSc options {' '.join(options)}."
+    if failure.cause in (Cause.STALLED, Cause.TURNED_BACK) and "period" in failure.heading:
+        return "T may never take that value. Ask for an energy in its place."
+    if failure.name == "convergence" and lattices.final.system.fits:
+        return table_advice(fit for fit, _ in lattices.final.system.fits).strip()
+    if failure.check == "regulator":
+        return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
+    if refine or not stop or not failure.check:
+        return ""
+    if not isinstance(model, LatticeModel):
+        if failure.check != "energy" or lattices.asked.time_resolution == 1:
+            return ""
+        check = stop.checks["energy"]
+        needed = math.ceil(1.5 * model.time_resolution * math.sqrt(check.value / check.limit))
+        return f"The time steps are too coarse. Try --set time_resolution={needed}, or --refine."
+    if failure.check in OF_RESOLUTION:
+        finer = finer_lattice_for(stop, lattices)
+        grading = f" --set grading={finer.grading:g}" if finer.grading > 1 else ""
+        return f"The lattice is too coarse. Try --set sites={finer.sites}{grading}, or --refine, which chooses for you."
+    if failure.check in ("linearity", "delta"):
+        return "The incoming wave is not yet free at A. Try --refine, which enlarges the box."
+    return ""

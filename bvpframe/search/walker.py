@@ -1,0 +1,233 @@
+"""A solution that is led from goal to goal on one lattice, while its checks are watched.
+
+Every move returns its failure, or None, so that `first() or second()` runs moves in turn until one fails.
+"""
+
+import logging
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.checks import OF_RESOLUTION, OF_TABLES, residual
+from bvpframe.bvp.evolution import with_outgoing
+from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.state import Goal, State, Targets
+from bvpframe.bvp.steering import local_rates
+from bvpframe.bvp.targets import SYMBOLS, describe, solvable, values_of
+from bvpframe.continuation.steps import End
+from bvpframe.model.base import LatticeModel
+from bvpframe.results.contour import even_steps
+from bvpframe.results.points import Check
+from bvpframe.runtime.profiling import logged
+from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.search.homotopy import History, Path, Via, relax
+from bvpframe.search.ladder import Lattices
+from bvpframe.search.records import Cause, Failure, Stop
+
+FIRST_CHANGE = 0.12  # relative, in a continuation's first step
+SAFELY_BELOW = 0.95  # of the sphaleron's energy: below it a solution cannot have turned to the wrong vacuum
+HOPELESS = 1.3  # times the limit of a check of resolution: going on would waste time
+TIME_FOR_FINER = 0.3  # the same on a lattice that only leads to a finer one, while the jump is still easy
+CALM = 4.0  # the stress up to which a straight AB will do
+TRAIL = 8
+
+logger = logging.getLogger(__name__)
+
+
+class Walker:
+    def __init__(self, lattices: Lattices, trail: Iterable[Stop] = (), steers: bool = False) -> None:
+        self.lattices, self.trail = lattices, list(trail)
+        self.safe = self.trail[-1] if self.trail else None  # the last stop that is safely below the sphaleron
+        self.steers, self.tolerated = steers, 0.0 if steers else CALM
+
+    @property
+    def here(self) -> Stop:
+        return self.trail[-1]
+
+    def stress(self) -> float:
+        """The largest local rate on AB, over the fastest of the vacuum and the sphaleron."""
+        setting, state = self.here.setting, self.here.state
+        if state.system.grid.is_lattice or not state.contour.b or not state.modes.count:
+            return 0.0
+        return setting.comm.bcast(
+            float(local_rates(state).max()) / max(setting.decay_rate, state.modes.frequencies[-1])
+        )
+
+    def branch(self) -> "Walker":
+        return Walker(self.lattices, self.trail, self.steers)
+
+    def failure(self, cause: Cause, heading: Targets | None = None) -> Failure:
+        return Failure(cause, self.here.setting.model, self.here, heading or self.here.goal.targets)
+
+    def record(self, stop: Stop) -> Failure | None:
+        self.trail, model = [*self.trail[1 - TRAIL :], stop], stop.setting.model
+        if not self.safe or stop.measured.energy < SAFELY_BELOW * self.lattices.first.sphaleron_energy:
+            self.safe = stop
+        lattice = f"{model.sites} sites: " if isinstance(model, LatticeModel) else ""
+        regulator = (
+            f", epsilon = {stop.state.epsilon * stop.setting.scale.of('epsilon'):.3g}" if stop.state.epsilon else ""
+        )
+        place = describe(values_of(stop.measured, tuple(SYMBOLS)) | {"F": stop.measured.exponent}, stop.setting.scale)
+        logger.info("%s%s%s", lattice, place, regulator)
+        return None
+
+    def settle(self, setting: Setting, guess: State | None, goal: Goal, via: Via | None = None) -> Failure | None:
+        """Stand on the solution that is near a guess, or that the guess becomes as the model changes `via` others."""
+        if guess and (
+            state := Path(setting, [(0.0, guess)], lambda _: goal, 1.0, via).last()
+            if via
+            else relax(setting, guess, goal)
+        ):
+            return self.record(Stop(setting, state, goal, setting.measure(state)))
+        return Failure(Cause.NOT_CONVERGED, setting.model, None, goal.targets)
+
+    def walk(self, targets: Targets) -> Failure | None:
+        """Continue to `targets`, along a path that is straight in `_coordinates`."""
+        here, targets = self.here, solvable(targets)
+        start = here.goal.targets if here.goal.targets.keys() == targets.keys() else values_of(here.measured, targets)
+        origin, end = _coordinates(start), _coordinates(targets)
+        length = float(np.linalg.norm(end - origin))
+        if length < 1e-12 and start == here.goal.targets:
+            interacts = here.setting.still_interacts(here.state, here.measured)
+            return self.failure(Cause.STILL_INTERACTING) if interacts else None
+
+        def goal_at(s: float) -> Goal:
+            between = {name: _between(name, start[name], targets[name], s) for name in targets}
+            return replace(here.goal, targets=targets if s == 1 else between)
+
+        history = self._history(targets, origin, end)
+        step = max(1.5 * -history[-2][0] if len(history) > 1 else 0, FIRST_CHANGE / max(length, 1e-12))
+        if (
+            here.state.seed and here.setting.is_bound and here.state.theta == 0
+        ):  # N hardly moves until the seed has grown
+            step *= 1e-4
+        return self._take(Path(here.setting, history, goal_at, step), targets, watch=True)
+
+    def set_strength(self, name: str, strength: float, beside: State | None = None) -> Failure | None:
+        """Change `epsilon` or the `seed` at fixed targets. A solution `beside` this one gives the first tangent."""
+        here, start = self.here, getattr(self.here.state, name)
+        history = [(math.log(getattr(beside, name) / start) / math.log(strength / start), beside)] if beside else []
+
+        def goal_at(s: float) -> Goal:
+            between = start * (strength / start) ** s if start * strength else (1 - s) * start + s * strength
+            changes: dict[str, Any] = {name: strength if s == 1 else between}
+            return replace(here.goal, **changes)
+
+        return self._take(Path(here.setting, [*history, (0.0, here.state)], goal_at, 1.0), here.goal.targets)
+
+    def extend_outgoing(self, length: float) -> Failure | None:
+        """Lengthen CD to `length`, if it is shorter."""
+        here, step = self.here, self.here.setting.schedule.step
+        if (missing := length - here.state.contour.outgoing.sum()) <= step:
+            return None
+        longer = with_outgoing(here.state, even_steps(missing, step))
+        return self.settle(here.setting, longer, here.goal) if longer else self.failure(Cause.RUNS_AWAY)
+
+    def check_outcome(self) -> Failure | None:
+        """Unless that has been done, or the state is safely below the sphaleron."""
+        return None if "outcome" in self.here.checks else self._wrong_vacuum(self.here, self.here.goal.targets)
+
+    def converge(self) -> Failure | None:
+        """Bring the current state to the full tolerance."""
+        here = self.here
+        with logged("Continuation"):
+            state = here.setting.newton(here.state).solve(here.state, here.goal).state
+        if state is None:
+            return self.failure(Cause.NOT_CONVERGED)
+        self.trail[-1] = Stop(here.setting, state, here.goal, here.setting.measure(state))
+        return None
+
+    def verify(self) -> Failure | None:
+        """`converge`, and make all of the checks. What is left of a seed counts as residual."""
+        if failure := self.converge():
+            return failure
+        stop, setting, state = self.here, self.here.setting, self.here.state
+        with logged("Checks"):
+            unseeded = replace(stop.goal, seed=0)
+            stop.checks["residual"] = on_first_rank(setting.comm, lambda: residual(state, unseeded, stop.measured))
+            stop.checks.update({"outcome": setting.outcome(state)} | setting.consistency(state, stop.measured))
+        # A table that has run out explains whatever else fails.
+        first = {name: stop.checks[name] for name in OF_TABLES if name in stop.checks}
+        return _failed_check(stop, stop.goal.targets, first | stop.checks)
+
+    def _take(self, path: Path, heading: Targets, watch: bool = False) -> Failure | None:
+        setting = self.here.setting
+        for state, goal in path:
+            stop = Stop(setting, state, goal, setting.measure(state))
+            if failure := (watch and self._alarm(stop, heading)) or self.record(stop):
+                return failure
+            if watch and setting.still_interacts(state, stop.measured):
+                return self.failure(Cause.STILL_INTERACTING, heading)
+            if watch and self.stress() > self.tolerated:
+                return self.failure(Cause.NEAR_SINGULARITY, heading)
+        if path.end is End.ARRIVED:
+            return None
+        # A check that was failing already, though not yet hopelessly, is the likely cause.
+        stall = self.failure(Cause.TURNED_BACK if path.end is End.TURNED_BACK else Cause.STALLED, heading)
+        failing = watch and self.here.measured.theta >= 0 and _failed_check(self.here, heading, self.here.checks)
+        return failing or stall
+
+    def _alarm(self, stop: Stop, heading: Targets) -> Failure | None:
+        """What makes it pointless to go on from a state on the way."""
+        stop.checks.update(stop.setting.consistency(stop.state, stop.measured))
+        if stop.state.seed:  # it does work on the system, so the energies differ
+            del stop.checks["energy"]
+        tolerance = (
+            HOPELESS
+            if stop.setting.model == self.lattices.model and not self.lattices.is_provisional
+            else TIME_FOR_FINER
+        )
+        watched = {name: check for name, check in stop.checks.items() if name in OF_TABLES} | {
+            name: Check(c.value, tolerance * c.limit) for name, c in stop.checks.items() if name in OF_RESOLUTION
+        }
+        if failure := _failed_check(stop, heading, watched):
+            return failure
+        # In a well, more energy at fixed N can mean fewer quanta in the mode that tunnels, and so T < 0.
+        if stop.measured.period <= 0 and not (
+            stop.setting.is_bound and stop.measured.energy < stop.setting.sphaleron_energy
+        ):
+            return self.failure(Cause.PERIOD_VANISHES, heading)
+        return self._wrong_vacuum(stop, heading)
+
+    def _wrong_vacuum(self, stop: Stop, heading: Targets) -> Failure | None:
+        if (
+            stop.state.epsilon
+            or not stop.state.contour.b
+            or stop.measured.energy <= SAFELY_BELOW * self.lattices.first.sphaleron_energy
+        ):
+            return None
+        stop.checks["outcome"] = stop.setting.outcome(stop.state)
+        return _failed_check(stop, heading, {"outcome": stop.checks["outcome"]})
+
+    def _history(self, targets: Targets, origin: Array, end: Array) -> History:
+        """The states just behind that lie on the same straight path, which give the predictor a start."""
+        here, direction = self.here.state, end - origin
+        history = [(0.0, here)]
+        for stop in self.trail[-2:-4:-1]:
+            same_problem = stop.state.contour is here.contour and stop.state.epsilon == here.epsilon
+            if not same_problem or stop.goal.targets.keys() != targets.keys() or not direction.any():
+                break
+            offset = _coordinates(stop.goal.targets) - origin
+            s = float(offset @ direction / (direction @ direction))
+            if s > history[0][0] - 1e-3 or np.linalg.norm(offset - s * direction) > 1e-9:
+                break
+            history.insert(0, (s, stop.state))
+        return history
+
+
+def _failed_check(stop: Stop, heading: Targets, checks: dict[str, Check]) -> Failure | None:
+    name = next((name for name, check in checks.items() if not check.passed), None)
+    return Failure(Cause.CHECK, stop.setting.model, stop, heading, name) if name else None
+
+
+def _coordinates(targets: Targets) -> Array:
+    """Paths are straight in these: theta / 4, and the logarithms of the rest."""
+    return np.array([value / 4 if name == "theta" else math.log(value) for name, value in sorted(targets.items())])
+
+
+def _between(name: str, start: float, end: float, s: float) -> float:
+    return start + s * (end - start) if name == "theta" else start * (end / start) ** s

@@ -1,0 +1,141 @@
+"""What can be learnt of a model without time: its vacuum, its barriers, its natural units, and what it lacks."""
+
+import numpy as np
+from mpi4py import MPI
+
+from bvpframe.arrays import Array
+from bvpframe.errors import InputError
+from bvpframe.model.base import Model
+from bvpframe.model.memory import require_memory
+from bvpframe.model.plugin import location
+from bvpframe.model.sanity import require_quiet_regulator, require_symmetries
+from bvpframe.model.scale import Scale
+from bvpframe.model.stock_terms import Bump, Quadratic
+from bvpframe.model.system import System
+from bvpframe.statics.modes import require_stable_vacuum
+from bvpframe.statics.paths import barriers_of, sides_of
+from bvpframe.statics.saddle import Saddle, saddle_near
+from bvpframe.statics.vacuum import describe_place, polished, require_nearly_exact, where_it_went
+
+# A plugin's own unit is kept if it is within this factor of the natural one. A field's sphaleron has more leeway, as it
+# spreads its energy over many variables.
+MECHANICAL_LEEWAY, LATTICE_LEEWAY = 4.0, 32.0
+
+
+class Terrain:
+    """`system` has its exact vacuum and the plugin's units. `near` replaces the plugin's rough sphaleron."""
+
+    def __init__(self, system: System, near: Array | None = None) -> None:
+        self.system, model = system, system.model
+        rough = system.rough_sphaleron if near is None else system.root_mass * near
+        guessed, aimed = (not np.array_equal(y, system.declared_vacuum) for y in (rough, system.beyond))
+        if not guessed and not aimed:
+            raise InputError(
+                f"{location(model.fields)} does not say where the barrier is. Give a Field a place `beyond` it, or a "
+                "rough `sphaleron` value that is not its vacuum."
+            )
+        if system.gauge.count and not system.states_its_sides:
+            raise InputError(f"{model.name} has a gauge symmetry, so it needs a tunneled(q) that respects it.")
+        if system.grid.is_lattice:
+            self.barriers = [saddle_near(system, rough if guessed else system.beyond)]
+        else:
+            self.barriers = barriers_of(system, rough if guessed else None)
+        self.top = max(self.barriers, key=lambda saddle: saddle.energy)
+        require_nearly_exact(system, self.top.energy)
+        if system.regulator and not system.regulator.value(self.top.y).real > 0:
+            raise InputError(f"{location(model.regulator)} must be positive at the sphaleron. Move its peak there.")
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [*self.system.model._notes, *where_it_went(self.system)]
+        if (asked := self.system.model.parameters.get("lattice_order", 2)) > self.system.grid.order:
+            notes.append(
+                f"The lattice has order 2, not {asked}: a higher one reaches past r = 0, "
+                "so every Field must state its parity."
+            )
+        notes += dict.fromkeys(
+            "A table from {:.6g} to {:.6g} was fitted".format(*fit.domain)
+            + f" at degree {fit.degree}, with a largest residual of {fit.residual:.2g}."
+            for fit, _ in self.system.fits
+        )
+        if len(self.barriers) > 1:
+            listed = "; ".join(map(self.describe, self.barriers))
+            notes.append(f"{len(self.barriers)} barriers stand in a row: {listed}. The sphaleron is on the highest.")
+        return notes
+
+    def describe(self, saddle: Saddle) -> str:
+        height = saddle.energy * self.system.scale.of("energy")
+        return f"one of height {height:.5g} at {describe_place(self.system, saddle.y)}"
+
+    def natural_scale(self) -> Scale:
+        system, top = self.system, self.top
+        leeway = LATTICE_LEEWAY if system.grid.is_lattice else MECHANICAL_LEEWAY
+
+        def unit(size: float) -> float:
+            return 1.0 if 1 / leeway <= size <= leeway else size
+
+        strength = float(system.regulator.value(top.y).real) / top.energy if system.regulator else 1
+        return Scale(system.model.units, unit(top.energy), unit(1 / top.rate), unit(top.energy) * unit(strength))
+
+    def completed(self, scale: Scale, barrier: Saddle) -> Saddle:
+        """The barrier, in a system that has these units and the defaults for whatever the plugin leaves out."""
+        plain = self.system
+        if scale == plain.scale and plain.grid.is_lattice:
+            system, top = plain, barrier
+        else:
+            system = System(plain.model, scale, plain.vacuum / plain.root_mass)
+            top = Saddle(system, barrier.y / scale.length)
+        if system.grid.is_lattice:
+            away = top.negative_mode * np.sign(top.negative_mode @ (top.y - system.vacuum))
+            system.sides = top.y + np.outer([-1, 1], away), np.array([False, True])
+            system.zero_modes = top.zero_modes
+            return top
+        if not system.states_its_sides:
+            slices, beyond = sides_of(plain, self.barriers)
+            system.sides = slices / scale.length, beyond
+        system.outward = float(np.sign(system.vacuum - top.y)[system.free].sum())
+        system.regulator = system.regulator or Bump(top.y, top.negative_mode * top.rate / top.energy**0.5, top.energy)
+        if (silent := _silent_direction(top)).any():
+            push = silent * top.rate * top.energy**0.5
+            system.seed = Quadratic(system.vacuum, push, 0 * system.pattern)
+        return top
+
+
+def sound_system(model: Model) -> System:
+    """With its exact vacuum, and having passed the quick tests of a plugin."""
+    system = polished(System(model))
+    require_symmetries(system, parities=system.grid.order > 2)
+    require_quiet_regulator(system)
+    return system
+
+
+def surveyed(model: Model, comm: MPI.Comm, near: Array | None = None) -> Terrain:
+    """For when nothing but the barrier is wanted: the vacuum's modes are found only if one of them is unstable."""
+    require_memory(model, comm, static=True)
+    system = sound_system(model)
+    require_stable_vacuum(system)
+    return Terrain(system, near)
+
+
+def first_epsilon(system: System) -> float:
+    """A plugin's own choice is for its U as it stands, and the default is for a U as high as the barrier."""
+    own = type(system.model).epsilon
+    return own if own == Model.epsilon else own / system.scale.of("epsilon")
+
+
+def _silent_direction(top: Saddle) -> Array:
+    """A unit vector among the directions that tunneling leaves at rest, as when V is even in a coordinate; or zero.
+
+    They are orthogonal to the smallest space that holds the negative mode and every force within it.
+    """
+    system, width = top.system, top.energy**0.5 / top.rate
+    random, span = np.random.default_rng(0), [top.negative_mode * width, *(width * np.eye(system.size)[system.free])]
+    span.append(np.where(np.isin(np.arange(system.size), system.free), 0, top.y - system.vacuum))
+    for _ in range(system.size + 1):
+        _, sizes, directions = np.linalg.svd(span)
+        moving = directions[: np.count_nonzero(sizes > 1e-7 * sizes[0])]
+        points = top.y + width * random.uniform(-0.5, 0.5, (4, len(moving))) @ moving
+        span += [*np.nan_to_num(system.potential_gradient(points).real) / top.rate**2]
+    generic = np.sqrt(np.arange(2, system.size + 2))
+    silent = generic - generic @ moving.T @ moving
+    return silent / np.linalg.norm(silent) if len(moving) < system.size else 0 * silent

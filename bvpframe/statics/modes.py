@@ -1,0 +1,101 @@
+"""The normal modes of the initial vacuum, and the amplitudes of a slice in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bvpframe.arrays import Array
+from bvpframe.errors import InputError
+from bvpframe.linear.bordered import real_product
+from bvpframe.linear.eigen import count_below, eigenpairs
+from bvpframe.model.plugin import location
+from bvpframe.model.sanity import probes
+from bvpframe.model.system import System
+
+ZERO_MODE = 1e-11  # of the largest squared frequency
+
+
+@dataclass(frozen=True)
+class Modes:
+    """The columns of `basis` are the oscillators, then the gauge modes, then the free coordinate."""
+
+    basis: Array
+    frequencies: Array
+    gauge_count: int
+    vacuum: Array
+
+    @property
+    def count(self) -> int:
+        return len(self.frequencies)
+
+    def stepped_frequencies(self, step: float) -> Array:
+        """`w~ = w sqrt(1 - (w dt)^2 / 4)`, with which time stepping conserves `f g*` exactly."""
+        return self.frequencies * np.sqrt(1 - (self.frequencies * step) ** 2 / 4)
+
+    def project(self, y: Array, p: Array) -> tuple[Array, Array]:
+        """The coordinate z and the momentum of every mode, for one slice or for slices as rows."""
+        return real_product(self.basis.T, (y - self.vacuum).T).T, real_product(self.basis.T, p.T).T
+
+    def amplitudes(self, z: Array, momentum: Array, step: float) -> tuple[Array, Array]:
+        """`f, g* = (w~ z +- i p) / sqrt(2 w~)` for each oscillator."""
+        frequencies = self.stepped_frequencies(step)
+        even, odd = frequencies * z[..., : self.count], 1j * momentum[..., : self.count]
+        return (even + odd) / np.sqrt(2 * frequencies), (even - odd) / np.sqrt(2 * frequencies)
+
+    def occupations(self, y: Array, p: Array, step: float) -> Array:
+        """`Re f g*` of every oscillator, for one slice or for slices as rows."""
+        return np.multiply(*self.amplitudes(*self.project(y, p), step)).real
+
+
+def unit_generators(system: System, y: Array) -> sparse.csr_array:
+    """The gauge generators at a real slice, as rows of unit length."""
+    generators = system.gauge.generators(y).real
+    if not system.gauge.count:
+        return generators
+    lengths = np.sqrt((generators * generators).sum(axis=1))
+    return sparse.csr_array(generators / np.maximum(lengths, 1e-300)[:, None])
+
+
+def normal_modes(system: System) -> Modes:
+    bound = np.setdiff1d(np.arange(system.size), system.free)
+    hessian = system.potential.hessian_matrix(system.vacuum).real[bound][:, bound]
+    generators = unit_generators(system, system.vacuum)[:, bound]
+    # Gauge modes are the kernel of V''. Moving them off zero keeps any other zero mode from mixing with them.
+    squares, vectors = eigenpairs(sparse.csr_array(hessian - generators.T @ generators))
+    is_gauge = (squares < 0) & (np.linalg.norm(generators @ vectors, axis=0) ** 2 > -squares / 2)
+    _require_stable(system, squares[~is_gauge], vectors[:, ~is_gauge], bound)
+
+    basis = np.zeros((system.size, system.size))
+    basis[bound, : len(bound)] = vectors[:, np.argsort(is_gauge, kind="stable")]
+    basis[system.free, len(bound) :] = 1
+    return Modes(basis, np.sqrt(squares[~is_gauge]), int(is_gauge.sum()), system.vacuum)
+
+
+def require_stable_vacuum(system: System) -> None:
+    """As `normal_modes` does, but a large lattice that passes is spared the cost of all its modes."""
+    generators = unit_generators(system, system.vacuum)
+    hessian = sparse.csr_array(system.potential.hessian_matrix(system.vacuum).real + generators.T @ generators)
+    if not system.grid.is_lattice or count_below(hessian, ZERO_MODE * abs(hessian).max()):
+        normal_modes(system)
+
+
+def _require_stable(system: System, squares: Array, vectors: Array, variables: Array) -> None:
+    if not len(squares):
+        return
+    threshold = ZERO_MODE * max(
+        np.abs(squares).max(), np.nanmin(np.abs(system.potential_hessian(probes(system))).max(axis=1))
+    )
+    if squares[0] > threshold:
+        return
+    largest = variables[np.argmax(np.abs(vectors[:, 0]))]
+    field = next(name for name, index in system.grid.index.items() if largest in index)
+    if squares[0] < -threshold:
+        raise InputError(
+            f"The vacuum is not stable: a mode, mostly in {field}, has w^2 = {squares[0]:.4g}. Give each Field the "
+            f"vacuum value at a minimum, or check the signs in {location(system.model.potential)}."
+        )
+    raise InputError(
+        f"The vacuum has an undeclared zero mode, mostly in {field}. If it moves freely before the collision, declare "
+        f"Field('{field}', free=True); if it is a gauge freedom, write gauge_transformation(); else give it a mass."
+    )

@@ -1,0 +1,34 @@
+"""The point with a given exponent at a given energy, by Newton's method in N: dW/dN = -theta."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bvpframe.search.records import Arrival, Cause, Failure
+from bvpframe.search.route import ANCHOR, Route
+
+MOST_STEPS = 15
+TOLERANCE = 1e-7  # relative to E_sph T_sph; or else a tenth of the error from the regulator
+
+
+def reach_level(route: Route, energy: float, exponent: float, neighbour: Arrival | None) -> Arrival | Failure:
+    top = route.lattices.first.sphaleron_energy
+    missed = Failure(Cause.NO_LEVEL, route.lattices.model, None, {"energy": energy, "F": exponent})
+    found = neighbour or route.reach({"energy": energy if energy < top else ANCHOR * top, "theta": 0.0})
+    if isinstance(found, Failure):
+        return found
+    known = found.values
+    if not neighbour and energy < top and known.exponent > exponent:  # the instanton has the least F at its energy
+        return replace(missed, at=found.stop)
+    change = -(energy - known.energy) * known.period / known.theta if neighbour else -known.particles
+    particles = known.particles * np.clip(1 + change / known.particles, 0.7, 1.3)
+    for _ in range(MOST_STEPS):
+        found = route.reach({"energy": energy, "particles": float(particles)})
+        if isinstance(found, Failure):
+            return found
+        miss, theta = found.values.exponent - exponent, found.values.theta
+        noise = sum(error.exponent for error in found.errors.values()) / 10
+        if theta > 0 and abs(miss) < max(TOLERANCE * route.lattices.natural_exponent, noise):
+            return found
+        particles *= np.clip(1 + miss / theta / particles, 0.7, 1.3) if theta > 0 else 0.7
+    return replace(missed, at=found.stop)

@@ -1,0 +1,96 @@
+"""Properties of the T/theta problem that hold whatever the reference values are."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bvpframe
+from bvpframe.bvp.equations import Equations
+from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.resample import resample
+from bvpframe.bvp.state import Goal
+from bvpframe.bvp.workspace import Workspace
+from bvpframe.linear.layout import Layout
+from bvpframe.results.contour import distances
+from bvpframe.runtime.session import session
+from bvpframe.search.homotopy import relax
+from bvpframe_models import QM2, SU2Higgs
+
+SU2_TARGETS = {"energy": 3.35 / np.sqrt(2), "particles": 1.0}
+
+
+@pytest.fixture
+def su2(coarse_su2):
+    with session(options={"ksp_rtol": 1e-9}) as comm, Workspace(comm) as workspace:
+        setting = Setting(SU2Higgs(sites=45), workspace)
+        yield setting, resample(coarse_su2.configuration, setting)
+
+
+@pytest.mark.parametrize("names", [("energy", "particles"), ("period", "theta"), ("energy", "period")])
+@pytest.mark.parametrize("throughout", [False, True])
+def test_the_jacobian_matches_finite_differences(coarse_su2, regulated, names, throughout):
+    for model, solution in ((SU2Higgs(sites=10), coarse_su2), (QM2(), regulated)):
+        with session() as comm:
+            state = resample(solution.configuration, Setting(model, Workspace(comm)))
+            state = replace(state, contour=replace(state.contour, regulated_throughout=throughout))
+            layout = Layout(comm, [0, len(state.y) - 1], state.system.size)
+            equations = Equations(layout, state, Goal(dict.fromkeys(names, 1.0), epsilon=0.02))
+            x = np.r_[state.period, state.theta, 0.01, state.y.ravel().view(float)]
+            nudge = 1e-7 * np.random.default_rng(0).normal(size=len(x))
+            above, below, product = np.empty((3, len(x)))
+            equations.residual(x + nudge, above)
+            equations.residual(x - nudge, below)
+            equations.jacobian(x).multiply(nudge, product)
+            np.testing.assert_allclose((above - below) / 2, product, rtol=1e-5, atol=1e-11)
+
+
+def test_newton_converges_quadratically(su2):
+    setting, state = su2
+    newton = setting.newton(state)
+    newton.snes.setConvergenceHistory(20, True)
+    assert newton.solve(state, Goal(SU2_TARGETS | {"particles": 0.95})).state
+    norms = newton.snes.getConvergenceHistory()[0]
+    small = norms[(norms < 0.05) & (norms > 1e-11)]
+    assert len(small) >= 2
+    assert np.all(small[1:] < 10 * small[:-1] ** 2)
+
+
+def test_the_exponent_is_unchanged_when_the_contour_is_bent(su2, coarse_su2):
+    setting, state = su2
+    along = distances(state.contour.incoming) / state.contour.incoming.sum()
+    solved = state
+    for height in np.linspace(0.02, 0.2, 10):
+        bent = replace(
+            state.contour, incoming=state.contour.incoming + 1j * height * np.diff(np.sin(np.pi * along) ** 4)
+        )
+        solved = relax(setting, replace(solved, contour=bent), Goal(SU2_TARGETS))
+    assert np.abs(solved.y - state.y).max() > 0.05
+    assert setting.measure(solved).exponent / (4 * np.pi) == pytest.approx(coarse_su2.F, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "energy", "particles", "tolerance"),
+    [(QM2(), 0.8, 0.3, 1e-4), (QM2(), 1.2, 0.1, 1e-3), (SU2Higgs(sites=45), 3.35, 1, 0.02)],
+    ids=["direct", "sphaleron", "su2-higgs"],
+)
+def test_the_legendre_relations(model, energy, particles, tolerance):
+    middle, h, units = bvpframe.solve(model, energy=energy, particles=particles), 1e-3, model.units
+
+    def fall(de, dn):
+        low, high = (
+            bvpframe.solve(model, energy=energy + k * de, particles=particles + k * dn, start=middle).F for k in (-1, 1)
+        )
+        return units.exponent_scale * (low - high) / (2 * h)
+
+    assert units.energy_scale * fall(h, 0) == pytest.approx(middle.period, rel=tolerance)
+    assert fall(0, h) == pytest.approx(middle.theta, rel=tolerance)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("energy", "period"), ("energy", "theta"), ("particles", "period"), ("particles", "theta"), ("period", "theta")],
+)
+def test_any_two_targets_find_the_same_point(direct, names):
+    found = bvpframe.solve(QM2(), **{name: getattr(direct, name) for name in names})
+    assert (found.energy, found.particles, found.F) == pytest.approx((0.9, 0.5, direct.F), abs=2e-3)
