@@ -17,7 +17,7 @@ from petsc4py import PETSc
 from scipy.linalg.blas import zgemm
 
 import bvpframe
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import resample
 from bvpframe.bvp.state import Goal
 from bvpframe.bvp.workspace import Workspace
@@ -26,7 +26,7 @@ from bvpframe.linear.preconditioner import GROWTH_LIMIT
 from bvpframe.runtime.profiling import EVENTS, logged
 from bvpframe.runtime.resources import keep_freed_memory
 from bvpframe.runtime.session import session
-from bvpframe.search.ladder import Lattices
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Arrival
 from bvpframe.search.route import Route
 from bvpframe_models import QM2, SU2Higgs
@@ -54,11 +54,11 @@ def step(start: str, repeats: int, **lattice: float) -> Record:
 
     The first is not counted, since it compiles our kernels or has MUMPS analyse the matrix.
     """
-    setting = Setting(SU2Higgs().replace(**lattice), Workspace(WORLD))
-    state = resample(stored_configuration(start), setting)
+    problem = Problem(SU2Higgs().replace(**lattice), Workspace(WORLD))
+    state = resample(stored_configuration(start), problem)
     assert state is not None
-    goal = Goal(setting.scale.internal({"energy": 3.3, "particles": 1.0}))
-    newton, runs = setting.newton(state), []
+    goal = Goal(problem.scale.internal({"energy": 3.3, "particles": 1.0}))
+    newton, runs = problem.newton(state), []
     marks: list[tuple[float, dict[str, tuple[float, float]]]] = []
     newton.snes.setTolerances(max_it=1)
     newton.snes.setMonitor(lambda *_: marks.append((time.perf_counter(), _profile())))
@@ -71,10 +71,10 @@ def step(start: str, repeats: int, **lattice: float) -> Record:
     if (preconditioner := newton.snes.getKSP().getPC()).getType() == "lu":
         used = {number: preconditioner.getFactorMatrix().getMumpsIcntl(number) for number in TUNED_MUMPS}
         assert used == TUNED_MUMPS, f"The peer ran with {used}."
-    setting.workspace.__exit__()
+    problem.workspace.__exit__()
     seconds, profile = min(runs[1:], key=lambda run: run[0])
-    size, entries = setting.system.size, setting.system.pattern.nnz
-    growth, square = setting.modes.frequencies.max() * np.abs(state.steps.imag), np.ones((size, size), complex, "F")
+    size, entries = problem.system.size, problem.system.pattern.nnz
+    growth, square = problem.modes.frequencies.max() * np.abs(state.steps.imag), np.ones((size, size), complex, "F")
     product = min(timed(lambda: zgemm(1, square, square)) for _ in range(5))
     return {
         "seconds": seconds,
@@ -93,8 +93,8 @@ def step(start: str, repeats: int, **lattice: float) -> Record:
 def line(start: str, points: int) -> Record:
     """Checked points at N = 1, 0.1 apart in E. The first is not counted."""
     with Workspace(WORLD) as workspace:
-        lattices = Lattices(SU2Higgs(), workspace)
-        route, scale, values = Route(lattices), lattices.first.scale, []
+        ladder = LatticeLadder(SU2Higgs(), workspace)
+        route, scale, values = Route(ladder), ladder.first.scale, []
         route.start_from(stored_configuration(start))
 
         def reach(number: int) -> None:

@@ -6,7 +6,7 @@ from functools import cache
 
 from mpi4py import MPI
 
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
@@ -36,7 +36,7 @@ def check(model: Model, *, options: Options | None = None, options_prefix: str |
     """Look for the usual mistakes in a plugin. Tests that rest on one that failed are left out."""
     require_model(model)
     declared = cache(lambda: System(model))
-    system, setting = cache(lambda: polished(declared())), cache(lambda: Setting(model, Workspace(MPI.COMM_SELF)))
+    system, problem = cache(lambda: polished(declared())), cache(lambda: Problem(model, Workspace(MPI.COMM_SELF)))
     stages: list[dict[str, Callable[[], object]]] = [
         {"the lattice fits in memory": lambda: require_memory(model, MPI.COMM_SELF)},
         {"the action compiles and is holomorphic": declared},
@@ -46,9 +46,9 @@ def check(model: Model, *, options: Options | None = None, options_prefix: str |
             "the regulator, if any, leaves the free theory alone": lambda: require_quiet_regulator(system()),
         },
         {"the vacuum is stable, with no undeclared zero mode": lambda: normal_modes(system())},
-        {"the sphaleron is a saddle with one negative mode": lambda: setting().decay_rate},
-        {"the time step is stable": lambda: setting().schedule.contour()},
-        {"tunneled() tells the two sides of the barrier apart": lambda: setting().swing},
+        {"the sphaleron is a saddle with one negative mode": lambda: problem().decay_rate},
+        {"the time step is stable": lambda: problem().contours.contour()},
+        {"tunneled() tells the two sides of the barrier apart": lambda: problem().swing},
     ]
     findings: list[Finding] = []
     with session(MPI.COMM_SELF, options, options_prefix):

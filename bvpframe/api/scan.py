@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.targets import checked_refine, require_number, require_target
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.errors import InputError
@@ -23,7 +23,7 @@ from bvpframe.results.table import INSTANTON_LINE, Missing, Place, Request, Scan
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank, together
 from bvpframe.runtime.session import session
-from bvpframe.search.ladder import Lattices
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Arrival
 from bvpframe.search.report import model_record, point_of, solution_of
 from bvpframe.store.files import PathLike, require_writable
@@ -76,13 +76,13 @@ def scan(
         number = comm.rank * groups // comm.size
         group = comm.Split(number, comm.rank)
         stack.callback(group.Free)
-        lattices = Lattices(model, stack.enter_context(Workspace(group)))
-        fresh = comm.bcast(_empty_scan(lattices.final, axes, strength, refine, keep_fields))
+        ladder = LatticeLadder(model, stack.enter_context(Workspace(group)))
+        fresh = comm.bcast(_empty_scan(ladder.final, axes, strength, refine, keep_fields))
         table = on_first_rank(comm, lambda: open_ledger(path, fresh)) if path else fresh
 
         # A group that fails waits for the others, whose lines may take hours and are worth storing.
         with together(comm, patience=math.inf), together(group):
-            _work(lattices, table, path, _tickets(group, path, number, groups))
+            _work(ladder, table, path, _tickets(group, path, number, groups))
         for other in comm.allgather(None if path else table):
             table._absorb(other or table)
         return on_first_rank(comm, lambda: read_ledger(path)) if path else table
@@ -114,11 +114,11 @@ def _rounded(name: str, value: float) -> float:
 
 
 def _empty_scan(
-    final: Setting, axes: dict[str, list[float]], epsilon: float | None, refine: bool | float, keep: bool
+    final: Problem, axes: dict[str, list[float]], epsilon: float | None, refine: bool | float, keep: bool
 ) -> Scan:
-    final.schedule.contour()  # refuses a time step or a size that cannot work, before the long run
+    final.contours.contour()  # refuses a time step or a size that cannot work, before the long run
     (moving, moving_values), (held, held_values) = axes.items()
-    record = model_record(final.terrain)
+    record = model_record(final.barriers)
     last = float(f"{LAST_INSTANTON * record.sphaleron_energy:.4g}")
     below = (
         [energy for energy in moving_values if 0 < energy < last] if (moving, held) == ("energy", "particles") else []
@@ -132,7 +132,7 @@ def _empty_scan(
         epsilon=epsilon,
         refine=checked_refine(refine),
         keep_fields=bool(keep),
-        signature=[record.sphaleron_energy, *signature(final.terrain.system), final.schedule.step * final.scale.time],
+        signature=[record.sphaleron_energy, *signature(final.barriers.system), final.contours.step * final.scale.time],
     )
     return Scan(model=record, _request=request)
 
@@ -145,7 +145,7 @@ def _tickets(group: MPI.Comm, path: Path | None, number: int, groups: int) -> It
         yield on_first_rank(group, lambda: take_ticket(path))
 
 
-def _work(lattices: Lattices, table: Scan, path: Path | None, tickets: Iterator[int]) -> None:
+def _work(ladder: LatticeLadder, table: Scan, path: Path | None, tickets: Iterator[int]) -> None:
     request = table._request
     lines = [*range(len(request.held_values)), INSTANTON_LINE]
     _announce(table)
@@ -153,11 +153,11 @@ def _work(lattices: Lattices, table: Scan, path: Path | None, tickets: Iterator[
         line = lines[ticket]
         done = {place.step for place in table._cells if place.line == line}
         if len(done) < len(request.line(line)):
-            for report in Line(lattices, request, line).reports(done):
-                _record(lattices, table, path, Place(line, report.step), report)
+            for report in Line(ladder, request, line).reports(done):
+                _record(ladder, table, path, Place(line, report.step), report)
 
 
-def _record(lattices: Lattices, table: Scan, path: Path | None, place: Place, report: Report) -> None:
+def _record(ladder: LatticeLadder, table: Scan, path: Path | None, place: Place, report: Report) -> None:
     result, asked = report.result, table._request.line(place.line)[place.step]
     news = replace(
         table,
@@ -166,9 +166,9 @@ def _record(lattices: Lattices, table: Scan, path: Path | None, place: Place, re
         _cells={place: point_of(result, asked) if isinstance(result, Arrival) else result},
     )
     if path and table._request.keep_fields and not isinstance(result, Missing):
-        solution = solution_of(result, lattices.final, asked) if isinstance(result, Arrival) else result
-        on_first_rank(lattices.comm, lambda: store_fields(path, place, solution))
-    table._absorb(on_first_rank(lattices.comm, lambda: add_to_ledger(path, news)) if path else news)
+        solution = solution_of(result, ladder.final, asked) if isinstance(result, Arrival) else result
+        on_first_rank(ladder.comm, lambda: store_fields(path, place, solution))
+    table._absorb(on_first_rank(ladder.comm, lambda: add_to_ledger(path, news)) if path else news)
     _announce(table)
 
 

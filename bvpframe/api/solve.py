@@ -18,12 +18,12 @@ from bvpframe.results.points import ModelRecord, Solution
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.runtime.session import session
-from bvpframe.search.ladder import Lattices
-from bvpframe.search.records import Stop
+from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.records import Converged
 from bvpframe.search.route import Route
 from bvpframe.store.files import PathLike, require_replaceable
 from bvpframe.studies.point import Question
-from bvpframe.studies.variation import follow_saddle, models_between, settings_between
+from bvpframe.studies.variation import follow_saddle, models_between, problems_between
 
 
 def solve(
@@ -63,7 +63,7 @@ def solve(
             return vary_rows(model, vary, _Follower(question, origin, comm).row, output, comm)
         if output is not None:
             on_first_rank(comm, lambda: require_replaceable(Path(output), "solution"))
-        answer = question.answer(_started(question, Lattices(model, workspace), origin))
+        answer = question.answer(_started(question, LatticeLadder(model, workspace), origin))
         if isinstance(answer, NoSolution):
             _keep_last_good(answer, output, comm)
             raise answer
@@ -77,31 +77,31 @@ class _Follower:
 
     def __init__(self, question: Question, origin: Solution | None, comm: MPI.Comm) -> None:
         self._question, self._origin, self._comm = question, origin, comm
-        self._last: Stop | None = None
+        self._last: Converged | None = None
 
     def row(self, model: Model, name: str) -> tuple[Solution, ModelRecord]:
         last, question = self._last, self._question
-        before = last and model.replace(**{name: last.setting.model.parameters[name]})
-        model_at = models_between(before, model, name) if last and before and before == last.setting.model else None
+        before = last and model.replace(**{name: last.problem.model.parameters[name]})
+        model_at = models_between(before, model, name) if last and before and before == last.problem.model else None
         on_lattice = last and last.state.system.grid.is_lattice
-        near = follow_saddle(last.setting.terrain.top, model_at) if last and model_at and on_lattice else None
+        near = follow_saddle(last.problem.barriers.sphaleron, model_at) if last and model_at and on_lattice else None
         with Workspace(self._comm) as workspace:
-            lattices = Lattices(model, workspace, near=near)
-            route = _started(question, lattices, None if last else self._origin)
+            ladder = LatticeLadder(model, workspace, near=near)
+            route = _started(question, ladder, None if last else self._origin)
             if last:
-                via = settings_between(model_at, lattices.final) if model_at and not question.refine else None
+                via = problems_between(model_at, ladder.final) if model_at and not question.refine else None
                 route.start_from(configuration_of(last.state, last.measured), via=via)
             answer = question.answer(route, with_last_good=False)
             if isinstance(answer, NoSolution) and last:  # the branch that was followed may have ended
-                answer = question.answer(route := question.route(lattices), with_last_good=False)
+                answer = question.answer(route := question.route(ladder), with_last_good=False)
         if isinstance(answer, NoSolution):
             raise answer
         self._last = route.latest.here if route.latest.trail else None
         return answer, answer.model
 
 
-def _started(question: Question, lattices: Lattices, origin: Solution | None) -> Route:
-    route = question.route(lattices)
+def _started(question: Question, ladder: LatticeLadder, origin: Solution | None) -> Route:
+    route = question.route(ladder)
     if origin and origin.configuration:
         # Two solutions share each T, one on either side of E_1(N); the start says which is meant.
         known = (
@@ -109,10 +109,8 @@ def _started(question: Question, lattices: Lattices, origin: Solution | None) ->
             if "period" in question.targets
             else {"energy": origin.energy, "particles": origin.particles}
         )
-        beyond = origin.region != "direct" and (
-            "period" in known or origin.model.parameters == lattices.asked.parameters
-        )
-        route.start_from(origin.configuration, lattices.final.scale.internal(known) if beyond else None)
+        beyond = origin.region != "direct" and ("period" in known or origin.model.parameters == ladder.asked.parameters)
+        route.start_from(origin.configuration, ladder.final.scale.internal(known) if beyond else None)
     return route
 
 

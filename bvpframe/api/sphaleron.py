@@ -6,7 +6,7 @@ from typing import Any
 from mpi4py import MPI
 
 from bvpframe.api.varying import vary_rows
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.targets import checked_targets
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.errors import InputError
@@ -18,7 +18,7 @@ from bvpframe.runtime.options import Options
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.runtime.session import session
-from bvpframe.search.ladder import Lattices
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Failure
 from bvpframe.search.refusals import refusal
 from bvpframe.search.report import model_record
@@ -60,12 +60,12 @@ def sphaleron(
         model_at = models_between(known[-1].system.model, model, name) if known else None
         near = follow_saddle(known[-1], model_at) if model_at else None
         with logged("Sphaleron"):
-            terrain = surveyed(model, MPI.COMM_SELF, near)
-            known[:] = [terrain.top]
-            found = sphaleron_of(terrain, refine)
+            barriers = surveyed(model, MPI.COMM_SELF, near)
+            known[:] = [barriers.sphaleron]
+            found = sphaleron_of(barriers, refine)
         if isinstance(found, Failure):
             raise refusal(found)
-        return found, model_record(terrain)
+        return found, model_record(barriers)
 
     with session(comm, options, options_prefix) as comm:
         if vary is None:
@@ -78,8 +78,8 @@ def sphaleron_particles(
 ) -> float:
     """N_sph, the number of particles that the sphaleron decays into. A lattice's box is enlarged to hold them."""
     with session(comm, options, options_prefix) as comm:
-        setting = Setting(decay_model(require_model(model)), Workspace(comm))
-        return comm.bcast(count_decay_particles(setting)) * setting.scale.of("particles")
+        problem = Problem(decay_model(require_model(model)), Workspace(comm))
+        return comm.bcast(count_decay_particles(problem)) * problem.scale.of("particles")
 
 
 def direct_boundary(
@@ -109,12 +109,12 @@ def classical_boundary(
 
 
 def _boundary(
-    find: Callable[[Lattices, float, float], float | Failure], model: Model, particles: float, comm: MPI.Comm
+    find: Callable[[LatticeLadder, float, float], float | Failure], model: Model, particles: float, comm: MPI.Comm
 ) -> float:
     checked_targets(require_model(model), {"energy": 1.0, "particles": particles})
     with Workspace(comm) as workspace:
-        lattices = Lattices(model, workspace)
-        found = find(lattices, particles / lattices.final.scale.of("particles"), ACCURACY)
+        ladder = LatticeLadder(model, workspace)
+        found = find(ladder, particles / ladder.final.scale.of("particles"), ACCURACY)
         if isinstance(found, Failure):
-            raise refusal(found, lattices, refine=True)  # which is no argument of these, so it must not be advised
-        return found * lattices.final.scale.of("energy")
+            raise refusal(found, ladder, refine=True)  # which is no argument of these, so it must not be advised
+        return found * ladder.final.scale.of("energy")

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from bvpframe.bvp.targets import require_number
 from bvpframe.bvp.workspace import Workspace
-from bvpframe.decay.activation import Branch, Summit, action_unit, followed
+from bvpframe.decay.activation import Activation, Branch, action_unit, followed
 from bvpframe.decay.thermal import Competition
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import LatticeModel, Model
@@ -58,18 +58,18 @@ def thermal(
         workspaces = stack.enter_context(ExitStack())
 
         @lru_cache(maxsize=KEPT)
-        def summit(value: float | None) -> Summit:
-            return Summit(model if value is None else model.replace(temperature=value), comm)
+        def activation(value: float | None) -> Activation:
+            return Activation(model if value is None else model.replace(temperature=value), comm)
 
         @lru_cache(maxsize=1)
         def competition(value: float | None) -> Competition:
             workspaces.close()
-            return Competition(summit(value), workspaces.enter_context(Workspace(comm)))
+            return Competition(activation(value), workspaces.enter_context(Workspace(comm)))
 
         def at(value: float) -> Competition:
             return competition(value if heated else None)
 
-        first = _first(summit, values if heated else [None])
+        first = _first(activation, values if heated else [None])
         table = Thermal(model=first.record, temperatures=values, _signature=first.signature)
         table = on_first_rank(comm, partial(resumed_thermal, path, table)) if path else table
         reach = LONGEST_STRETCH
@@ -79,7 +79,7 @@ def thermal(
                 table.rows.append(_row(at, pending[0], model))
                 reach += 1
             else:
-                table.rows.extend(stretch := _stretch(summit, pending[:reach], comm))
+                table.rows.extend(stretch := _stretch(activation, pending[:reach], comm))
                 reach = min(2 * reach, LONGEST_STRETCH) if stretch else min(reach, len(pending)) // 2
             if path:
                 on_first_rank(comm, partial(write_thermal, path, table))
@@ -99,24 +99,24 @@ def _checked(given: float | Iterable[float]) -> list[float]:
     return sorted({float(f"{require_number('temperature', value):.13g}") for value in values})
 
 
-def _first(summit: Callable[[float | None], Summit], values: Sequence[float | None]) -> Summit:
+def _first(activation: Callable[[float | None], Activation], values: Sequence[float | None]) -> Activation:
     """A potential may lack a barrier at some temperatures. If it does at all of them, that is the answer."""
     for value in values[:-1]:
         with suppress(InputError, NoSolution):
-            return summit(value)
-    return summit(values[-1])
+            return activation(value)
+    return activation(values[-1])
 
 
-def _stretch(summit: Callable[[float], Summit], values: list[float], comm: MPI.Comm) -> list[Rate]:
+def _stretch(activation: Callable[[float], Activation], values: list[float], comm: MPI.Comm) -> list[Rate]:
     """All of these rows if the sphaleron can be followed through them, which is far cheaper than finding it anew."""
 
-    def rates(first: Summit, last: Summit) -> list[Rate]:
+    def rates(first: Activation, last: Activation) -> list[Rate]:
         branches = followed(first, last, values) or []
         return [_rate(branch, value, first.model) for branch, value in zip(branches, values, strict=False)]
 
     with suppress(InputError, NoSolution):
-        if 1 / values[0] < (first := summit(values[0])).safe_period:
-            return on_first_rank(comm, partial(rates, first, summit(values[-1])))
+        if 1 / values[0] < (first := activation(values[0])).safe_period:
+            return on_first_rank(comm, partial(rates, first, activation(values[-1])))
     return []
 
 

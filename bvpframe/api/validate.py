@@ -70,27 +70,27 @@ class _Validator:
     def __init__(self, model: Model, comm: MPI.Comm | None) -> None:
         self._model, self._units = model, model.units
         self._solve: Callable[..., Solution] = partial(solve, model, comm=comm)
-        self._top = sphaleron(model, comm=comm)
+        self._sphaleron = sphaleron(model, comm=comm)
         fields = sorted(model.fields(), key=lambda field: not field.free)
         self._is_lattice = isinstance(model, LatticeModel)
         self._coordinates = 0 if self._is_lattice else len(fields)
         self._scatters = self._coordinates == 2 and fields[0].free
         if self._coordinates == 1 or self._scatters:
             self._surface = Surface(model)
-            self._place = np.array([self._top.fields[field.name] * float(field.mass) ** 0.5 for field in fields])
+            self._place = np.array([self._sphaleron.fields[field.name] * float(field.mass) ** 0.5 for field in fields])
 
     def points(self) -> Iterator[Targets]:
-        top = self._top.energy
+        height = self._sphaleron.energy
         if self._coordinates == 1:
-            yield from ({"energy": share * top, "theta": 0.0} for share in (0.2, 0.5, 0.9))
+            yield from ({"energy": share * height, "theta": 0.0} for share in (0.2, 0.5, 0.9))
             return
-        energy = (0.85 if self._scatters else 0.5 + 0.25 * self._is_lattice) * top
+        energy = (0.85 if self._scatters else 0.5 + 0.25 * self._is_lattice) * height
         instanton = self._solve(energy=energy, theta=0)
         if self._scatters and self._scatterer(energy).is_supported:
             # An even potential's instanton has no particles, so a share of its action stands in.
             usual = instanton.particles or 0.1 * energy / self._units.energy_scale * instanton.period
             shares = (0.85, 0), (0.85, 0.5), (1.1, 0.2)
-            yield from ({"energy": e * top, "particles": n * usual} for e, n in shares)
+            yield from ({"energy": e * height, "particles": n * usual} for e, n in shares)
             return
         yield {"energy": energy, "theta": 0.0}
         if instanton.particles:
@@ -99,7 +99,7 @@ class _Validator:
     def compare(self, targets: Targets) -> list[Comparison]:
         if self._coordinates == 1:
             found = self._solve(**targets, refine=True)
-            energy = found.energy / self._units.energy_scale or 1e-14 * self._top.energy
+            energy = found.energy / self._units.energy_scale or 1e-14 * self._sphaleron.energy
             exact = (0, 0) if found.region == "allowed" else wkb_exponent(self._surface, energy, self._place[0])
             return [self._row(f"F({found.energy:.4g}), beside the WKB integral", found, *exact)]
         if self._scatters and "particles" in targets and (scatterer := self._scatterer(targets["energy"])).is_supported:
@@ -108,7 +108,7 @@ class _Validator:
 
     def _scatterer(self, energy: float) -> Scatterer:
         scale = self._units.energy_scale
-        return Scatterer(self._surface, energy / scale, self._top.energy / scale, self._place)
+        return Scatterer(self._surface, energy / scale, self._sphaleron.energy / scale, self._place)
 
     def _schroedinger(self, scatterer: Scatterer, targets: Targets) -> Comparison:
         found = self._solve(**targets, refine=True)

@@ -39,12 +39,12 @@ def residual(state: State, goal: Goal, measured: Observables) -> Check:
     return Check(float(np.max([residual_norm(state, goal), *misses])), max(RESIDUAL_LIMIT, 2 * round_off(state)))
 
 
-def consistency(state: State, measured: Observables, top: Saddle, better: System | None) -> dict[str, Check]:
+def consistency(state: State, measured: Observables, saddle: Saddle, better: System | None) -> dict[str, Check]:
     """The checks that need no further solving. On a lattice, `better` is its `better_system`."""
     system, contour, energy = state.system, state.contour, abs(measured.energy)
     values = {
         "energy": abs(measured.initial_energy - measured.energy)
-        / max(energy, 0 if contour.b else DEEP_SCALE * top.energy)
+        / max(energy, 0 if contour.b else DEEP_SCALE * saddle.energy)
     }
     if contour.b and not contour.ramp and state.modes.count:
         values["linearity"] = abs(measured.linear_energy - measured.energy) / energy
@@ -59,7 +59,7 @@ def consistency(state: State, measured: Observables, top: Saddle, better: System
     checks = of_tables(system, state.y[contour.ramp :]) | checks
     if better is None:
         return checks
-    unit, limit = system.scale.of("F"), resolution_limit(measured.exponent, top.energy * 2 * np.pi / top.rate)
+    unit, limit = system.scale.of("F"), resolution_limit(measured.exponent, saddle.energy * 2 * np.pi / saddle.rate)
     return {"resolution": Check(abs(spacing_error(state, better)) * unit, limit * unit)} | checks
 
 

@@ -24,16 +24,16 @@ FIRST_RAMP = 20.0  # over the lowest frequency
 SHORT_PERIOD, LONG_PERIOD = 0.2, 3.0  # times the sphaleron's
 
 
-class Schedule:
+class ContourDefaults:
     """`spread` is the distance from the first barrier to the last. A `hurried` lattice only leads the way."""
 
     def __init__(
-        self, top: Saddle, modes: Modes, rate: float, spread: float, comm: MPI.Comm, hurried: bool = False
+        self, saddle: Saddle, modes: Modes, rate: float, spread: float, comm: MPI.Comm, hurried: bool = False
     ) -> None:
-        self._system, self._top, self._rate, self._comm = top.system, top, rate, comm
-        self._model, self._frequencies = top.system.model, modes.frequencies
-        self._fastest, self._is_lattice = modes.frequencies.max(initial=0), top.system.grid.is_lattice
-        timing, unit = call(self._model.timing), top.system.scale.time
+        self._system, self._saddle, self._rate, self._comm = saddle.system, saddle, rate, comm
+        self._model, self._frequencies = saddle.system.model, modes.frequencies
+        self._fastest, self._is_lattice = modes.frequencies.max(initial=0), saddle.system.grid.is_lattice
+        timing, unit = call(self._model.timing), saddle.system.scale.time
         for name, value in vars(timing).items():
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{location(self._model.timing)} gives {name} = {value}. It must be positive.")
@@ -41,7 +41,7 @@ class Schedule:
             (value or 0) / unit for value in (timing.incoming, timing.outgoing, timing.step)
         )
         self._euclidean_steps = timing.euclidean_steps
-        order = top.system.grid.order
+        order = saddle.system.grid.order
         usual = (
             LATTICE_STEP / self._fastest * (2 / order) ** 0.5
             if self._is_lattice
@@ -57,7 +57,7 @@ class Schedule:
                 f"{2 * unit / self._fastest:.4g}. Shorten Timing(step=...), or use --set time_resolution="
                 f"{self._model.time_resolution * self._fastest * self.step:.2g}."
             )
-        crossing = 3 * spread / math.sqrt(top.energy)
+        crossing = 3 * spread / math.sqrt(saddle.energy)
         self.outgoing = outgoing or (LATTICE_LEG if self._is_lattice else MECHANICAL_LEG) / rate + crossing
         # Only the side of the barrier matters, so a small model can take longer steps.
         self.outcome_step = self.step if self._is_lattice else min(3 * self.step, 1 / max(self._fastest, 1e-9))
@@ -69,12 +69,12 @@ class Schedule:
         It does so on the way out of a harmonic scatterer, and where waves weaken as they spread. A ramp would break
         Gauss' law.
         """
-        system, size = self._system, self._top.energy**0.5
+        system, size = self._system, self._saddle.energy**0.5
         if system.gauge.count or not len(self._frequencies):
             return 0.0
         wave = 0.3 * size / self._frequencies[0] * np.cos(np.arange(system.size)) / math.sqrt(system.size)
         if self._is_lattice:
-            wave = np.full(system.size, np.abs(self._top.y - system.vacuum).max() / 10)
+            wave = np.full(system.size, np.abs(self._saddle.y - system.vacuum).max() / 10)
         wave[system.free] = 0
         linear = system.harmonic.gradient(system.vacuum + wave)
         excess = np.abs(system.potential_gradient(system.vacuum + wave) - linear)

@@ -13,7 +13,7 @@ from bvpframe.results.contour import distances
 SNAPSHOTS = 5
 
 
-def diagnostics(state: State, sphaleron: Array, duration: float, step: float) -> dict[str, Array]:
+def curves_of(state: State, sphaleron: Array, duration: float, step: float) -> dict[str, Array]:
     """In the model's units. The energy density is followed for `duration` after C."""
     system, curves = state.system, _incoming_waves(state) if state.contour.b else {}
     if isinstance(system.model, LatticeModel):

@@ -5,23 +5,23 @@ import math
 import numpy as np
 
 from bvpframe.bvp.evolution import evolve
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Targets
 from bvpframe.bvp.targets import describe
 from bvpframe.errors import InputError
 from bvpframe.results.contour import Contour
 
 
-def lightest_frequency(setting: Setting) -> float:
-    return float(setting.modes.frequencies[0]) if setting.modes.count else 0.0
+def lightest_frequency(problem: Problem) -> float:
+    return float(problem.modes.frequencies[0]) if problem.modes.count else 0.0
 
 
-def require_kinematics(targets: Targets, setting: Setting, closely: bool = False) -> None:
+def require_kinematics(targets: Targets, problem: Problem, closely: bool = False) -> None:
     """N lies between all the energy in the stiffest mode, if nothing is free, and all of it in the softest.
 
     Anharmonic limits cost time, so they are found only if N is outside the harmonic ones, or if asked `closely`.
     """
-    scale, frequencies = setting.scale, setting.modes.frequencies
+    scale, frequencies = problem.scale, problem.modes.frequencies
     if targets.get("particles") == 0 and "theta" in targets:
         raise InputError("At N = 0 theta is infinite. Give the energy or the period in its place.")
     if targets.get("energy") == 0 and targets.get("theta") != 0:
@@ -30,18 +30,18 @@ def require_kinematics(targets: Targets, setting: Setting, closely: bool = False
         return
     particles, energy = targets["particles"], targets.get("energy")
     if energy is None:
-        if particles == 0 and setting.is_bound:
+        if particles == 0 and problem.is_well:
             raise InputError("Kinematics forbids that: in a well, N = 0 is the vacuum itself. Give --energy 0 alone.")
         return
-    limits = [energy / frequencies[-1] * setting.is_bound, energy / frequencies[0]]
+    limits = [energy / frequencies[-1] * problem.is_well, energy / frequencies[0]]
     if (
-        setting.schedule.first_ramp
-        and not setting.system.grid.is_lattice
+        problem.contours.first_ramp
+        and not problem.system.grid.is_lattice
         and (closely or not limits[0] < particles < limits[1])
     ):
-        extremes = {0, len(frequencies) - 1} if setting.is_bound else {0}
-        counts = setting.comm.bcast([_quanta(setting, mode, energy) for mode in extremes])
-        limits = [min(counts) * setting.is_bound, max(counts)]
+        extremes = {0, len(frequencies) - 1} if problem.is_well else {0}
+        counts = problem.comm.bcast([_quanta(problem, mode, energy) for mode in extremes])
+        limits = [min(counts) * problem.is_well, max(counts)]
     if particles >= limits[1] or particles < limits[0] < math.inf:
         low, high = (limit * scale.of("particles") for limit in limits)
         held = f"between {low:.4g} and {high:.4g}" if high < math.inf else f"at least {low:.4g}"
@@ -51,19 +51,19 @@ def require_kinematics(targets: Targets, setting: Setting, closely: bool = False
         )
 
 
-def _quanta(setting: Setting, mode: int, energy: float) -> float:
+def _quanta(problem: Problem, mode: int, energy: float) -> float:
     """The N of one mode that has this energy once the interaction has been switched on slowly; infinite if none has."""
     system, frequency, steps = (
-        setting.system,
-        setting.modes.frequencies[mode],
-        setting.schedule.ramp(2 * setting.schedule.first_ramp, setting.schedule.step),
+        problem.system,
+        problem.modes.frequencies[mode],
+        problem.contours.ramp(2 * problem.contours.first_ramp, problem.contours.step),
     )
     strengths = Contour(steps, np.empty(0), np.empty(0), ramp=len(steps)).strengths()
     count, low, high = energy / frequency, 0.0, math.inf
     for _ in range(12):
-        amplitude = math.sqrt(2 * count / setting.modes.stepped_frequencies(steps[0])[mode])
+        amplitude = math.sqrt(2 * count / problem.modes.stepped_frequencies(steps[0])[mode])
         slices, p = evolve(
-            system, system.vacuum + amplitude * setting.modes.basis[:, mode], 0 * system.vacuum, steps, strengths
+            system, system.vacuum + amplitude * problem.modes.basis[:, mode], 0 * system.vacuum, steps, strengths
         )
         reached = (p @ p / 2 + system.potential_energy(slices[-1])).real if len(slices) == len(steps) else math.inf
         if abs(reached / energy - 1) < 1e-4:

@@ -54,7 +54,7 @@ class Attempt(NamedTuple):
 class Plane(NamedTuple):
     """For arclength: the problem depends on a scalar that is solved for too, in steps orthogonal to a normal."""
 
-    problem_at: Callable[[float], tuple[State, Goal]]  # the reference and the goal
+    posed_at: Callable[[float], tuple[State, Goal]]  # the reference and the goal
     place: float
     normal: Array  # laid out as `State.vector`
     normal_in_place: float
@@ -184,7 +184,7 @@ class Newton:
             return False
         slope, response = step.duplicate(), step.duplicate()
         for sign, result in ((1, slope), (-1, response)):
-            self._equations = Equations(self._layout, *plane.problem_at(plane.place + sign * DIFFERENCE))
+            self._equations = Equations(self._layout, *plane.posed_at(plane.place + sign * DIFFERENCE))
             self._form_residual(self.snes, vector, result)
         slope.axpby(-0.5 / DIFFERENCE, 0.5 / DIFFERENCE, response)
         self.snes.getKSP().solve(slope, response)
@@ -194,7 +194,7 @@ class Newton:
         )
         step.axpy(change, response)
         self._plane = plane._replace(place=plane.place + change)
-        self._equations = Equations(self._layout, *plane.problem_at(plane.place + change))
+        self._equations = Equations(self._layout, *plane.posed_at(plane.place + change))
         slope.destroy()
         response.destroy()
         return True

@@ -8,7 +8,7 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp import checks
-from bvpframe.bvp.contour_defaults import Schedule
+from bvpframe.bvp.contour_defaults import ContourDefaults
 from bvpframe.bvp.evolution import share_tunneled
 from bvpframe.bvp.newton import Newton
 from bvpframe.bvp.observables import Observables, measure
@@ -23,13 +23,13 @@ from bvpframe.model.system import System
 from bvpframe.results.points import Check
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.statics.barriers import Terrain, first_epsilon, sound_system
+from bvpframe.statics.barriers import Barriers, first_epsilon, sound_system
 from bvpframe.statics.modes import normal_modes
 
 INTERACTION_AT_A = 1e-8  # relative to E. Where there is a ramp, far more may be left to it
 
 
-class Setting:
+class Problem:
     """Every method is collective. Whatever steers a decision is computed once, so that all ranks agree on it.
 
     `near` is a guess at the sphaleron, as values of q. `barrier` picks one of several; by default the highest.
@@ -49,33 +49,37 @@ class Setting:
         plain = sound_system(model)
         modes = on_first_rank(comm, lambda: normal_modes(plain))
         with logged("Sphaleron"):
-            self.terrain = terrain = Terrain(plain, near)
-            self.scale = scale = workspace.scale = workspace.scale or comm.bcast(terrain.natural_scale())
-            self.saddle = terrain.completed(scale, terrain.top if barrier is None else terrain.barriers[barrier])
+            self.barriers = barriers = Barriers(plain, near)
+            self.scale = scale = workspace.scale = workspace.scale or comm.bcast(barriers.natural_scale())
+            self.saddle = barriers.completed(
+                scale, barriers.sphaleron if barrier is None else barriers.saddles[barrier]
+            )
         self.system = self.saddle.system
         self.modes = replace(modes, frequencies=modes.frequencies * scale.time, vacuum=self.system.vacuum)
         self.sphaleron_energy, self.decay_rate = comm.bcast((self.saddle.energy, self.saddle.rate))
         self.sphaleron_period = 2 * math.pi / self.decay_rate
-        self.is_bound = not self.system.grid.is_lattice and not len(self.system.free)  # a mechanical well
+        self.is_well = not self.system.grid.is_lattice and not len(self.system.free)  # a mechanical well
         self.epsilon = first_epsilon(self.system)
 
     @cached_property
-    def schedule(self) -> Schedule:
-        spread = np.linalg.norm(self.terrain.barriers[-1].y - self.terrain.barriers[0].y) / self.scale.length
-        return Schedule(self.saddle, self.modes, self.decay_rate, float(spread), self.comm, hurried=bool(self.prefix))
+    def contours(self) -> ContourDefaults:
+        spread = np.linalg.norm(self.barriers.saddles[-1].y - self.barriers.saddles[0].y) / self.scale.length
+        return ContourDefaults(
+            self.saddle, self.modes, self.decay_rate, float(spread), self.comm, hurried=bool(self.prefix)
+        )
 
     @cached_property
     def next_height(self) -> float:
         """That of the second highest barrier, or 0."""
-        return sorted([0, *(saddle.energy for saddle in self.terrain.barriers)])[-2] / self.scale.energy
+        return sorted([0, *(saddle.energy for saddle in self.barriers.saddles)])[-2] / self.scale.energy
 
     @cached_property
     def swing(self) -> Array:
         """The negative mode, pointing beyond the barrier, at the length that would use up the sphaleron's energy."""
         swing = self.comm.bcast(self.saddle.negative_mode) * math.sqrt(2 * self.sphaleron_energy) / self.decay_rate
-        rolling = np.zeros_like(swing), self.schedule.outgoing, self.schedule.outcome_step
-        if len(self.terrain.barriers) > 1:  # a roll from one of them need not reach either end
-            ends = self.terrain.barriers[-1].y - self.terrain.barriers[0].y
+        rolling = np.zeros_like(swing), self.contours.outgoing, self.contours.outcome_step
+        if len(self.barriers.saddles) > 1:  # a roll from one of them need not reach either end
+            ends = self.barriers.saddles[-1].y - self.barriers.saddles[0].y
             return swing * np.sign(swing @ ends)
         ahead, behind = (share_tunneled(self.system, self.saddle.y + k * swing, *rolling) for k in (0.2, -0.2))
         if abs(ahead - behind) < 0.5:
@@ -95,7 +99,7 @@ class Setting:
         return on_first_rank(self.comm, lambda: checks.consistency(state, measured, self.saddle, self._better))
 
     def outcome(self, state: State) -> Check:
-        duration, step = self.schedule.outgoing, self.schedule.outcome_step
+        duration, step = self.contours.outgoing, self.contours.outcome_step
         return on_first_rank(self.comm, lambda: checks.outcome(state, duration, step))
 
     def still_interacts(self, state: State, measured: Observables) -> bool:

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from bvpframe.arrays import Array
 from bvpframe.bvp.evolution import in_initial_gauge, with_incoming
 from bvpframe.bvp.observables import Observables
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resolution import interpolate
 from bvpframe.bvp.state import State
 from bvpframe.results.contour import Contour, distances
@@ -29,17 +29,17 @@ def configuration_of(state: State, measured: Observables) -> Configuration:
     )
 
 
-def resample(source: Configuration, setting: Setting, same_ramp: bool = False, sparing: bool = False) -> State | None:
-    """`source` on the setting's lattice and contour. `sparing` is as for `Schedule.euclidean_count`.
+def resample(source: Configuration, problem: Problem, same_ramp: bool = False, sparing: bool = False) -> State | None:
+    """`source` on the problem's lattice and contour. `sparing` is as for `ContourDefaults.euclidean_count`.
 
     Space beyond the old box starts as vacuum. The ramp, and times before the old A, are filled by evolving backwards;
     the result is None if the fields blow up there.
     """
-    system, scale, schedule = setting.system, setting.scale, setting.schedule
+    system, scale, contours = problem.system, problem.scale, problem.contours
     old, period = source.contour.stretched(1 / scale.time), source.period / scale.time
     known = old.incoming[old.ramp :].real[::-1]
     needed, ramp = known.sum() if len(system.free) else 0, old.ramp_length if same_ramp else None
-    contour = schedule.contour(needed, old.outgoing.sum(), ramp, period, sparing)
+    contour = contours.contour(needed, old.outgoing.sum(), ramp, period, sparing)
     contour = replace(contour, regulated_throughout=old.regulated_throughout)
     contour = contour if old.b else replace(contour, incoming=np.empty(0), ramp=0)
     y = interpolate(source.fields, source.positions, system) if system.grid.is_lattice else system.pack(source.fields)
@@ -53,7 +53,7 @@ def resample(source: Configuration, setting: Setting, same_ramp: bool = False, s
     ]
     short = replace(contour, incoming=contour.incoming[contour.b - kept :], ramp=0)
     epsilon = source.epsilon / scale.of("epsilon")
-    state = State(system, setting.modes, short, np.vstack(legs), period, source.theta, source.delta, epsilon)
+    state = State(system, problem.modes, short, np.vstack(legs), period, source.theta, source.delta, epsilon)
     whole = with_incoming(state, contour.incoming, contour.ramp, kept)
     return whole and in_initial_gauge(whole) if contour.b else state
 

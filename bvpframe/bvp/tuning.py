@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import State
 from bvpframe.model.stock_terms import Quadratic
 from bvpframe.results.contour import Contour, weights
@@ -19,14 +19,14 @@ from bvpframe.results.contour import Contour, weights
 QUANTUM = 0.04  # of N: the change that gives the frequencies by differences
 
 
-def retuned(setting: Setting, state: State, ramp: Array) -> tuple[Setting, State]:
+def retuned(problem: Problem, state: State, ramp: Array) -> tuple[Problem, State]:
     """With the frequencies that these steps measure. The state's ramp must then be evolved afresh."""
     modes, contour = state.modes, state.contour
     occupations = modes.occupations(state.y[0], state.momentum(0), state.first_step).clip(min=0)
-    frequencies = setting.comm.bcast(_true_frequencies(state, occupations, ramp))
+    frequencies = problem.comm.bcast(_true_frequencies(state, occupations, ramp))
     if not occupations.sum() > 1e-6 or not np.all(np.abs(np.log(frequencies / modes.frequencies)) < 1):
-        return setting, state
-    tuned, oscillators = copy(setting), modes.basis[:, : modes.count]
+        return problem, state
+    tuned, oscillators = copy(problem), modes.basis[:, : modes.count]
     tuned.system, tuned.modes = copy(state.system), replace(modes, frequencies=frequencies)
     curvature = sparse.csr_array(state.system.pattern, copy=True)
     curvature.data = (oscillators * frequencies**2 @ oscillators.T).ravel()

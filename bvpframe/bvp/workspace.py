@@ -13,7 +13,7 @@ from bvpframe.runtime.resources import return_freed_memory
 class Workspace(AbstractContextManager["Workspace"]):
     def __init__(self, comm: MPI.Comm) -> None:
         self.comm = comm
-        self.scale: Scale | None = None  # that of the first setting
+        self.scale: Scale | None = None  # that of the first problem
         self._kept: Newton | None = None
 
     def newton(self, state: State, prefix: str) -> Newton:

@@ -21,7 +21,7 @@ from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.records import Failure
 from bvpframe.search.refusals import refusal
 from bvpframe.search.report import model_record
-from bvpframe.statics.barriers import Terrain, surveyed
+from bvpframe.statics.barriers import Barriers, surveyed
 from bvpframe.statics.vacuum import polished
 
 HOT = 0.75  # times the lesser of T_sph and W(0) / E_sph, the two ends of the mean of T: no shorter period tunnels
@@ -40,13 +40,13 @@ class Branch:
     change: Callable[[float], float]  # of the action at the same fields, at a nearby temperature in the potential
 
 
-class Summit:
+class Activation:
     """The refined sphaleron of one model. Making one is collective, and raises `NoSolution`."""
 
     def __init__(self, model: Model, comm: MPI.Comm) -> None:
         self.model = model
-        self.top, self.record, self.signature = on_first_rank(comm, lambda: _surveyed(model))
-        self.period = 2 * math.pi * model.units.energy_scale / math.sqrt(-self.top.negative_mode)
+        self.sphaleron, self.record, self.signature = on_first_rank(comm, lambda: _surveyed(model))
+        self.period = 2 * math.pi * model.units.energy_scale / math.sqrt(-self.sphaleron.negative_mode)
 
     @cached_property
     def safe_period(self) -> float:
@@ -55,10 +55,10 @@ class Summit:
         with suppress(InputError):
             if euclidean := self.model._with_time_as_space():
                 at_rest = euclidean._rough_energy / self.model.units.exponent_scale
-        return HOT * min(self.period, at_rest * action_unit(self.model) / self.top.energy)
+        return HOT * min(self.period, at_rest * action_unit(self.model) / self.sphaleron.energy)
 
     def branch(self, period: float) -> Branch:
-        return _over(self.top, self._system, period)
+        return _over(self.sphaleron, self._system, period)
 
     @cached_property
     def _system(self) -> System:
@@ -70,7 +70,7 @@ def action_unit(model: Model) -> float:
     return model.units.energy_scale * model.units.exponent_scale
 
 
-def followed(first: Summit, last: Summit, temperatures: Sequence[float]) -> list[Branch] | None:
+def followed(first: Activation, last: Activation, temperatures: Sequence[float]) -> list[Branch] | None:
     """At each temperature from the first's to the last's, if the sphaleron wins at all of them and one lattice serves.
 
     Its misses at the two ends give the error of the rest, and show that it is the same sphaleron.
@@ -82,22 +82,22 @@ def followed(first: Summit, last: Summit, temperatures: Sequence[float]) -> list
     box = max(low.box, high.box)
     wide = low.replace(box=box, sites=round(max(low.sites / low.box, high.sites / high.box) * box))
     models = [wide.replace(temperature=value) for value in temperatures]
-    if not (found := _on_one_lattice(first.top, models)):
+    if not (found := _on_one_lattice(first.sphaleron, models)):
         return None
-    tops, ends = [top for top, _ in found], (first.top, last.top)
+    sphalerons, ends = [sphaleron for sphaleron, _ in found], (first.sphaleron, last.sphaleron)
     misses = [
-        (abs(top.energy - end.energy) + (end.energy_error or 0)) / end.energy
-        for top, end in zip((tops[0], tops[-1]), ends, strict=True)
+        (abs(sphaleron.energy - end.energy) + (end.energy_error or 0)) / end.energy
+        for sphaleron, end in zip((sphalerons[0], sphalerons[-1]), ends, strict=True)
     ]
-    sizes = np.abs([(top.energy, top.negative_mode) for top in tops])
+    sizes = np.abs([(sphaleron.energy, sphaleron.negative_mode) for sphaleron in sphalerons])
     bulges = (sizes > BULGE * sizes[[0, -1]].max(axis=0)) | (BULGE * sizes < sizes[[0, -1]].min(axis=0))
     if max(misses) > CLOSE or bulges.any():
         return None
     branches = []
-    for (top, system), value in zip(found, temperatures, strict=True):
-        error = 2 * max(misses) * top.energy
-        checks = top.checks | dict.fromkeys(("box", "spacing"), Check(error, LIMIT * top.energy))
-        branches.append(_over(replace(top, checks=checks, energy_errors={"lattice": error}), system, 1 / value))
+    for (sphaleron, system), value in zip(found, temperatures, strict=True):
+        error = 2 * max(misses) * sphaleron.energy
+        checks = sphaleron.checks | dict.fromkeys(("box", "spacing"), Check(error, LIMIT * sphaleron.energy))
+        branches.append(_over(replace(sphaleron, checks=checks, energy_errors={"lattice": error}), system, 1 / value))
     return branches
 
 
@@ -109,32 +109,32 @@ def _on_one_lattice(start: Sphaleron, models: Sequence[Model]) -> list[tuple[Sph
             if shape is None:
                 fields = {name: values[None] for name, values in start.fields.items()}
                 shape = interpolate(fields, start.positions, system)[0].real - system.vacuum
-            terrain = Terrain(system, (system.vacuum + shape) / system.root_mass)
+            barriers = Barriers(system, (system.vacuum + shape) / system.root_mass)
         except InputError:
             return None
-        if isinstance(top := as_it_stands(terrain), Failure):
+        if isinstance(sphaleron := as_it_stands(barriers), Failure):
             return None
-        found.append((top, system))
-        shape = terrain.top.y - system.vacuum
+        found.append((sphaleron, system))
+        shape = barriers.sphaleron.y - system.vacuum
     return found
 
 
-def _over(top: Sphaleron, system: System, period: float) -> Branch:
+def _over(sphaleron: Sphaleron, system: System, period: float) -> Branch:
     model = system.model
     ratio = period / action_unit(model)
     return Branch(
         "thermal",
-        top.energy * ratio,
-        (top.energy_error or 0) * ratio,
-        top.energy,
-        top.checks,
-        top.notes,
-        lambda temperature: change_of_energy(top, system, model.replace(temperature=temperature)) * ratio,
+        sphaleron.energy * ratio,
+        (sphaleron.energy_error or 0) * ratio,
+        sphaleron.energy,
+        sphaleron.checks,
+        sphaleron.notes,
+        lambda temperature: change_of_energy(sphaleron, system, model.replace(temperature=temperature)) * ratio,
     )
 
 
 def _surveyed(model: Model) -> tuple[Sphaleron, ModelRecord, list[float]]:
-    terrain = surveyed(model, MPI.COMM_SELF)
-    if isinstance(top := sphaleron_of(terrain, refine=True), Failure):
-        raise refusal(top)
-    return top, model_record(terrain), [top.energy, *signature(terrain.system)]
+    barriers = surveyed(model, MPI.COMM_SELF)
+    if isinstance(sphaleron := sphaleron_of(barriers, refine=True), Failure):
+        raise refusal(sphaleron)
+    return sphaleron, model_record(barriers), [sphaleron.energy, *signature(barriers.system)]

@@ -13,27 +13,27 @@ from bvpframe.decay.zero_energy import aim_for
 from bvpframe.errors import NoSolution
 from bvpframe.refinement.refiner import Refiner
 from bvpframe.results.points import Point
-from bvpframe.search.ladder import Lattices
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.refusals import refusal
 from bvpframe.search.report import point_of
 from bvpframe.search.route import Route
-from bvpframe.search.solve_point import persist
+from bvpframe.search.solve_point import solve_point
 
 # Each is ln(E_sph / E).
 DEPTHS = (0.01, 0.04, 0.1, 0.2, 0.35, 0.55, 0.8, 1.1, 1.5, 2, 2.6, 3.3, 4.1, 5, 6, 7, *np.arange(8.5, 21, 1.5))
-TOP, DEEP, DEEPEST_FALLING = 1e-3, 4.0, 6.5  # the least that is solved; from where T is taken to keep its trend
+SHALLOWEST, DEEP, DEEPEST_FALLING = 1e-3, 4.0, 6.5  # the least that is solved; from where T is taken to keep its trend
 BLURRED = 0.01  # of E T: the most error from the spacing at which a falling T is followed
 
 
 class Instantons:
-    """In the model's units, from the top down. They are solved on one lattice, which is enough to choose among them."""
+    """In the model's units, from the sphaleron down. They are solved on one lattice, which is enough to choose among them."""
 
-    def __init__(self, lattices: Lattices, top_period: float) -> None:
-        self._lattices, self._top_period, self._scale = lattices, top_period, lattices.final.scale
-        self._top = lattices.final.sphaleron_energy * self._scale.of("energy")
+    def __init__(self, ladder: LatticeLadder, sphaleron_period: float) -> None:
+        self._ladder, self._sphaleron_period, self._scale = ladder, sphaleron_period, ladder.final.scale
+        self._height = ladder.final.sphaleron_energy * self._scale.of("energy")
         self._unit = self._scale.units.energy_scale * self._scale.units.exponent_scale
-        self._route, self._refiner = Route(lattices), Refiner(aim_for(lattices))
+        self._route, self._refiner = Route(ladder), Refiner(aim_for(ladder))
         self._members: list[Arrival] = []
         self._end: Failure | None = None
 
@@ -42,7 +42,7 @@ class Instantons:
 
     @property
     def energies(self) -> Array:
-        return self._top * np.exp(-np.array(DEPTHS[: len(self)]))
+        return self._height * np.exp(-np.array(DEPTHS[: len(self)]))
 
     @property
     def periods(self) -> Array:
@@ -55,7 +55,7 @@ class Instantons:
     @property
     def means(self) -> Array:
         """Of T, over the energies above each."""
-        return self.F * self._unit / (self._top - self.energies)
+        return self.F * self._unit / (self._height - self.energies)
 
     @property
     def is_deep(self) -> bool:
@@ -64,17 +64,17 @@ class Instantons:
     @property
     def refusal(self) -> NoSolution:
         """Why the table goes no further."""
-        return refusal(self._end or self._lost(DEPTHS[-1]), self._lattices, refine=True)
+        return refusal(self._end or self._lost(DEPTHS[-1]), self._ladder, refine=True)
 
     def deepen(self, shallow: bool = False) -> bool:
         if self._end or len(self) == len(DEPTHS) or (shallow and self.is_deep):
             return False
-        self._route, found = persist(self._route, self._targets(DEPTHS[len(self)]))
+        self._route, found = solve_point(self._route, self._targets(DEPTHS[len(self)]))
         if isinstance(found, Failure):
             self._end = found
             return False
         # Instantons that shrink turn around on the lattice's own scale, which must not be taken for physics.
-        check, values = found.stop.checks.get("resolution"), found.values
+        check, values = found.converged.checks.get("resolution"), found.values
         at_stake = BLURRED * values.energy * values.period * self._scale.of("F")
         if check and check.value > at_stake and len(self) > 2 and self.periods[-1] < self.periods[-2]:
             self._end = self._lost(DEPTHS[len(self)])
@@ -100,7 +100,7 @@ class Instantons:
             return False
         if self.periods[-1] < self.periods[-2]:
             return bool(DEPTHS[len(self) - 1] > DEEPEST_FALLING)
-        return period > self.periods[-1] and self.gain_beyond(period, math.inf) < aim_for(self._lattices)
+        return period > self.periods[-1] and self.gain_beyond(period, math.inf) < aim_for(self._ladder)
 
     def gain_beyond(self, period: float, at_rest: float) -> float:
         """By how much an instanton below the last may have less action than the vacuum's, which is `at_rest`."""
@@ -114,13 +114,13 @@ class Instantons:
         """The energy and the action of the best instanton with this period, if there is one."""
         curve, depths = self._curve, np.r_[0, DEPTHS[: len(self)]]
         exponent = CubicHermiteSpline(
-            np.r_[self._top, self.energies][::-1],
+            np.r_[self._height, self.energies][::-1],
             np.r_[0, self.F][::-1],
             -np.r_[curve(0), self.periods][::-1] / self._unit,
         )
         misses = curve(depths) - period
         energies = [
-            self._top * math.exp(-brentq(lambda depth: curve(depth) - period, depths[k], depths[k + 1]))
+            self._height * math.exp(-brentq(lambda depth: curve(depth) - period, depths[k], depths[k + 1]))
             for k in np.flatnonzero((misses[:-1] < 0) & (misses[1:] >= 0))
         ]
         found = [(energy, float(exponent(energy)) + energy * period / self._unit) for energy in energies]
@@ -128,17 +128,17 @@ class Instantons:
 
     def refined_near(self, period: float, energy: float) -> tuple[Point, State, float]:
         """In the continuum, at about this period, from a guess at its energy. With its state, and with dT/dE."""
-        depth = max(math.log(self._top / energy), TOP)
+        depth = max(math.log(self._height / energy), SHALLOWEST)
         for _ in range(3):
-            near = self._members[int(np.abs(np.array(DEPTHS[: len(self)]) - depth).argmin())].stop
-            route = Route(self._route.lattices)
+            near = self._members[int(np.abs(np.array(DEPTHS[: len(self)]) - depth).argmin())].converged
+            route = Route(self._route.ladder)
             route.start_from(configuration_of(near.state, near.measured))
             _, found = self._refiner.refine(route, self._targets(depth))
             if isinstance(found, Failure):
-                raise refusal(found, self._lattices, refine=True)
-            point, state, slope = point_of(found, {}), found.stop.state, float(self._curve(depth, 1))
+                raise refusal(found, self._ladder, refine=True)
+            point, state, slope = point_of(found, {}), found.converged.state, float(self._curve(depth, 1))
             step = (period - point.period) / slope if slope > 0 else 0
-            if abs(step) < 0.02 or depth + step < TOP:
+            if abs(step) < 0.02 or depth + step < SHALLOWEST:
                 break
             depth += float(np.clip(step, -0.5, 0.5))
         return point, state, -slope / point.energy
@@ -147,11 +147,11 @@ class Instantons:
     def _curve(self) -> CubicSpline:
         """T against the depth, scaled to start from the true T_sph, which takes out most of a lattice's error."""
         depths = np.array(DEPTHS[: len(self)])
-        factor = self._top_period / CubicSpline(depths, self.periods)(0)
+        factor = self._sphaleron_period / CubicSpline(depths, self.periods)(0)
         return CubicSpline(depths, self.periods * (factor if abs(factor - 1) < 0.02 else 1))  # a flat top has none
 
     def _targets(self, depth: float) -> Targets:
-        return {"initial_energy": self._lattices.final.sphaleron_energy * math.exp(-depth), "theta": 0.0}
+        return {"initial_energy": self._ladder.final.sphaleron_energy * math.exp(-depth), "theta": 0.0}
 
     def _lost(self, depth: float) -> Failure:
-        return Failure(Cause.NO_INSTANTON, self._lattices.model, None, self._targets(depth))
+        return Failure(Cause.NO_INSTANTON, self._ladder.model, None, self._targets(depth))

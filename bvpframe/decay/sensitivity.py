@@ -10,11 +10,11 @@ from bvpframe.results.points import Sphaleron
 from bvpframe.statics.vacuum import polished
 
 
-def change_of_energy(top: Sphaleron, own: System, other: Model) -> float:
+def change_of_energy(sphaleron: Sphaleron, own: System, other: Model) -> float:
     """From the system that the sphaleron solves to another model, in the model's units."""
 
     def energy(system: System) -> float:
-        y = system.pack({name: values[None] for name, values in top.fields.items()})[0]
+        y = system.pack({name: values[None] for name, values in sphaleron.fields.items()})[0]
         return float(system.potential_energy(y).real) * system.scale.of("energy")
 
     moved = System(_on_lattice_of(own.model, other))

@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from bvpframe.bvp.workspace import Workspace
-from bvpframe.decay.activation import Branch, Summit, action_unit
+from bvpframe.decay.activation import Activation, Branch, action_unit
 from bvpframe.decay.instantons import Instantons
 from bvpframe.decay.sensitivity import change_of_action
 from bvpframe.decay.zero_energy import Decay, at_no_energy
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
-from bvpframe.refinement.refiner import working_lattices
-from bvpframe.search.ladder import Lattices
+from bvpframe.refinement.refiner import working_ladder
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Failure
 from bvpframe.search.refusals import refusal
 
@@ -28,47 +28,49 @@ DOUBTFUL = 0.02  # of the action: the most that instantons which were not reache
 class Competition:
     """Between the solutions of one model. Its methods are collective, and raise `NoSolution`."""
 
-    def __init__(self, summit: Summit, workspace: Workspace) -> None:
-        self._summit, self._lattices = summit, Lattices(summit.model, workspace)
-        self._unit = action_unit(summit.model)
+    def __init__(self, activation: Activation, workspace: Workspace) -> None:
+        self._activation, self._ladder = activation, LatticeLadder(activation.model, workspace)
+        self._unit = action_unit(activation.model)
 
     def dominant(self, period: float) -> Branch:
-        hot = self._summit.branch(period)
-        if period < self._summit.safe_period:
+        hot = self._activation.branch(period)
+        if period < self._activation.safe_period:
             return hot
         cold = self._tunneling(period, hot.action)
         return cold if cold and cold.action < hot.action else hot
 
     def crossover(self) -> tuple[float, int]:
         """The temperature, and the order. Its period is the least of `W / (E_sph - E)`, the mean of T above E."""
-        family, top = self._family, self._summit.top.energy
-        while (len(family) < 2 or family.F[-1] < family.means.min() * top / self._unit) and family.deepen(shallow=True):
+        family, height = self._family, self._activation.sphaleron.energy
+        while (len(family) < 2 or family.F[-1] < family.means.min() * height / self._unit) and family.deepen(
+            shallow=True
+        ):
             pass
         if len(family) < 2:
             raise family.refusal
         least, period = int(family.means.argmin()), float(family.means.min())
-        if family.F[-1] < period * top / self._unit and not family.stays_above(period):
-            at_rest = self._decay.solution.F * self._unit / top
+        if family.F[-1] < period * height / self._unit and not family.stays_above(period):
+            at_rest = self._decay.solution.F * self._unit / height
             least, period = (-1, at_rest) if at_rest < period else (least, period)
         if least == 0:
-            return 1 / self._summit.period, 2
+            return 1 / self._activation.period, 2
         for _ in range(2):  # Newton's method, since the action's slope is E
-            if not (cold := self._tunneling(period, math.inf)) or cold.energy > (1 - 1e-3) * top:
+            if not (cold := self._tunneling(period, math.inf)) or cold.energy > (1 - 1e-3) * height:
                 break
-            period = (cold.action * self._unit - cold.energy * period) / (top - cold.energy)
-        return 1 / min(period, self._summit.period), 1
+            period = (cold.action * self._unit - cold.energy * period) / (height - cold.energy)
+        return 1 / min(period, self._activation.period), 1
 
     @cached_property
     def _family(self) -> Instantons:
-        return Instantons(working_lattices(self._lattices), self._summit.period)
+        return Instantons(working_ladder(self._ladder), self._activation.period)
 
     @cached_property
     def _outcome_at_rest(self) -> Decay | NoSolution:
         try:
-            found = at_no_energy(self._lattices, self._summit.record)
+            found = at_no_energy(self._ladder, self._activation.record)
         except InputError as error:
             return NoSolution(str(error), "convergence")
-        return refusal(found, self._lattices, refine=True) if isinstance(found, Failure) else found
+        return refusal(found, self._ladder, refine=True) if isinstance(found, Failure) else found
 
     @property
     def _decay(self) -> Decay:
@@ -92,8 +94,8 @@ class Competition:
         point, state, slope = self._family.refined_near(period, guess)
         assert point.period_error is not None and point.F_error is not None
         # What is left between its period and the one that was asked is bridged with T linear in E.
-        miss, top = period - point.period, self._summit.top.energy
-        shift = float(np.clip(miss / slope if slope < 0 else 0, -0.9 * point.energy, top - point.energy))
+        miss, height = period - point.period, self._activation.sphaleron.energy
+        shift = float(np.clip(miss / slope if slope < 0 else 0, -0.9 * point.energy, height - point.energy))
         bridge = (miss - slope * shift / 2) * shift / self._unit
         return Branch(
             "quantum",
@@ -118,4 +120,4 @@ class Competition:
         )
 
     def _heated(self, change: Callable[[Model], float]) -> Callable[[float], float]:
-        return lambda temperature: change(self._summit.model.replace(temperature=temperature))
+        return lambda temperature: change(self._activation.model.replace(temperature=temperature))

@@ -14,14 +14,14 @@ from bvpframe.decay.sensitivity import change_of_action, change_of_energy
 from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
 from bvpframe.model.system import System
-from bvpframe.refinement.refiner import Refiner, working_lattices
+from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.refinement.sphaleron import sphaleron_of
 from bvpframe.results.contour import Contour, distances
 from bvpframe.results.points import Configuration, ModelRecord, Solution, Sphaleron
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.barriers_in_a_row import in_a_row
 from bvpframe.search.instanton import descent
-from bvpframe.search.ladder import Lattices
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import COUNTABLE, LOWEST, lost
 from bvpframe.search.records import Failure
 from bvpframe.search.report import solution_of
@@ -43,18 +43,18 @@ class Decay:
     change: Callable[[Model], float]  # of F at the same fields, in a model with slightly different parameters
 
 
-def aim_for(lattices: Lattices) -> float:
+def aim_for(ladder: LatticeLadder) -> float:
     """The error of F that is enough for a solution on BC alone, which is cheap."""
-    return AIMS[lattices.final.system.grid.is_lattice] * lattices.natural_exponent * lattices.final.scale.of("F")
+    return AIMS[ladder.final.system.grid.is_lattice] * ladder.natural_exponent * ladder.final.scale.of("F")
 
 
-def at_no_energy(lattices: Lattices, record: ModelRecord) -> Decay | Failure:
+def at_no_energy(ladder: LatticeLadder, record: ModelRecord) -> Decay | Failure:
     """Always refined, since it is a limit anyway."""
-    model = lattices.asked
+    model = ladder.asked
     if euclidean := model._with_time_as_space():
-        return _bounce(euclidean, record, lattices.comm)
-    if record.zero_energy_exponent is None or not lattices.final.system.grid.is_lattice:
-        return _limit_of_instantons(working_lattices(lattices.of(model)), record)
+        return _bounce(euclidean, record, ladder.comm)
+    if record.zero_energy_exponent is None or not ladder.final.system.grid.is_lattice:
+        return _limit_of_instantons(working_ladder(ladder.of(model)), record)
     stated = record.zero_energy_exponent
     solution = Solution(
         **AT_REST,
@@ -104,30 +104,30 @@ def _on_the_contour(bounce: Sphaleron) -> Configuration:
     return Configuration(contour=contour, positions=positions, fields=fields, period=2 * reach, **zeros)
 
 
-def _limit_of_instantons(lattices: Lattices, record: ModelRecord) -> Decay | Failure:
+def _limit_of_instantons(ladder: LatticeLadder, record: ModelRecord) -> Decay | Failure:
     """`W(0) = W(E) + E T / (1 - p)`, where T goes as `E^-p`. The error is from the drift of p."""
-    setting, walker, unit = lattices.first, Walker(lattices), lattices.final.scale.of("F")
-    if failure := in_a_row(setting, 0.0):
+    problem, walker, unit = ladder.first, Walker(ladder), ladder.final.scale.of("F")
+    if failure := in_a_row(problem, 0.0):
         return failure
     remainder, error = math.nan, math.inf
-    for stop in descent(setting, LOWEST * setting.sphaleron_energy):
-        walker.record(stop)
-        if len(walker.trail) > 2 and stop.measured.initial_energy < COUNTABLE * setting.sphaleron_energy:
+    for converged in descent(problem, LOWEST * problem.sphaleron_energy):
+        walker.record(converged)
+        if len(walker.trail) > 2 and converged.measured.initial_energy < COUNTABLE * problem.sphaleron_energy:
             logs = np.log([(known.measured.initial_energy, known.state.period) for known in walker.trail[-3:]])
             earlier, power = ((b[1] - a[1]) / (a[0] - b[0]) for a, b in pairwise(logs))
-            remainder = stop.measured.initial_energy * stop.state.period / (1 - power)
+            remainder = converged.measured.initial_energy * converged.state.period / (1 - power)
             drift = abs(power - earlier) / (logs[0, 0] - logs[2, 0])
             error = 4 * remainder * drift / (1 - power) ** 2 if power < 0.9 else math.inf
-            if error * unit < aim_for(lattices) or len(stop.state.y) > MOST_SLICES:
+            if error * unit < aim_for(ladder) or len(converged.state.y) > MOST_SLICES:
                 break
-    if not error < TOLERABLE * lattices.natural_exponent:
-        return lost(walker, setting, 0.0)
-    route, deepest = Route(lattices), walker.here
+    if not error < TOLERABLE * ladder.natural_exponent:
+        return lost(walker, problem, 0.0)
+    route, deepest = Route(ladder), walker.here
     route.start_from(configuration_of(deepest.state, deepest.measured))
-    _, found = Refiner(aim_for(lattices)).refine(route, deepest.goal.targets)
+    _, found = Refiner(aim_for(ladder)).refine(route, deepest.goal.targets)
     if isinstance(found, Failure):
         return found
-    solution = solution_of(found, lattices.of(lattices.asked).final, {"energy": 0.0})
+    solution = solution_of(found, ladder.of(ladder.asked).final, {"energy": 0.0})
     errors = solution.F_errors | {"zero energy": float(error * unit)}
     solution = replace(solution, F=float(solution.F + remainder * unit), F_errors=errors)
-    return Decay(solution, lambda other: change_of_action(found.stop.state, other))
+    return Decay(solution, lambda other: change_of_action(found.converged.state, other))

@@ -24,10 +24,10 @@ class Scatterer:
     `is_supported` is false if the system does not leave along X with y bound, as in a rearrangement.
     """
 
-    def __init__(self, surface: Surface, energy: float, height: float, top: Array) -> None:
+    def __init__(self, surface: Surface, energy: float, height: float, saddle: Array) -> None:
         self._energy, self._cutoff, self._cap = energy, energy + CLOSED_MARGIN * height, 2 * energy + 4 * height
-        self._surface, span = surface, 2 * (top[0] - surface.start[0])
-        far, reach = top[0] - span, abs(span) / 1e4
+        self._surface, span = surface, 2 * (saddle[0] - surface.start[0])
+        far, reach = saddle[0] - span, abs(span) / 1e4
         while (
             surface(far, surface.start[1] + np.array([-reach, reach])).mean() - surface(far, surface.start[1])
             < height / 20
@@ -37,7 +37,7 @@ class Scatterer:
         self._vacuum = float(surface(far, centre))
         reach *= math.sqrt(20 * self._cutoff / height)
 
-        xs, ys = top[0] + span * np.linspace(-1, 1, GRID), centre + WIDEST * reach * np.linspace(-1, 1, GRID)
+        xs, ys = saddle[0] + span * np.linspace(-1, 1, GRID), centre + WIDEST * reach * np.linspace(-1, 1, GRID)
         values = self._potential(xs[:, None], ys)
         lowest = values.min(axis=0)
         inside, kept = lowest < self._cutoff, np.flatnonzero(lowest < 1.3 * self._cutoff)

@@ -121,7 +121,7 @@ def _evaluated(series: Array, u: Array, order: int) -> Array:
     return np.where(outside, 0, values)[()] if order else values
 
 
-def table_advice(fits: Iterable[Fit]) -> str:
+def table_remedy(fits: Iterable[Fit]) -> str:
     """For a failure that no check explains. It is empty, or begins with a space."""
     ranges = " and ".join(sorted({"from {:.6g} to {:.6g}".format(*fit.domain) for fit in fits}))
     return ranges and (

@@ -14,7 +14,7 @@ from bvpframe.bvp.state import Targets
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.refinement import richardson
-from bvpframe.refinement.lattice_series import Family, work
+from bvpframe.refinement.lattice_series import LatticeSeries, work
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.regulator import Effort
 from bvpframe.search.route import Route
@@ -39,16 +39,16 @@ class Sample:
 
     @property
     def model(self) -> Model:
-        return self.route.lattices.model
+        return self.route.ladder.model
 
 
-class Study:
+class ErrorBudget:
     """`aim` is the error of W that is enough, over E_sph T_sph. `known` keeps the route of each lattice."""
 
     def __init__(self, route: Route, found: Arrival, targets: Targets, aim: float, known: dict[str, Route]) -> None:
         self._base, self._targets = Sample(route, found, np.array(astuple(found.values))), targets
-        self._aim, self._known, self._family = aim, known, Family(found.stop)
-        self._series: dict[str, list[Sample]] = {source: [] for source in self._family.sources}
+        self._aim, self._known, self._lattices = aim, known, LatticeSeries(found.converged)
+        self._series: dict[str, list[Sample]] = {source: [] for source in self._lattices.sources}
         self._open = list(self._series) if found.region != "allowed" else []
         self.notes: list[str] = []
         _announce("base", self._base)
@@ -56,15 +56,17 @@ class Study:
     def run(self) -> None:
         while source := self._neediest():
             series = self._series[source]
-            model = self._family.member(source, len(series))
-            if model is None or (len(series) > 1 and work(model, self._base.arrival.stop) > AFFORDABLE / self._aim):
+            model = self._lattices.member(source, len(series))
+            if model is None or (
+                len(series) > 1 and work(model, self._base.arrival.converged) > AFFORDABLE / self._aim
+            ):
                 self._open.remove(source)
             elif model == self._base.model:
                 series.append(self._base)
             elif sample := self._sample(source, model, series[-1] if series else self._base):
                 series.append(sample)
                 _announce(source, sample)
-            elif self._family.retry(source, len(series)):
+            elif self._lattices.retry(source, len(series)):
                 series.clear()
             else:
                 self._open.remove(source)
@@ -73,17 +75,20 @@ class Study:
         """With the fields of the largest box, and the worst checks of the best lattice of each series."""
         base, (change, errors) = self._base.arrival, self._estimate()
         values = Observables(*(self._base.values + change).tolist())
-        ends = [series[-1].arrival.stop for series in self._series.values() if series] or [base.stop]
+        ends = [series[-1].arrival.converged for series in self._series.values() if series] or [base.converged]
         worst = {
-            name: max((stop.checks[name] for stop in ends if name in stop.checks), key=lambda c: c.value / c.limit)
-            for name in dict.fromkeys(name for stop in ends for name in stop.checks)
+            name: max(
+                (converged.checks[name] for converged in ends if name in converged.checks),
+                key=lambda c: c.value / c.limit,
+            )
+            for name in dict.fromkeys(name for converged in ends for name in converged.checks)
         }
         guessed = [source for source, series in self._series.items() if len(series) < 2 and base.region != "allowed"]
         notes = [f"The error from the {source} is only estimated, from one lattice." for source in guessed]
         return replace(
             base,
             values=replace(values, exponent=max(values.exponent, 0)),
-            stop=replace(ends[0], checks=worst),
+            converged=replace(ends[0], checks=worst),
             errors={source: Observables(*error.tolist()) for source, error in errors.items()},
             refined=True,
             notes=(*base.notes, *self.notes, *notes),
@@ -92,11 +97,11 @@ class Study:
     def _neediest(self) -> str | None:
         if unmeasured := [source for source in self._open[::-1] if len(self._series[source]) < 2]:
             return unmeasured[0]
-        (change, errors), setting = self._estimate(), self._base.arrival.stop.setting
+        (change, errors), problem = self._estimate(), self._base.arrival.converged.problem
         period, theta, _ = np.abs(self._base.values + change)[-3:]
         # T and theta may be small, and then need no more than a share of their natural sizes.
-        slopes = SLOPES * max(period, 0.005 * setting.sphaleron_period), SLOPES * max(theta, 1)
-        aims = self._aim * np.array([*slopes, self._base.route.lattices.natural_exponent])
+        slopes = SLOPES * max(period, 0.005 * problem.sphaleron_period), SLOPES * max(theta, 1)
+        aims = self._aim * np.array([*slopes, self._base.route.ladder.natural_exponent])
         shares = {source: error[-3:] / aims for source, error in errors.items()}
         over = np.sum([*shares.values()], axis=0) > 1
         needs = {}
@@ -107,23 +112,23 @@ class Study:
 
     def _estimate(self) -> tuple[Array, dict[str, Array]]:
         """What to add to the base's values, and the errors by source."""
-        base, family, zero = self._base.arrival, self._family, 0 * np.nan_to_num(self._base.values)
-        parts = {source: (zero, family.first_guess(source) * (base.region != "allowed")) for source in self._series}
+        base, lattices, zero = self._base.arrival, self._lattices, 0 * np.nan_to_num(self._base.values)
+        parts = {source: (zero, lattices.first_guess(source) * (base.region != "allowed")) for source in self._series}
         rows = {source: np.array([sample.values for sample in series]) for source, series in self._series.items()}
         steps = {
-            source: np.array([sample.arrival.stop.setting.schedule.step for sample in series])
+            source: np.array([sample.arrival.converged.problem.contours.step for sample in series])
             for source, series in self._series.items()
         }
-        time = family.sources[-1]
+        time = lattices.sources[-1]
         if len(rows[time]) > 1:
             parts[time] = richardson.in_time(steps[time], rows[time])
         if time != "spacing" and len(rows["spacing"]) > 1:  # a finer lattice may have had shorter time steps too
             shorter = np.outer(1 - (steps["spacing"] / steps["spacing"][0]) ** 2, parts[time][0])
             spacings = np.array([1 / sample.model.parameters["sites"] for sample in self._series["spacing"]])
-            parts["spacing"] = richardson.in_spacing(spacings, rows["spacing"] - shorter, family.order)
+            parts["spacing"] = richardson.in_spacing(spacings, rows["spacing"] - shorter, lattices.order)
         if len(rows.get("box", ())) > 1:
             change, error = richardson.in_box(rows["box"])
-            parts["box"] = change, error + family.box_doubt * np.abs(change)
+            parts["box"] = change, error + lattices.box_doubt * np.abs(change)
         errors = {source: error for source, (_, error) in parts.items()} | {"regulator": zero}
         errors |= {source: np.array(astuple(error)) for source, error in base.errors.items()}
         for source, series in self._series.items() if base.rungs and "box" in parts else ():
@@ -169,14 +174,14 @@ def _nearest(rungs: dict[float, Observables], epsilon: float) -> Observables:
 
 
 def _announce(source: str, sample: Sample) -> None:
-    setting, values = sample.arrival.stop.setting, Observables(*sample.values)
+    problem, values = sample.arrival.converged.problem, Observables(*sample.values)
     lattice: dict[str, object] = {
         name: sample.model.parameters[name] for name in ("sites", "box") if name in sample.model.parameters
     }
-    row: dict[str, object] = {"varied": source, **lattice, "time step": setting.schedule.step * setting.scale.time}
+    row: dict[str, object] = {"varied": source, **lattice, "time step": problem.contours.step * problem.scale.time}
     row |= {
-        "F": values.exponent * setting.scale.of("F"),
-        "T": values.period * setting.scale.time,
+        "F": values.exponent * problem.scale.of("F"),
+        "T": values.period * problem.scale.time,
         "theta": values.theta,
     }
     logger.info("%s", ", ".join(f"{name} {value}" for name, value in row.items()), extra={"row": row})

@@ -8,31 +8,31 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel
 from bvpframe.model.grid import order_of
 from bvpframe.model.system import declared_fields
-from bvpframe.refinement.error_budget import Study
+from bvpframe.refinement.error_budget import ErrorBudget
 from bvpframe.refinement.lattice_series import SPACING_RATIO, better_base
 from bvpframe.runtime.interruption import Stopped, heeding_stops
-from bvpframe.search.ladder import Lattices
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.plateau import at_onset, on_plateau, onset
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.regulator import Effort
 from bvpframe.search.route import Route
-from bvpframe.search.solve_point import persist, resumed
+from bvpframe.search.solve_point import resumed, solve_point
 
 AIM = 3e-4  # of E_sph T_sph, for the sum of the errors of W
 HALVINGS = 7
 
 
-def working_lattices(lattices: Lattices) -> Lattices:
+def working_ladder(ladder: LatticeLadder) -> LatticeLadder:
     """Where a refinement begins: at order 6 if the model allows it, and about as good as the user's."""
-    model = lattices.model
+    model = ladder.model
     if not isinstance(model, LatticeModel) or order_of(model.replace(lattice_order=6), declared_fields(model)) == 2:
-        return lattices
+        return ladder
     for share in (model.lattice_order / 6, 1):
         with suppress(InputError):  # on so few sites the sphaleron may be lost, or roll to one side only
-            fewer = lattices.of(model.replace(lattice_order=6, sites=max(round(share * model.sites), 12)))
+            fewer = ladder.of(model.replace(lattice_order=6, sites=max(round(share * model.sites), 12)))
             if fewer.first.swing.any():
                 return fewer
-    return lattices
+    return ladder
 
 
 class Refiner:
@@ -47,19 +47,19 @@ class Refiner:
 
     def refine(self, route: Route, targets: Targets) -> tuple[Route, Arrival | Failure]:
         """The continuum limit of a point, and the route of its base lattice."""
-        lattices, is_lattice = route.lattices, route.lattices.final.system.grid.is_lattice
-        aim = AIM if self._wanted is True else self._wanted / lattices.final.scale.of("F") / lattices.natural_exponent
+        ladder, is_lattice = route.ladder, route.ladder.final.system.grid.is_lattice
+        aim = AIM if self._wanted is True else self._wanted / ladder.final.scale.of("F") / ladder.natural_exponent
         route.effort = Effort(0.4 * aim, HALVINGS) if is_lattice else None
-        route, found = persist(route, targets, refine=True)
-        if is_lattice and not isinstance(found, Failure) and (better := better_base(found.stop, found.region)):
-            other, again = persist(resumed(route, better, route.latest.here), targets, refine=True)
+        route, found = solve_point(route, targets, refine=True)
+        if is_lattice and not isinstance(found, Failure) and (better := better_base(found.converged, found.region)):
+            other, again = solve_point(resumed(route, better, route.latest.here), targets, refine=True)
             route, found = (route, found) if isinstance(again, Failure) else (other, again)
         if isinstance(found, Failure):
             return route, found
         if found.region != "plateau":
             limit = self._limit(route, found, targets, aim)
             error = sum(errors.period for errors in limit.errors.values())
-            if route.lattices.final.is_bound or limit.values.period >= 0:
+            if route.ladder.final.is_well or limit.values.period >= 0:
                 return route, limit
             if limit.values.period > -error or targets.keys() != {"energy", "particles"}:
                 return route, replace(limit, values=replace(limit.values, period=0.0))
@@ -71,24 +71,24 @@ class Refiner:
         if isinstance(found, Failure):
             return route, found
         at_its_onset = onset(walker, targets["particles"])
-        base = resumed(route, route.lattices.model, walker.here, is_comparing=True)
+        base = resumed(route, route.ladder.model, walker.here, is_comparing=True)
         base.mark_beyond(at_its_onset)
         if flat := on_plateau(self._limit(base, found, at_its_onset, aim), targets["energy"]):
             return route, flat
-        model = route.lattices.model
-        if not isinstance(model, LatticeModel) or model.sites > 4 * route.lattices.asked.parameters["sites"]:
+        model = route.ladder.model
+        if not isinstance(model, LatticeModel) or model.sites > 4 * route.ladder.asked.parameters["sites"]:
             return route, walker.failure(Cause.PERIOD_VANISHES, targets)
         return self.refine(
             resumed(route, model.replace(sites=round(SPACING_RATIO * model.sites)), route.latest.here), targets
         )
 
     def _limit(self, route: Route, found: Arrival, targets: Targets, aim: float) -> Arrival:
-        study = Study(route, found, targets, aim, self._known)
+        budget = ErrorBudget(route, found, targets, aim, self._known)
         try:
             with heeding_stops() if self._impatient else nullcontext():
-                study.run()
+                budget.run()
         except (Stopped, KeyboardInterrupt):
             if not self._impatient:
                 raise
-            study.notes.append("The refinement was stopped. This is the best result so far, with its larger error.")
-        return study.result()
+            budget.notes.append("The refinement was stopped. This is the best result so far, with its larger error.")
+        return budget.result()

@@ -15,7 +15,7 @@ from bvpframe.model.system import System
 from bvpframe.results.points import CHECK_MEANINGS, Check, Sphaleron
 from bvpframe.search.ladder import in_box
 from bvpframe.search.records import Cause, Failure
-from bvpframe.statics.barriers import Terrain
+from bvpframe.statics.barriers import Barriers
 from bvpframe.statics.saddle import Saddle, saddle_near
 
 LIMIT = 0.02  # of the energy, for each check
@@ -25,12 +25,12 @@ LARGEST = 40_000  # variables
 INTERPOLATED = 2000  # sites at most
 
 
-def as_it_stands(terrain: Terrain) -> Sphaleron | Failure:
+def as_it_stands(barriers: Barriers) -> Sphaleron | Failure:
     """On its own lattice, with no check of that."""
-    top, system = terrain.top, terrain.system
-    energy, curvature = (_units(system) * _values(top)).tolist()
+    saddle, system = barriers.sphaleron, barriers.system
+    energy, curvature = (_units(system) * _values(saddle)).tolist()
     positions = system.grid.positions if system.grid.is_lattice else np.empty(0)
-    tables = of_tables(system, np.array([system.declared_vacuum, top.y]))
+    tables = of_tables(system, np.array([system.declared_vacuum, saddle.y]))
     for name, check in tables.items():
         if not check.passed:
             return Failure(Cause.OFF_THE_TABLE, system.model, check=name, facts=(name, CHECK_MEANINGS[name], check))
@@ -39,15 +39,15 @@ def as_it_stands(terrain: Terrain) -> Sphaleron | Failure:
         energy=energy,
         negative_mode=curvature,
         positions=positions,
-        fields=system.unpack(top.y),
-        notes=tuple(terrain.notes),
+        fields=system.unpack(saddle.y),
+        notes=tuple(barriers.notes),
     )
 
 
-def sphaleron_of(terrain: Terrain, refine: bool) -> Sphaleron | Failure:
-    if isinstance(found := as_it_stands(terrain), Failure):
+def sphaleron_of(barriers: Barriers, refine: bool) -> Sphaleron | Failure:
+    if isinstance(found := as_it_stands(barriers), Failure):
         return found
-    top, model, units = terrain.top, terrain.system.model, _units(terrain.system)
+    saddle, model, units = barriers.sphaleron, barriers.system.model, _units(barriers.system)
     energy, curvature, tables = found.energy, found.negative_mode, found.checks
     if not isinstance(model, LatticeModel):
         return (
@@ -55,7 +55,7 @@ def sphaleron_of(terrain: Terrain, refine: bool) -> Sphaleron | Failure:
             if refine
             else found
         )
-    series = {name: _series(top, name, refine) for name in ("box", "spacing")}
+    series = {name: _series(saddle, name, refine) for name in ("box", "spacing")}
     if short := next((name for name, values in series.items() if len(values) < 2 + refine), None):
         return Failure(Cause.UNCHECKED_SPHALERON, model, check=short, facts=(short,))
     if not refine:
@@ -95,16 +95,16 @@ def _values(saddle: Saddle) -> Array:
     return np.array([saddle.energy, saddle.curvature])
 
 
-def _series(top: Saddle, name: str, refine: bool) -> Array:
+def _series(saddle: Saddle, name: str, refine: bool) -> Array:
     """The energy and `w_-^2` as the box, or the number of sites in it, is doubled."""
-    values, last = [_values(top)], top
-    while len(values) < 2 + refine or (refine and _limit(np.array(values))[1, 0] > AIM * top.energy):
+    values, last = [_values(saddle)], saddle
+    while len(values) < 2 + refine or (refine and _limit(np.array(values))[1, 0] > AIM * saddle.energy):
         model = last.system.model
         assert isinstance(model, LatticeModel)
         model = in_box(model, 2 * model.box) if name == "box" else model.replace(sites=2 * model.sites)
-        if (len(values) > 2 and slice_size(model) > LARGEST) or not (saddle := _on(model, last)):
+        if (len(values) > 2 and slice_size(model) > LARGEST) or not (found := _on(model, last)):
             break
-        values.append(_values(last := saddle))
+        values.append(_values(last := found))
     return np.array(values)
 
 

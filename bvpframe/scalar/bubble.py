@@ -15,7 +15,7 @@ from scipy.linalg import LinAlgError, solve_banded
 from bvpframe.arrays import Array
 from bvpframe.continuation.following import Continuation
 from bvpframe.continuation.steps import Correction, End, Node
-from bvpframe.scalar.potential import Landscape
+from bvpframe.scalar.potential import UniformPotential
 
 NODES = 100  # on each side of the wall
 TAIL = 14.0  # decay lengths
@@ -34,8 +34,8 @@ class Bubble:
     energy: float  # for each unit of solid angle
 
 
-def find_bubble(landscape: Landscape, dimensions: int, nodes: int = NODES) -> Bubble | None:
-    problem = _Problem(landscape, nodes)
+def find_bubble(potential: UniformPotential, dimensions: int, nodes: int = NODES) -> Bubble | None:
+    problem = _Problem(potential, nodes)
     x = problem.on_a_line()
     line = np.outer(problem.unpack(x)[0] @ problem.along, np.sin(np.arange(1, len(problem.along) + 1)))
     # A bubble on a ridge of symmetry would never slide off it, so the spring pulls a little to one side.
@@ -49,15 +49,15 @@ def find_bubble(landscape: Landscape, dimensions: int, nodes: int = NODES) -> Bu
         if path.end is not End.ARRIVED:
             return None
     if problem.unpack(x)[1] > THIN and nodes == NODES:
-        return find_bubble(landscape, dimensions, 8 * NODES)
+        return find_bubble(potential, dimensions, 8 * NODES)
     return problem.bubble(x, dimensions)
 
 
 class _Problem:
     """In units in which the way has length one and its barrier height one. A vector holds the nodes, then ln R."""
 
-    def __init__(self, landscape: Landscape, nodes: int) -> None:
-        self._landscape, self._count, way = landscape, nodes, landscape.way
+    def __init__(self, potential: UniformPotential, nodes: int) -> None:
+        self._potential, self._count, way = potential, nodes, potential.way
         self._length, self._height = float(np.linalg.norm(way.step)), way.height
         self.along = way.step / self._length
         self.across = np.eye(len(way.step)) - np.outer(self.along, self.along)
@@ -111,8 +111,8 @@ class _Problem:
         )
 
     def _derivative(self, y: Array, order: int) -> Array:
-        values = self._landscape.derivative(self._landscape.vacuum + self._length * y, order)
-        return (values - (0 if order else self._landscape.level)) * self._length**order / self._height
+        values = self._potential.derivative(self._potential.vacuum + self._length * y, order)
+        return (values - (0 if order else self._potential.vacuum_energy)) * self._length**order / self._height
 
     def _nodes(self, radius: float) -> Array:
         """Densest at the wall."""

@@ -18,7 +18,7 @@ from bvpframe.model.plugin import Namespace, call, location
 from bvpframe.model.system import stated_fields
 from bvpframe.model.terms import symbols_of
 from bvpframe.scalar.bubble import Bubble, find_bubble
-from bvpframe.scalar.potential import Landscape
+from bvpframe.scalar.potential import UniformPotential
 
 SPACING = 0.2  # of the bubble's finest detail
 
@@ -59,7 +59,7 @@ class ScalarField(LatticeModel):
         raise InputError(f"{self.name} has no potential_density(q). Add one that returns a SymPy expression.")
 
     def potential(self, q: Values) -> Expression:
-        return self._shell * dr * (call(self.potential_density, q) - self._landscape.level)
+        return self._shell * dr * (call(self.potential_density, q) - self._potential.vacuum_energy)
 
     def link_potential(self, left: Values, right: Values, link: Values) -> Expression:
         steps = (float(f.mass) * (getattr(right, f.name) - getattr(left, f.name)) ** 2 for f in stated_fields(self))
@@ -69,10 +69,10 @@ class ScalarField(LatticeModel):
         return vars(neighbour)
 
     def _completed(self, fields: Sequence[Field]) -> Sequence[Field]:
-        landscape = self._landscape
+        potential = self._potential
 
         def completed(k: int, field: Field) -> Field:
-            vacuum, root = float(landscape.vacuum[k] / landscape.root_mass[k]), landscape.root_mass[k]
+            vacuum, root = float(potential.vacuum[k] / potential.root_mass[k]), potential.root_mass[k]
 
             def bubble(places: Array) -> Array:
                 return vacuum + self._bubble.profile(places)[:, k] / root
@@ -83,8 +83,8 @@ class ScalarField(LatticeModel):
 
     @property
     def _notes(self) -> list[str]:
-        place = self._landscape.describe(self._landscape.vacuum, 8)
-        return [f"The vacuum was polished to the minimum at {place}."] if self._landscape.has_moved else []
+        place = self._potential.describe(self._potential.vacuum, 8)
+        return [f"The vacuum was polished to the minimum at {place}."] if self._potential.has_moved else []
 
     @property
     def _usual(self) -> tuple[float, int]:
@@ -106,17 +106,17 @@ class ScalarField(LatticeModel):
 
     @property
     def _bubble(self) -> Bubble:
-        if bubble := _bubble_of(self._landscape, self.dimensions + self._euclidean):
+        if bubble := _bubble_of(self._potential, self.dimensions + self._euclidean):
             return bubble
         raise InputError(
             f"{location(self.potential_density)} has no {'bounce' if self._euclidean else 'bubble'} that could be "
             f"found in {self.dimensions + self._euclidean} dimensions. A potential that falls too steeply has none, "
             "since it shrinks to a point; nor has one in which another minimum catches the wall on its way."
-            f"{self._landscape.advice}"
+            f"{self._potential.remedy}"
         )
 
     @cached_property
-    def _landscape(self) -> Landscape:
+    def _potential(self) -> UniformPotential:
         fields, where = stated_fields(self), location(self.fields)
         try:
             data = [
@@ -139,7 +139,7 @@ class ScalarField(LatticeModel):
         density = holomorphic(value, set(symbols.values()), self.potential_density)
         if density.has(r, dr):
             raise InputError(f"{location(self.potential_density)} depends on r. Derive from LatticeModel for that.")
-        return _landscape_of(density, tuple(symbols.items()), (mass, vacuum, beyond), location(self.potential_density))
+        return _potential_of(density, tuple(symbols.items()), (mass, vacuum, beyond), location(self.potential_density))
 
 
 # One potential comes on many lattices, and its bubble is found once.
@@ -147,8 +147,8 @@ _bubble_of = lru_cache(maxsize=64)(find_bubble)
 
 
 @lru_cache(maxsize=64)
-def _landscape_of(density: Expression, symbols: Any, data: Any, where: str) -> Landscape:
-    return Landscape(density, dict(symbols), data, where)
+def _potential_of(density: Expression, symbols: Any, data: Any, where: str) -> UniformPotential:
+    return UniformPotential(density, dict(symbols), data, where)
 
 
 @cache

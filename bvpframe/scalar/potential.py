@@ -10,7 +10,7 @@ import sympy
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.declarations import Expression
-from bvpframe.model.fits import Fitted, table_advice
+from bvpframe.model.fits import Fitted, table_remedy
 from bvpframe.model.kernels import Input, Term
 
 SAMPLES, FURTHEST = 400, 100.0  # on a line; and how many times further than `beyond` lower ground is looked for
@@ -26,7 +26,7 @@ class Way:
     height: float
 
 
-class Landscape:
+class UniformPotential:
     """Places are `y = sqrt(mass) phi`, as rows. `where` names the plugin's method, for messages."""
 
     def __init__(
@@ -36,7 +36,7 @@ class Landscape:
         self.root_mass, self._names, self._where = np.sqrt(mass), list(symbols), where
         self._declared, self._beyond = self.root_mass * vacuum, self.root_mass * beyond
         self._reach = float(np.linalg.norm(self._beyond - self._declared))
-        self.advice = table_advice(call.fit for call in density.atoms(Fitted))
+        self.remedy = table_remedy(call.fit for call in density.atoms(Fitted))
         one = np.ones(1)
         self._term = Term(density, dict.fromkeys(symbols.values(), Input.of(one)), one, one)
         self._compiled = [self._term.compiled(order) for order in range(3)]
@@ -61,7 +61,7 @@ class Landscape:
         return found
 
     @cached_property
-    def level(self) -> float:
+    def vacuum_energy(self) -> float:
         return float(self.derivative(self.vacuum[None], 0)[0])
 
     @cached_property
@@ -72,13 +72,13 @@ class Landscape:
             values = self._heights(ray)
             past = int(np.argmax(np.diff(values) < 0))  # the first barrier's top, if there is one
             for start in (past + int(np.argmin(values[past:])) if past or values[1] < 0 else -1, -1):
-                top = max(values[: start % len(values) + 1].max(), 0)
-                if way := self._way_to(self._descent(ray[start], self.level - 10 * (top or self._reach))):
+                height = max(values[: start % len(values) + 1].max(), 0)
+                if way := self._way_to(self._descent(ray[start], self.vacuum_energy - 10 * (height or self._reach))):
                     return way
         raise InputError(
             f"{self._where} has no lower vacuum: nothing toward `beyond` lies below the vacuum at "
             f"{self.describe(self.vacuum)}, which is therefore stable. Tilt the potential, or exchange `vacuum` and "
-            f"`beyond`.{self.advice}"
+            f"`beyond`.{self.remedy}"
         )
 
     @property
@@ -90,7 +90,7 @@ class Landscape:
         return ", ".join(f"{name} = {value:.{digits}g}" for name, value in zip(self._names, values, strict=True))
 
     def _heights(self, y: Array) -> Array:
-        return np.nan_to_num(self.derivative(y, 0) - self.level, nan=1e300, posinf=1e300, neginf=-1e300)
+        return np.nan_to_num(self.derivative(y, 0) - self.vacuum_energy, nan=1e300, posinf=1e300, neginf=-1e300)
 
     def _way_to(self, end: Array) -> Way | None:
         step, shares = end - self.vacuum, np.linspace(0, 1, SAMPLES + 1)[1:]
@@ -105,7 +105,7 @@ class Landscape:
                 break
             step = step * shares[first]
         height = float(values[: first + 1].max())
-        if height <= 1e-13 * abs(self.level) or first <= SAMPLES / 10:
+        if height <= 1e-13 * abs(self.vacuum_energy) or first <= SAMPLES / 10:
             raise self._no_barrier()
         if self._heights(self._declared[None])[0] > ROUGH * height:
             raise InputError(
@@ -132,5 +132,5 @@ class Landscape:
     def _no_barrier(self) -> InputError:
         return InputError(
             f"{self._where} has no barrier: from the `vacuum` at {self.describe(self._declared)} the fields roll "
-            f"down without tunneling. Give the `vacuum` of a local minimum.{self.advice}"
+            f"down without tunneling. Give the `vacuum` of a local minimum.{self.remedy}"
         )

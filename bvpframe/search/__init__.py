@@ -1,1 +1,1 @@
-"""One point from nothing: to the sphaleron, down the instantons, across, and over the top."""
+"""One point from nothing: from the sphaleron, by way of the periodic instantons, to the E and N that were asked."""

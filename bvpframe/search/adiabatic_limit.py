@@ -1,4 +1,4 @@
-"""Removing what helped on the way: the seed that broke a symmetry, and the haste of the ramp."""
+"""The limit of an infinitely slow ramp, without the seed that broke a symmetry on the way."""
 
 from collections.abc import Callable
 from dataclasses import astuple, replace
@@ -19,17 +19,16 @@ LATTICE_EFFORT, MECHANICAL_EFFORT = (1e-4, 16), (2e-5, 64)
 RAMP_LIMIT = 4e-3  # of E_sph T_sph
 
 
-def unaided(start: Walker, conclude: Callable[[Walker], Arrival | Failure]) -> Arrival | Failure:
-    """What `conclude` makes of the point once its aids are removed. `start` keeps them, for the way to the next."""
-    aided = start.here.state.seed or start.here.state.contour.ramp
-    walker = start.branch() if aided else start
+def adiabatic_limit(start: Walker, conclude: Callable[[Walker], Arrival | Failure]) -> Arrival | Failure:
+    """What `conclude` makes of the point in that limit. `start` keeps its ramp and its seed, for the way to the next."""
+    walker = start.branch() if start.here.state.seed or start.here.state.contour.ramp else start
     errors = remove_seed(walker) or slow_ramp(walker)
     found = errors if isinstance(errors, Failure) else conclude(walker)
     if isinstance(found, Failure) or isinstance(errors, Failure):
         return found
     if errors:
-        unit, limit = found.stop.setting.scale.of("F"), RAMP_LIMIT * walker.lattices.natural_exponent
-        found.stop.checks["ramp"] = Check(errors["ramp"].exponent * unit, limit * unit)
+        unit, limit = found.converged.problem.scale.of("F"), RAMP_LIMIT * walker.ladder.natural_exponent
+        found.converged.checks["ramp"] = Check(errors["ramp"].exponent * unit, limit * unit)
     return replace(found, errors=errors | found.errors)
 
 
@@ -41,12 +40,12 @@ def slow_ramp(walker: Walker) -> dict[str, Observables] | Failure:
     """Double the ramp until the result stands still. Returns its error, by source."""
     if not walker.here.state.contour.ramp:
         return {}
-    schedule, natural = walker.here.setting.schedule, walker.lattices.natural_exponent
+    contours, natural = walker.here.problem.contours, walker.ladder.natural_exponent
     aim, longest = LATTICE_EFFORT if walker.here.state.system.grid.is_lattice else MECHANICAL_EFFORT
     if failure := walker.converge():
         return failure
     values, errors = [astuple(walker.here.measured)], None
-    while walker.here.state.contour.ramp_length < 0.9 * longest * schedule.first_ramp and _doubled(walker):
+    while walker.here.state.contour.ramp_length < 0.9 * longest * contours.first_ramp and _doubled(walker):
         values.append(astuple(walker.here.measured))
         errors = _errors(np.abs(np.diff(values, axis=0)))
         if _size(errors, walker.here.measured) < aim * natural:
@@ -58,15 +57,15 @@ def slow_ramp(walker: Walker) -> dict[str, Observables] | Failure:
 
 def _doubled(walker: Walker) -> bool:
     before = walker.here
-    setting, state, contour = before.setting, before.state, before.state.contour
-    schedule, clear = setting.schedule, contour.incoming[contour.ramp :]
+    problem, state, contour = before.problem, before.state, before.state.contour
+    contours, clear = problem.contours, contour.incoming[contour.ramp :]
     if contour.is_lifted:
-        setting, state = retuned(
-            setting, state, schedule.ramp(min(2 * contour.ramp_length, 8 * schedule.first_ramp), schedule.step)
+        problem, state = retuned(
+            problem, state, contours.ramp(min(2 * contour.ramp_length, 8 * contours.first_ramp), contours.step)
         )
-    rising = schedule.ramp(2 * contour.ramp_length, clear[0].real)
+    rising = contours.ramp(2 * contour.ramp_length, clear[0].real)
     longer = with_incoming(state, np.r_[rising, clear], len(rising), len(clear))
-    if walker.settle(setting, longer, before.goal) or walker.converge():
+    if walker.settle(problem, longer, before.goal) or walker.converge():
         walker.trail = [before]
     return walker.here is not before
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
@@ -16,8 +16,8 @@ COARSENING = 2  # of the model's default spacing
 COARSE_PREFIX = "coarse_"
 
 
-class Lattices:
-    """The settings are made when first needed. The last is the model's own."""
+class LatticeLadder:
+    """The problems are made when first needed. The last is the model's own."""
 
     def __init__(
         self, model: Model, workspace: Workspace, asked: Model | None = None, near: Array | None = None
@@ -26,21 +26,21 @@ class Lattices:
         self.asked = asked or model  # as the user gave it
         self.model, self.workspace, self.comm = model, workspace, workspace.comm
         self._models = [*_stepping_stones(model), model]
-        self._settings: dict[int, Setting] = {}
-        self._others: dict[str, Lattices] = {repr(model): self}
+        self._problems: dict[int, Problem] = {}
+        self._others: dict[str, LatticeLadder] = {repr(model): self}
         self.is_provisional = False  # the last of them may be replaced by a finer one
 
     @cached_property
-    def first(self) -> Setting:
+    def first(self) -> Problem:
         """The coarsest on which the model has a sphaleron to start from."""
-        for level in range(len(self._models) - 1):
+        for number in range(len(self._models) - 1):
             with suppress(InputError):
-                if self._at(level).swing.any():
-                    return self._at(level)
+                if self._at(number).swing.any():
+                    return self._at(number)
         return self.final
 
     @property
-    def final(self) -> Setting:
+    def final(self) -> Problem:
         return self._at(len(self._models) - 1)
 
     @property
@@ -48,23 +48,23 @@ class Lattices:
         """E_sph T_sph, which sets the size of W."""
         return self.first.sphaleron_energy * self.first.sphaleron_period
 
-    def after(self, model: Model) -> Setting | None:
-        level = self._models.index(model) + 1
-        return self._at(level) if level < len(self._models) else None
+    def after(self, model: Model) -> Problem | None:
+        number = self._models.index(model) + 1
+        return self._at(number) if number < len(self._models) else None
 
-    def of(self, model: Model) -> "Lattices":
+    def of(self, model: Model) -> "LatticeLadder":
         """Those of the same model with other lattice parameters. They are kept for the next point."""
-        other = self._others.setdefault(repr(model), Lattices(model, self.workspace, self.asked))
+        other = self._others.setdefault(repr(model), LatticeLadder(model, self.workspace, self.asked))
         other._others = self._others
         return other
 
-    def _at(self, level: int) -> Setting:
-        if level not in self._settings:
-            model, is_final = self._models[level], level == len(self._models) - 1
-            self._settings[level] = Setting(
+    def _at(self, number: int) -> Problem:
+        if number not in self._problems:
+            model, is_final = self._models[number], number == len(self._models) - 1
+            self._problems[number] = Problem(
                 model, self.workspace, "" if is_final else COARSE_PREFIX, self._near if is_final else None
             )
-        return self._settings[level]
+        return self._problems[number]
 
 
 def in_box(model: LatticeModel, box: float) -> LatticeModel:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from bvpframe.bvp.resample import configuration_of, resample
 from bvpframe.bvp.state import Targets
-from bvpframe.search.adiabatic_limit import unaided
+from bvpframe.search.adiabatic_limit import adiabatic_limit
 from bvpframe.search.allowed import allowed
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.recovery import finish
@@ -15,7 +15,7 @@ VANISHED = 1e-4  # of the sphaleron's period. At T = 0 itself the steps of BC wo
 
 
 def onset(walker: Walker, particles: float) -> Targets:
-    return {"particles": particles, "period": VANISHED * walker.lattices.first.sphaleron_period}
+    return {"particles": particles, "period": VANISHED * walker.ladder.first.sphaleron_period}
 
 
 def plateau(start: Walker, targets: Targets, effort: Effort | None = None) -> Arrival | Failure:
@@ -28,8 +28,8 @@ def plateau(start: Walker, targets: Targets, effort: Effort | None = None) -> Ar
 
 
 def at_onset(start: Walker, particles: float, effort: Effort | None) -> tuple[Walker, Arrival | Failure]:
-    here = next((stop for stop in start.trail[::-1] if stop.measured.period > 0), start.here)
-    walker, targets = Walker(start.lattices, [here], start.steers), onset(start, particles)
+    here = next((converged for converged in start.trail[::-1] if converged.measured.period > 0), start.here)
+    walker, targets = Walker(start.ladder, [here], start.steers), onset(start, particles)
 
     def conclude(walker: Walker) -> Arrival | Failure:
         if here.state.epsilon:
@@ -38,11 +38,13 @@ def at_onset(start: Walker, particles: float, effort: Effort | None) -> tuple[Wa
 
     failure = finish(walker, targets)
     if not failure and not walker.here.state.contour.is_lifted:  # few steps on BC leave less round-off
-        stop = walker.here
+        converged = walker.here
         walker.settle(
-            stop.setting, resample(configuration_of(stop.state, stop.measured), stop.setting, sparing=True), stop.goal
+            converged.problem,
+            resample(configuration_of(converged.state, converged.measured), converged.problem, sparing=True),
+            converged.goal,
         )
-    return walker, failure or unaided(walker, conclude)
+    return walker, failure or adiabatic_limit(walker, conclude)
 
 
 def on_plateau(at_its_onset: Arrival, energy: float) -> Arrival | None:

@@ -1,21 +1,21 @@
-"""What a route deals in: the stops on its way, and its arrival or its failure."""
+"""What a route deals in: the converged states on its way, and its arrival or its failure."""
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
 from bvpframe.bvp.observables import Observables
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Goal, State, Targets
 from bvpframe.model.base import Model
 from bvpframe.results.points import Check
 
 
 @dataclass(frozen=True)
-class Stop:
+class Converged:
     """A converged state, with the goal that it solves and the checks that have been made."""
 
-    setting: Setting
+    problem: Problem
     state: State
     goal: Goal
     measured: Observables
@@ -26,7 +26,7 @@ class Stop:
 class Arrival:
     values: Observables
     region: str
-    stop: Stop  # the last solution that the values rest on
+    converged: Converged  # the last solution that the values rest on
     epsilon: float = 0.0  # at which the values hold
     errors: dict[str, Observables] = field(default_factory=dict)  # by source
     margin: float | None = None  # positive where tunneling is suppressed, negative where it is classically allowed
@@ -37,7 +37,7 @@ class Arrival:
 
 
 class Cause(Enum):
-    """`advice` puts each into words."""
+    """`refusals` puts each into words."""
 
     CHECK = auto()
     STALLED = auto()
@@ -62,7 +62,7 @@ class Cause(Enum):
     NEVER_DIRECT = auto()
     ALWAYS_ALLOWED = auto()
     NO_BOUNDARY = auto()
-    NO_LEVEL = auto()
+    NO_SUCH_EXPONENT = auto()
 
 
 _NAMES = {
@@ -80,7 +80,7 @@ _NAMES = {
 class Failure:
     cause: Cause
     model: Model  # on the lattice where it happened
-    at: Stop | None = None  # the state that failed its check, or the last one reached
+    at: Converged | None = None  # the state that failed its check, or the last one reached
     heading: Targets = field(default_factory=dict)
     check: str | None = None
     facts: tuple[Any, ...] = ()  # whatever else its sentence needs

@@ -14,9 +14,9 @@ from bvpframe.bvp.steering import steered
 from bvpframe.bvp.targets import values_of
 from bvpframe.model.base import LatticeModel
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.search.change_lattice import carry
-from bvpframe.search.ladder import Lattices
-from bvpframe.search.records import Cause, Failure, Stop
+from bvpframe.search.change_lattice import change_lattice
+from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.records import Cause, Converged, Failure
 from bvpframe.search.regulator import regulate
 from bvpframe.search.walker import Walker
 
@@ -30,12 +30,12 @@ def longer_leg(walker: Walker, failure: Failure) -> bool:
     state = walker.here.state
     if failure.cause is not Cause.STILL_INTERACTING or state.contour.b > LONGEST_LEG:
         return False
-    contour, setting = state.contour, walker.here.setting
+    contour, problem = state.contour, walker.here.problem
     rising, clear = np.split(contour.incoming, [contour.ramp])
     longer = with_incoming(
         state, np.r_[rising, np.full(len(clear) // 2, clear[0].real), clear], contour.ramp, len(clear)
     )
-    return not walker.settle(setting, longer, walker.here.goal)
+    return not walker.settle(problem, longer, walker.here.goal)
 
 
 def steered_leg(walker: Walker, failure: Failure) -> bool:
@@ -46,9 +46,9 @@ def steered_leg(walker: Walker, failure: Failure) -> bool:
     for _ in range(MOST_MOVES):
         trail, here = walker.trail, walker.here
         guess = steered(here.state)
-        solved = here.setting.newton(guess).solve(guess, here.goal, rough=True).state
+        solved = here.problem.newton(guess).solve(guess, here.goal, rough=True).state
         if solved:
-            walker.record(Stop(here.setting, solved, here.goal, here.setting.measure(solved)))
+            walker.record(Converged(here.problem, solved, here.goal, here.problem.measure(solved)))
         if not solved or walker.stress() > stress:
             walker.trail = trail
             break
@@ -61,32 +61,37 @@ def steered_leg(walker: Walker, failure: Failure) -> bool:
 
 def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
     """Carry the latest state that will go to the next lattice, at fixed E and N, where the jump is smallest."""
-    setting = walker.here.setting
-    if not (finer := walker.lattices.after(setting.model)):
+    problem = walker.here.problem
+    if not (finer := walker.ladder.after(problem.model)):
         return False
-    for stop in [stop for stop in walker.trail if stop.setting is setting][:-6:-2]:
-        held = ("energy", "theta") if stop.goal.targets.get("theta") == 0 else ("energy", "particles")
-        same = stop.goal.targets.keys() == set(held) or "initial_energy" in stop.goal.targets
-        goal = stop.goal if same else replace(stop.goal, targets=values_of(stop.measured, held))
-        if not carry(walker, finer, resample(configuration_of(stop.state, stop.measured), finer, same_ramp=True), goal):
+    for converged in [converged for converged in walker.trail if converged.problem is problem][:-6:-2]:
+        held = ("energy", "theta") if converged.goal.targets.get("theta") == 0 else ("energy", "particles")
+        same = converged.goal.targets.keys() == set(held) or "initial_energy" in converged.goal.targets
+        goal = converged.goal if same else replace(converged.goal, targets=values_of(converged.measured, held))
+        if not change_lattice(
+            walker, finer, resample(configuration_of(converged.state, converged.measured), finer, same_ramp=True), goal
+        ):
             return True
     return False
 
 
-def finer_lattice_for(stop: Stop, lattices: Lattices, room: float = 3) -> LatticeModel:
-    """One that would resolve the stop with this much room to go on."""
-    error, model = resolution_limit(stop.measured.exponent, lattices.natural_exponent) / room, stop.setting.model
+def finer_lattice_for(converged: Converged, ladder: LatticeLadder, room: float = 3) -> LatticeModel:
+    """One that would resolve this state with this much room to go on."""
+    error, model = (
+        resolution_limit(converged.measured.exponent, ladder.natural_exponent) / room,
+        converged.problem.model,
+    )
     assert isinstance(model, LatticeModel)
     # A plugin's class cannot be sent between ranks, but its parameters can.
-    return model.replace(**on_first_rank(lattices.comm, lambda: resolving_lattice(stop.state, error).parameters))
+    return model.replace(**on_first_rank(ladder.comm, lambda: resolving_lattice(converged.state, error).parameters))
 
 
 def weaker_regulator(walker: Walker, failure: Failure) -> bool:
     """The regulator amplifies the stiffest lattice modes, and where one resonates the Jacobian is singular."""
-    usual = walker.here.setting.epsilon
+    usual = walker.here.problem.epsilon
     if failure.name != "convergence" or walker.here.state.epsilon != usual:
         return False
-    walker.trail = [next(stop for stop in walker.trail if stop.state.epsilon == usual)]
+    walker.trail = [next(converged for converged in walker.trail if converged.state.epsilon == usual)]
     return not regulate(walker, usual / 2)
 
 
@@ -101,7 +106,7 @@ def go(
 
 def finish(walker: Walker, targets: Targets) -> Failure | None:
     """Move to the model's own lattice and stand on `targets` there."""
-    while walker.here.setting.model != walker.lattices.model:
+    while walker.here.problem.model != walker.ladder.model:
         if not finer_lattice(walker):
             return walker.failure(Cause.NOT_CONVERGED, targets)
     return go(walker, targets)

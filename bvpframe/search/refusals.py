@@ -6,10 +6,10 @@ from bvpframe.bvp.checks import OF_RESOLUTION
 from bvpframe.bvp.targets import SYMBOLS, describe, values_of
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import LatticeModel
-from bvpframe.model.fits import table_advice
+from bvpframe.model.fits import table_remedy
 from bvpframe.results.points import CHECK_MEANINGS
 from bvpframe.runtime.options import solver_options
-from bvpframe.search.ladder import Lattices
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Cause, Failure
 from bvpframe.search.recovery import finer_lattice_for
 
@@ -34,7 +34,7 @@ FINDINGS = {
     Cause.NO_VACUUM_BEHIND: "At {reached} the fields blow up on the near side of the barrier. Check that tunneled() "
     "is true beyond the barrier and false near the vacuum.",
     Cause.NO_INSTANTON: "The periodic instantons could not be followed from the sphaleron down to {heading}.",
-    Cause.ABOVE_SPHALERON: "Periodic instantons (theta = 0) exist only below the sphaleron, at {top}. Lower E.",
+    Cause.ABOVE_SPHALERON: "Periodic instantons (theta = 0) exist only below the sphaleron, at {height}. Lower E.",
     Cause.ALLOWED: "The transition is classically allowed there, with T = theta = 0. Give energy and particles.",
     Cause.POOR_SPHALERON: "The {0} check failed: the sphaleron's energy on this lattice is {1:.5g}, and the {0} moves "
     "it by about {2:.2g}, which is more than {3:.0%}. Try --refine, which extrapolates that away.",
@@ -43,7 +43,7 @@ FINDINGS = {
     Cause.NEVER_DIRECT: "No state with this many particles tunnels directly, so E_1(N) does not exist. Lower N.",
     Cause.ALWAYS_ALLOWED: "With this many particles the transition is allowed from the sphaleron's energy on. Lower N.",
     Cause.NO_BOUNDARY: "The boundary lies beyond {heading}, where the search for it ends.",
-    Cause.NO_LEVEL: "No particle number gives {heading}. The nearest solution has {reached}.",
+    Cause.NO_SUCH_EXPONENT: "No particle number gives {heading}. The nearest solution has {reached}.",
 }
 OF_THE_SPHALERON = (Cause.POOR_SPHALERON, Cause.UNCHECKED_SPHALERON, Cause.OFF_THE_TABLE)
 TABLE_REMEDIES = {
@@ -56,17 +56,17 @@ TOO_MANY_PARTICLES = (
 )
 
 
-def refusal(failure: Failure, lattices: Lattices | None = None, refine: bool = False) -> NoSolution:
-    """Collective. A failure that has no place in time needs no `lattices`."""
-    if lattices is None or failure.cause in OF_THE_SPHALERON:
+def refusal(failure: Failure, ladder: LatticeLadder | None = None, refine: bool = False) -> NoSolution:
+    """Collective. A failure that has no place in time needs no `ladder`."""
+    if ladder is None or failure.cause in OF_THE_SPHALERON:
         finding = FINDINGS[failure.cause].format(*failure.facts)
         return NoSolution(f"{finding} {TABLE_REMEDIES.get(failure.name, '')}".strip(), failure.name)
-    return NoSolution(f"{_finding(failure, lattices)} {_remedy(failure, lattices, refine)}".strip(), failure.name)
+    return NoSolution(f"{_finding(failure, ladder)} {_remedy(failure, ladder, refine)}".strip(), failure.name)
 
 
-def _finding(failure: Failure, lattices: Lattices) -> str:
-    scale, stop, name = lattices.final.scale, failure.at, failure.check
-    reached = describe(values_of(stop.measured, tuple(SYMBOLS)), scale) if stop else ""
+def _finding(failure: Failure, ladder: LatticeLadder) -> str:
+    scale, converged, name = ladder.final.scale, failure.at, failure.check
+    reached = describe(values_of(converged.measured, tuple(SYMBOLS)), scale) if converged else ""
     if failure.cause is Cause.SEVERAL_BARRIERS:
         each = [place + (f", with F = {w * scale.of('F'):.5g}" if w else "") for place, w in failure.facts]
         return (
@@ -80,41 +80,41 @@ def _finding(failure: Failure, lattices: Lattices) -> str:
         )
     if name == "range":
         return f"At {reached} the range check failed: the fields leave the range of a fitted table."
-    if stop and name:
-        value, limit = stop.checks[name].value, stop.checks[name].limit
+    if converged and name:
+        value, limit = converged.checks[name].value, converged.checks[name].limit
         return f"At {reached} the {name} check failed: the {CHECK_MEANINGS[name]} is {value:.2g}, above {limit:.2g}."
-    top = describe({"energy": lattices.final.sphaleron_energy}, scale)
+    height = describe({"energy": ladder.final.sphaleron_energy}, scale)
     return FINDINGS[failure.cause].format(
-        *failure.facts, reached=reached, heading=describe(failure.heading, scale), top=top
+        *failure.facts, reached=reached, heading=describe(failure.heading, scale), height=height
     )
 
 
-def _remedy(failure: Failure, lattices: Lattices, refine: bool) -> str:
-    model, stop = failure.model, failure.at
+def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
+    model, converged = failure.model, failure.at
     if failure.cause is Cause.UNREGULATED:
-        return "Leave out --epsilon 0." if lattices.final.system.regulator else "This model has none."
+        return "Leave out --epsilon 0." if ladder.final.system.regulator else "This model has none."
     if failure.check in TABLE_REMEDIES:
         return TABLE_REMEDIES[failure.check]
-    if stop and stop.measured.theta < -1e-3 and failure.name not in ("outcome", "ramp"):
+    if converged and converged.measured.theta < -1e-3 and failure.name not in ("outcome", "ramp"):
         return TOO_MANY_PARTICLES
     if failure.name in ("convergence", "residual", "gauss") and (options := solver_options()):
         return f"Try it without the PETSc options {' '.join(options)}."
     if failure.cause in (Cause.STALLED, Cause.TURNED_BACK) and "period" in failure.heading:
         return "T may never take that value. Ask for an energy in its place."
-    if failure.name == "convergence" and lattices.final.system.fits:
-        return table_advice(fit for fit, _ in lattices.final.system.fits).strip()
+    if failure.name == "convergence" and ladder.final.system.fits:
+        return table_remedy(fit for fit, _ in ladder.final.system.fits).strip()
     if failure.check == "regulator":
         return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
-    if refine or not stop or not failure.check:
+    if refine or not converged or not failure.check:
         return ""
     if not isinstance(model, LatticeModel):
-        if failure.check != "energy" or lattices.asked.time_resolution == 1:
+        if failure.check != "energy" or ladder.asked.time_resolution == 1:
             return ""
-        check = stop.checks["energy"]
+        check = converged.checks["energy"]
         needed = math.ceil(1.5 * model.time_resolution * math.sqrt(check.value / check.limit))
         return f"The time steps are too coarse. Try --set time_resolution={needed}, or --refine."
     if failure.check in OF_RESOLUTION:
-        finer = finer_lattice_for(stop, lattices)
+        finer = finer_lattice_for(converged, ladder)
         grading = f" --set grading={finer.grading:g}" if finer.grading > 1 else ""
         return f"The lattice is too coarse. Try --set sites={finer.sites}{grading}, or --refine, which chooses for you."
     if failure.check in ("linearity", "delta"):

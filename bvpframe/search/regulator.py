@@ -14,8 +14,8 @@ from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import State
 from bvpframe.runtime.profiling import logged
-from bvpframe.search.ladder import Lattices
-from bvpframe.search.records import Arrival, Cause, Failure, Stop
+from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.records import Arrival, Cause, Converged, Failure
 from bvpframe.search.walker import Walker
 
 NUDGE = 1e-3  # relative change of epsilon, for the derivative
@@ -30,29 +30,29 @@ class Effort(NamedTuple):
 LATTICE_EFFORT, MECHANICAL_EFFORT = Effort(4e-4, 5), Effort(1e-5, 14)
 
 
-def outgoing_length(lattices: Lattices, epsilon: float) -> float:
+def outgoing_length(ladder: LatticeLadder, epsilon: float) -> float:
     """The system lingers on the sphaleron for a time `ln(1 / epsilon) / |w_-|`, and CD must outlast that."""
-    first = lattices.first
-    return first.schedule.outgoing + max(0, math.log(first.epsilon / epsilon)) / first.decay_rate
+    first = ladder.first
+    return first.contours.outgoing + max(0, math.log(first.epsilon / epsilon)) / first.decay_rate
 
 
 def regulate(walker: Walker, epsilon: float) -> Failure | None:
     """Bring the regulator to this strength, with a CD that is long enough for it."""
     if walker.here.state.epsilon == epsilon:
         return None
-    return walker.extend_outgoing(outgoing_length(walker.lattices, epsilon)) or walker.set_strength("epsilon", epsilon)
+    return walker.extend_outgoing(outgoing_length(walker.ladder, epsilon)) or walker.set_strength("epsilon", epsilon)
 
 
 def remove_regulator(start: Walker, effort: Effort | None = None) -> Arrival | Failure:
     """The values at epsilon = 0, from as many halvings as are needed or as succeed. With none, they are first order."""
-    walker, lattices, first = start.branch(), start.lattices, start.here.state.epsilon
+    walker, ladder, first = start.branch(), start.ladder, start.here.state.epsilon
     effort = effort or (LATTICE_EFFORT if walker.here.state.system.grid.is_lattice else MECHANICAL_EFFORT)
     # A start that has been far down already is given the rungs above it, which are cheaper than those below.
-    rungs = _rungs_above(start) if effort.halvings and first < lattices.first.epsilon / 3 else {}
+    rungs = _rungs_above(start) if effort.halvings and first < ladder.first.epsilon / 3 else {}
     resumed, limit, nudged = bool(rungs), None, None
     for rung in range(effort.halvings + 1):
         epsilon, longer = first / 2**rung, effort.halvings and rung % RUNGS_PER_CONTOUR == resumed
-        length = outgoing_length(lattices, epsilon / 2**RUNGS_PER_CONTOUR) if longer else 0
+        length = outgoing_length(ladder, epsilon / 2**RUNGS_PER_CONTOUR) if longer else 0
         failure = (
             (rung and walker.set_strength("epsilon", epsilon, nudged))
             or walker.extend_outgoing(length)
@@ -64,7 +64,7 @@ def remove_regulator(start: Walker, effort: Effort | None = None) -> Arrival | F
         rungs[epsilon] = Observables(*(astuple(walker.here.measured) - slopes).tolist())
         if len(rungs) > 1:
             limit, power = _extrapolate(dict(rungs), slopes, walker.here)
-            enough = limit.errors["regulator"].exponent < effort.accuracy * lattices.natural_exponent
+            enough = limit.errors["regulator"].exponent < effort.accuracy * ladder.natural_exponent
             if len(rungs) > 2 and enough and abs(power - 0.5) > 0.2:
                 break
     return limit or Arrival(rungs[first], "sphaleron", walker.here, rungs=rungs)
@@ -79,19 +79,19 @@ def _rungs_above(start: Walker) -> dict[float, Observables]:
     return dict(reversed(rungs.items()))
 
 
-def _slopes(stop: Stop, nudged: State) -> Array:
+def _slopes(converged: Converged, nudged: State) -> Array:
     """Of the observables, with respect to ln(epsilon)."""
-    return np.subtract(astuple(stop.setting.measure(nudged)), astuple(stop.measured)) / NUDGE
+    return np.subtract(astuple(converged.problem.measure(nudged)), astuple(converged.measured)) / NUDGE
 
 
-def _nudged(stop: Stop) -> State | None:
+def _nudged(converged: Converged) -> State | None:
     """The solution at a slightly larger epsilon."""
-    goal = replace(stop.goal, epsilon=stop.goal.epsilon * math.exp(NUDGE))
+    goal = replace(converged.goal, epsilon=converged.goal.epsilon * math.exp(NUDGE))
     with logged("Regulator"):
-        return stop.setting.newton(stop.state).solve(stop.state, goal, insist=True).state
+        return converged.problem.newton(converged.state).solve(converged.state, goal, insist=True).state
 
 
-def _extrapolate(rungs: dict[float, Observables], slopes: Array, stop: Stop) -> tuple[Arrival, float]:
+def _extrapolate(rungs: dict[float, Observables], slopes: Array, converged: Converged) -> tuple[Arrival, float]:
     """The limit, and the power of epsilon with which `X = T E + theta N` is falling.
 
     That power tends to 0 where tunneling is suppressed and to 1 where it is allowed. Near the boundary
@@ -101,11 +101,11 @@ def _extrapolate(rungs: dict[float, Observables], slopes: Array, stop: Stop) -> 
     estimates = 2 * corrected[1:] - corrected[:-1]
     previous = estimates[-2] if len(estimates) > 1 else corrected[0]
     errors = Observables(*(np.abs(estimates[-1] - previous) + np.abs(estimates[-1] - corrected[-1]) / 4).tolist())
-    now, rate = stop.measured, Observables(*slopes)
+    now, rate = converged.measured, Observables(*slopes)
     size = abs(now.period * now.energy) + abs(now.theta * now.particles)
     power = (rate.period * now.energy + np.sign(now.theta) * rate.theta * now.particles) / size
     margin = size * (1 - 2 * power) / max(1 - power, 0.05)
     limit = Observables(*estimates[-1].tolist())
-    return Arrival(limit, "sphaleron", stop, errors={"regulator": errors}, margin=float(margin), rungs=rungs), float(
-        power
-    )
+    return Arrival(
+        limit, "sphaleron", converged, errors={"regulator": errors}, margin=float(margin), rungs=rungs
+    ), float(power)

@@ -6,28 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from bvpframe.bvp.curves import diagnostics
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.curves import curves_of
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import configuration_of
 from bvpframe.bvp.targets import SYMBOLS, values_of
 from bvpframe.model.plugin import call
 from bvpframe.results.points import Check, ModelRecord, Point, Solution
 from bvpframe.search.records import Arrival
-from bvpframe.statics.barriers import Terrain
+from bvpframe.statics.barriers import Barriers
 
 SERIES_REACH = 2.0  # times the sphaleron's energy: how far a model's low-energy exponent is tabulated
 
 
-def model_record(terrain: Terrain) -> ModelRecord:
-    model = terrain.system.model
-    top = terrain.top.energy * model.units.energy_scale
-    energies = np.linspace(0, SERIES_REACH * top, 201)
+def model_record(barriers: Barriers) -> ModelRecord:
+    model = barriers.system.model
+    height = barriers.sphaleron.energy * model.units.energy_scale
+    energies = np.linspace(0, SERIES_REACH * height, 201)
     series = call(model.low_energy_exponent, energies)
     return ModelRecord(
         name=model.name,
         parameters={k: v if isinstance(v, int | float | str) else repr(v) for k, v in model.parameters.items()},
         units=model.units,
-        sphaleron_energy=top,
+        sphaleron_energy=height,
         zero_energy_exponent=call(model.zero_energy_exponent),
         low_energy_exponent=None if series is None else np.array([energies, series]),
     )
@@ -35,14 +35,14 @@ def model_record(terrain: Terrain) -> ModelRecord:
 
 def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
     """The `asked` values, in the model's units, are met to the solver's tolerance and are reported as given."""
-    values, errors, setting = arrival.values, arrival.errors, arrival.stop.setting
-    scale = setting.scale
+    values, errors, problem = arrival.values, arrival.errors, arrival.converged.problem
+    scale = problem.scale
     place: dict[str, Any] = scale.quoted(values_of(values, tuple(SYMBOLS))) | {
         name: asked[name] for name in SYMBOLS if name in asked
     }
     if place["energy"] == 0:
         place |= {"particles": 0.0, "period": None, "theta": None}
-    elif asked.get("particles") == 0 and setting.system.size > 1:
+    elif asked.get("particles") == 0 and problem.system.size > 1:
         place["theta"] = None
     elif "particles" not in asked:
         place["particles"] = (
@@ -59,28 +59,30 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         F=values.exponent * scale.of("F"),
         epsilon=arrival.epsilon * scale.of("epsilon"),
         region=arrival.region,
-        checks=arrival.stop.checks,
+        checks=arrival.converged.checks,
         F_errors={source: error.exponent * scale.of("F") for source, error in errors.items()},
         period_error=period_error,
         theta_error=theta_error,
         refined=arrival.refined,
         plateau_energy=arrival.onset[0] * scale.of("energy") if arrival.onset else None,
-        notes=(*setting.terrain.notes, *_of_plateau(arrival), *_of_dominance(arrival, asked), *arrival.notes),
+        notes=(*problem.barriers.notes, *_of_plateau(arrival), *_of_dominance(arrival, asked), *arrival.notes),
     )
 
 
-def solution_of(arrival: Arrival, asked_on: Setting, asked: Mapping[str, float]) -> Solution:
+def solution_of(arrival: Arrival, asked_on: Problem, asked: Mapping[str, float]) -> Solution:
     """`asked_on` is the model's own lattice, which the arrival may have left."""
-    setting, stop = arrival.stop.setting, arrival.stop
+    problem, converged = arrival.converged.problem, arrival.converged
     return Solution(
         **vars(point_of(arrival, asked)),
-        model=model_record(asked_on.terrain),
-        configuration=configuration_of(stop.state, stop.measured),
-        diagnostics=diagnostics(stop.state, setting.saddle.y, 2 / 3 * setting.schedule.outgoing, setting.schedule.step),
+        model=model_record(asked_on.barriers),
+        configuration=configuration_of(converged.state, converged.measured),
+        diagnostics=curves_of(
+            converged.state, problem.saddle.y, 2 / 3 * problem.contours.outgoing, problem.contours.step
+        ),
     )
 
 
-def passing_freely(setting: Setting, energy: float, passage: Check) -> Solution:
+def passing_freely(problem: Problem, energy: float, passage: Check) -> Solution:
     """A single coordinate with more energy than the barrier's top: there is nothing to solve."""
     zeros: dict[str, Any] = dict.fromkeys(("particles", "F", "period", "theta", "epsilon"), 0.0)
     return Solution(
@@ -88,8 +90,8 @@ def passing_freely(setting: Setting, energy: float, passage: Check) -> Solution:
         energy=energy,
         region="allowed",
         checks={"passage": passage},
-        notes=tuple(setting.terrain.notes),
-        model=model_record(setting.terrain),
+        notes=tuple(problem.barriers.notes),
+        model=model_record(problem.barriers),
         configuration=None,
         diagnostics={},
     )
@@ -98,13 +100,13 @@ def passing_freely(setting: Setting, energy: float, passage: Check) -> Solution:
 def _of_plateau(arrival: Arrival) -> list[str]:
     if not arrival.onset:
         return []
-    setting = arrival.stop.setting
-    energy, error = (value * setting.scale.of("energy") for value in arrival.onset)
+    problem = arrival.converged.problem
+    energy, error = (value * problem.scale.of("energy") for value in arrival.onset)
     return [
         f"T vanishes at E = {energy:.5g}{f' +- {error:.2g}' if error else ''}, and F is its value there. That F stays "
         "constant beyond is not computed: it is an argument of Levkov and Sibiryakov (hep-th/0412253) and of Demidov "
         "and Levkov (arXiv:1503.06339), in which a few hard particles carry off the spare energy."
-        + ("" if setting.system.grid.is_lattice else " A mechanical model has none, so here F is only a lower bound.")
+        + ("" if problem.system.grid.is_lattice else " A mechanical model has none, so here F is only a lower bound.")
     ]
 
 
@@ -112,12 +114,12 @@ def _of_dominance(arrival: Arrival, asked: Mapping[str, float]) -> list[str]:
     """An instanton that is asked for by its period is easily taken for the rate at that temperature."""
     if "period" not in asked or asked.get("theta") != 0:
         return []
-    setting, values = arrival.stop.setting, arrival.values
-    unit = setting.scale.of("F")
+    problem, values = arrival.converged.problem, arrival.values
+    unit = problem.scale.of("F")
     action = (values.exponent + values.energy * values.period) * unit
     rivals = {
-        "the sphaleron": setting.sphaleron_energy * values.period * unit,
-        "tunneling from the vacuum": call(setting.model.zero_energy_exponent) or math.inf,
+        "the sphaleron": problem.sphaleron_energy * values.period * unit,
+        "tunneling from the vacuum": call(problem.model.zero_energy_exponent) or math.inf,
     }
     winner = min(rivals, key=rivals.__getitem__)
     # On a long period the action is the vacuum's, but for the lattice's error.

@@ -9,13 +9,13 @@ from bvpframe.bvp.targets import is_instanton
 from bvpframe.errors import InputError
 from bvpframe.results.contour import Contour
 from bvpframe.results.points import Configuration
-from bvpframe.search.adiabatic_limit import unaided
+from bvpframe.search.adiabatic_limit import adiabatic_limit
 from bvpframe.search.allowed import allowed, allowed_on_the_way
 from bvpframe.search.barriers_in_a_row import in_a_row
-from bvpframe.search.change_lattice import carry
+from bvpframe.search.change_lattice import change_lattice
 from bvpframe.search.homotopy import Via
 from bvpframe.search.instanton import DEEP
-from bvpframe.search.ladder import Lattices
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import reach_instanton, stand_on_instanton
 from bvpframe.search.plateau import plateau
 from bvpframe.search.records import Arrival, Cause, Failure
@@ -32,16 +32,16 @@ NEAR = 0.97  # a coarse lattice that crosses E_1(N) this close to the target, in
 class Route:
     """`epsilon` is None to regulate only where needed and extrapolate, 0 to never regulate, or the strength to use."""
 
-    def __init__(self, lattices: Lattices, epsilon: float | None = None) -> None:
-        self.lattices, self.epsilon = lattices, epsilon
+    def __init__(self, ladder: LatticeLadder, epsilon: float | None = None) -> None:
+        self.ladder, self.epsilon = ladder, epsilon
         self.effort: Effort | None = None  # in removing the regulator; by default the usual one
         self.is_comparing = False  # this lattice with others at one point, so its values are wanted as they come
-        self._first = lattices.first
-        self._ramp = self._first.schedule.first_ramp
-        self._steers = self._first.is_bound and self._first.system.seed is not None
+        self._first = ladder.first
+        self._ramp = self._first.contours.first_ramp
+        self._steers = self._first.is_well and self._first.system.seed is not None
         self._can_regulate = self._first.system.regulator is not None and epsilon != 0
         if epsilon and not self._can_regulate:
-            raise InputError(f"{lattices.model.name} has no regulator(), so epsilon must be 0 or left out.")
+            raise InputError(f"{ladder.model.name} has no regulator(), so epsilon must be 0 or left out.")
         self._crossing: Targets | None  # targets that were found to lie beyond E_1(N)
         self._source: Configuration | None = None  # a periodic instanton to start from
         self._forget()
@@ -50,11 +50,11 @@ class Route:
     def latest(self) -> Walker:
         return next((walker for walker in (self.regulated, self.direct) if walker.trail), self._instantons)
 
-    def on(self, lattices: Lattices) -> "Route":
+    def on(self, ladder: LatticeLadder) -> "Route":
         """A new route on other lattices, which keeps what this one has learnt about AB."""
-        route = Route(lattices, self.epsilon)
+        route = Route(ladder, self.epsilon)
         route.effort, route._steers = self.effort, self._steers
-        route._ramp *= self._ramp / (self._first.schedule.first_ramp or 1)
+        route._ramp *= self._ramp / (self._first.contours.first_ramp or 1)
         route._forget()
         route._crossing = self._crossing
         return route
@@ -64,7 +64,7 @@ class Route:
 
         If it solves another model, `via(s)` may lead from that one at s = 0 to ours at s = 1.
         """
-        final, walker = self.lattices.final, self.regulated if source.epsilon else self.direct
+        final, walker = self.ladder.final, self.regulated if source.epsilon else self.direct
         if (
             final.system.seed
             or not source.energy
@@ -79,7 +79,7 @@ class Route:
         self._source = source if source.theta == 0 and not source.epsilon else None
         if source.contour.b:
             guess = resample(replace(source, contour=self._exposed(source.contour)), final, sparing=self.is_comparing)
-            carry(walker, final, guess, goal, via)
+            change_lattice(walker, final, guess, goal, via)
         self._crossing = (crossing or self._crossing) if self.regulated.trail else None
 
     def mark_beyond(self, targets: Targets) -> None:
@@ -101,17 +101,17 @@ class Route:
 
     def last_good(self) -> Arrival | None:
         """The latest state on the way that passes every check on the model's own lattice."""
-        for stop in self.latest.trail[::-2]:
-            walker = Walker(self.lattices, [stop])
-            if isinstance(found := finish(walker, stop.goal.targets) or self._checked(walker, "direct"), Arrival):
+        for converged in self.latest.trail[::-2]:
+            walker = Walker(self.ladder, [converged])
+            if isinstance(found := finish(walker, converged.goal.targets) or self._checked(walker, "direct"), Arrival):
                 highest = self.direct.here.measured.energy if self.direct.trail else self._first.sphaleron_energy
-                beyond = self._crossing and stop.state.epsilon and stop.measured.energy > highest
+                beyond = self._crossing and converged.state.epsilon and converged.measured.energy > highest
                 return replace(found, region="sphaleron" if beyond else "direct")
         return None
 
     def _on_next_lattice(self, failure: Failure) -> bool:
         """A coarse lattice only leads the way, and never has the last word."""
-        finer = self.lattices.after(failure.model)
+        finer = self.ladder.after(failure.model)
         self._first = finer or self._first
         return finer is not None
 
@@ -136,15 +136,15 @@ class Route:
         unsettled = failure.cause in (Cause.NOT_ADIABATIC, Cause.STALLED, Cause.TURNED_BACK)
         if (
             not (unsettled and failure.at and failure.at.state.contour.ramp)
-            or self._ramp >= LONGEST_RAMP * self._first.schedule.first_ramp
+            or self._ramp >= LONGEST_RAMP * self._first.contours.first_ramp
         ):
             return False
         self._ramp *= 4
         return True
 
     def _forget(self) -> None:
-        self.direct, self.regulated = (Walker(self.lattices, steers=self._steers) for _ in range(2))
-        self._instantons, self._crossing = Walker(self.lattices), None
+        self.direct, self.regulated = (Walker(self.ladder, steers=self._steers) for _ in range(2))
+        self._instantons, self._crossing = Walker(self.ladder), None
 
     def _attempt(self, targets: Targets) -> Arrival | Failure:
         if is_instanton(targets):
@@ -153,13 +153,13 @@ class Route:
             self._forget()
         if self._is_beyond(targets):
             return self._over_the_sphaleron([targets])
-        top, waypoints = self._first.sphaleron_energy, [targets]
+        height, waypoints = self._first.sphaleron_energy, [targets]
         if not self.direct.trail:
-            anchor = max(ANCHOR * top, (top + self._first.next_height) / 2)
-            energy = min(max(targets.get("energy", top), DEEP * top), anchor)
+            anchor = max(ANCHOR * height, (height + self._first.next_height) / 2)
+            energy = min(max(targets.get("energy", height), DEEP * height), anchor)
             if failure := stand_on_instanton(self.direct, self._first, energy, self._ramp):
                 return failure
-            if self._first.is_bound and self._steers:
+            if self._first.is_well and self._steers:
                 self.direct.record(replace(self.direct.here, state=tied_to_main_mode(self.direct.here.state)))
             waypoints = self._waypoints(targets)
         if failure := self._directly(waypoints):
@@ -173,7 +173,7 @@ class Route:
         return self._over_the_sphaleron(waypoints[1:] if len(waypoints) > 1 and not self.regulated.trail else [targets])
 
     def _to_instanton(self, targets: Targets) -> Arrival | Failure:
-        walker, source, final = self._instantons, self._source, self.lattices.final
+        walker, source, final = self._instantons, self._source, self.ladder.final
         if source and not walker.trail:
             own = final.scale.internal({"energy": source.energy, "theta": 0.0})
             goal = Goal(targets if "initial_energy" in targets else own)
@@ -181,7 +181,7 @@ class Route:
         return reach_instanton(walker, self._first, targets)
 
     def _checked(self, start: Walker, region: str) -> Arrival | Failure:
-        return unaided(
+        return adiabatic_limit(
             start,
             lambda walker: (
                 walker.verify() or Arrival(walker.here.measured, region, walker.here, walker.here.state.epsilon)
@@ -192,9 +192,9 @@ class Route:
         """From the periodic instanton: N or theta changes first."""
         energy, most = self.direct.here.goal.targets["energy"], self.direct.here.measured.particles
         wanted = targets.get("energy", energy)
-        if targets.get("theta") == 0 or (targets.get("particles", 0) > most and not self._first.is_bound):
+        if targets.get("theta") == 0 or (targets.get("particles", 0) > most and not self._first.is_well):
             return [targets]
-        if self._first.is_bound and "energy" in targets:  # a well's range of N moves with its energy
+        if self._first.is_well and "energy" in targets:  # a well's range of N moves with its energy
             return [{"energy": wanted, "theta": 0.0}, targets] if wanted < self._first.sphaleron_energy else [targets]
         if held := next((name for name in ("theta", "particles") if name in targets), None):
             return [{"energy": energy, held: targets[held]}, targets]
@@ -240,7 +240,7 @@ class Route:
         return regulate(walker, epsilon) or self._checked(walker, region)
 
     def _without_regulator(self, targets: Targets) -> Arrival | Failure:
-        limit = unaided(self.regulated, lambda walker: remove_regulator(walker, self.effort))
+        limit = adiabatic_limit(self.regulated, lambda walker: remove_regulator(walker, self.effort))
         if isinstance(limit, Failure):
             return limit
         if self.is_comparing:

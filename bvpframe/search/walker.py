@@ -14,7 +14,7 @@ import numpy as np
 from bvpframe.arrays import Array
 from bvpframe.bvp.checks import OF_RESOLUTION, OF_TABLES, residual
 from bvpframe.bvp.evolution import with_outgoing
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Goal, State, Targets
 from bvpframe.bvp.steering import local_rates
 from bvpframe.bvp.targets import SYMBOLS, describe, solvable, values_of
@@ -24,9 +24,9 @@ from bvpframe.results.contour import even_steps
 from bvpframe.results.points import Check
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.search.homotopy import History, Path, Via, relax
-from bvpframe.search.ladder import Lattices
-from bvpframe.search.records import Cause, Failure, Stop
+from bvpframe.search.homotopy import History, Homotopy, Via, relax
+from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.records import Cause, Converged, Failure
 
 FIRST_CHANGE = 0.12  # relative, in a continuation's first step
 SAFELY_BELOW = 0.95  # of the sphaleron's energy: below it a solution cannot have turned to the wrong vacuum
@@ -39,51 +39,55 @@ logger = logging.getLogger(__name__)
 
 
 class Walker:
-    def __init__(self, lattices: Lattices, trail: Iterable[Stop] = (), steers: bool = False) -> None:
-        self.lattices, self.trail = lattices, list(trail)
-        self.safe = self.trail[-1] if self.trail else None  # the last stop that is safely below the sphaleron
+    def __init__(self, ladder: LatticeLadder, trail: Iterable[Converged] = (), steers: bool = False) -> None:
+        self.ladder, self.trail = ladder, list(trail)
+        self.safe = self.trail[-1] if self.trail else None  # the last state that is safely below the sphaleron
         self.steers, self.tolerated = steers, 0.0 if steers else CALM
 
     @property
-    def here(self) -> Stop:
+    def here(self) -> Converged:
         return self.trail[-1]
 
     def stress(self) -> float:
         """The largest local rate on AB, over the fastest of the vacuum and the sphaleron."""
-        setting, state = self.here.setting, self.here.state
+        problem, state = self.here.problem, self.here.state
         if state.system.grid.is_lattice or not state.contour.b or not state.modes.count:
             return 0.0
-        return setting.comm.bcast(
-            float(local_rates(state).max()) / max(setting.decay_rate, state.modes.frequencies[-1])
+        return problem.comm.bcast(
+            float(local_rates(state).max()) / max(problem.decay_rate, state.modes.frequencies[-1])
         )
 
     def branch(self) -> "Walker":
-        return Walker(self.lattices, self.trail, self.steers)
+        return Walker(self.ladder, self.trail, self.steers)
 
     def failure(self, cause: Cause, heading: Targets | None = None) -> Failure:
-        return Failure(cause, self.here.setting.model, self.here, heading or self.here.goal.targets)
+        return Failure(cause, self.here.problem.model, self.here, heading or self.here.goal.targets)
 
-    def record(self, stop: Stop) -> Failure | None:
-        self.trail, model = [*self.trail[1 - TRAIL :], stop], stop.setting.model
-        if not self.safe or stop.measured.energy < SAFELY_BELOW * self.lattices.first.sphaleron_energy:
-            self.safe = stop
+    def record(self, converged: Converged) -> Failure | None:
+        self.trail, model = [*self.trail[1 - TRAIL :], converged], converged.problem.model
+        if not self.safe or converged.measured.energy < SAFELY_BELOW * self.ladder.first.sphaleron_energy:
+            self.safe = converged
         lattice = f"{model.sites} sites: " if isinstance(model, LatticeModel) else ""
         regulator = (
-            f", epsilon = {stop.state.epsilon * stop.setting.scale.of('epsilon'):.3g}" if stop.state.epsilon else ""
+            f", epsilon = {converged.state.epsilon * converged.problem.scale.of('epsilon'):.3g}"
+            if converged.state.epsilon
+            else ""
         )
-        place = describe(values_of(stop.measured, tuple(SYMBOLS)) | {"F": stop.measured.exponent}, stop.setting.scale)
+        place = describe(
+            values_of(converged.measured, tuple(SYMBOLS)) | {"F": converged.measured.exponent}, converged.problem.scale
+        )
         logger.info("%s%s%s", lattice, place, regulator)
         return None
 
-    def settle(self, setting: Setting, guess: State | None, goal: Goal, via: Via | None = None) -> Failure | None:
+    def settle(self, problem: Problem, guess: State | None, goal: Goal, via: Via | None = None) -> Failure | None:
         """Stand on the solution that is near a guess, or that the guess becomes as the model changes `via` others."""
         if guess and (
-            state := Path(setting, [(0.0, guess)], lambda _: goal, 1.0, via).last()
+            state := Homotopy(problem, [(0.0, guess)], lambda _: goal, 1.0, via).last()
             if via
-            else relax(setting, guess, goal)
+            else relax(problem, guess, goal)
         ):
-            return self.record(Stop(setting, state, goal, setting.measure(state)))
-        return Failure(Cause.NOT_CONVERGED, setting.model, None, goal.targets)
+            return self.record(Converged(problem, state, goal, problem.measure(state)))
+        return Failure(Cause.NOT_CONVERGED, problem.model, None, goal.targets)
 
     def walk(self, targets: Targets) -> Failure | None:
         """Continue to `targets`, along a path that is straight in `_coordinates`."""
@@ -92,7 +96,7 @@ class Walker:
         origin, end = _coordinates(start), _coordinates(targets)
         length = float(np.linalg.norm(end - origin))
         if length < 1e-12 and start == here.goal.targets:
-            interacts = here.setting.still_interacts(here.state, here.measured)
+            interacts = here.problem.still_interacts(here.state, here.measured)
             return self.failure(Cause.STILL_INTERACTING) if interacts else None
 
         def goal_at(s: float) -> Goal:
@@ -102,10 +106,10 @@ class Walker:
         history = self._history(targets, origin, end)
         step = max(1.5 * -history[-2][0] if len(history) > 1 else 0, FIRST_CHANGE / max(length, 1e-12))
         if (
-            here.state.seed and here.setting.is_bound and here.state.theta == 0
+            here.state.seed and here.problem.is_well and here.state.theta == 0
         ):  # N hardly moves until the seed has grown
             step *= 1e-4
-        return self._take(Path(here.setting, history, goal_at, step), targets, watch=True)
+        return self._take(Homotopy(here.problem, history, goal_at, step), targets, watch=True)
 
     def set_strength(self, name: str, strength: float, beside: State | None = None) -> Failure | None:
         """Change `epsilon` or the `seed` at fixed targets. A solution `beside` this one gives the first tangent."""
@@ -117,15 +121,15 @@ class Walker:
             changes: dict[str, Any] = {name: strength if s == 1 else between}
             return replace(here.goal, **changes)
 
-        return self._take(Path(here.setting, [*history, (0.0, here.state)], goal_at, 1.0), here.goal.targets)
+        return self._take(Homotopy(here.problem, [*history, (0.0, here.state)], goal_at, 1.0), here.goal.targets)
 
     def extend_outgoing(self, length: float) -> Failure | None:
         """Lengthen CD to `length`, if it is shorter."""
-        here, step = self.here, self.here.setting.schedule.step
+        here, step = self.here, self.here.problem.contours.step
         if (missing := length - here.state.contour.outgoing.sum()) <= step:
             return None
         longer = with_outgoing(here.state, even_steps(missing, step))
-        return self.settle(here.setting, longer, here.goal) if longer else self.failure(Cause.RUNS_AWAY)
+        return self.settle(here.problem, longer, here.goal) if longer else self.failure(Cause.RUNS_AWAY)
 
     def check_outcome(self) -> Failure | None:
         """Unless that has been done, or the state is safely below the sphaleron."""
@@ -135,93 +139,97 @@ class Walker:
         """Bring the current state to the full tolerance."""
         here = self.here
         with logged("Continuation"):
-            state = here.setting.newton(here.state).solve(here.state, here.goal).state
+            state = here.problem.newton(here.state).solve(here.state, here.goal).state
         if state is None:
             return self.failure(Cause.NOT_CONVERGED)
-        self.trail[-1] = Stop(here.setting, state, here.goal, here.setting.measure(state))
+        self.trail[-1] = Converged(here.problem, state, here.goal, here.problem.measure(state))
         return None
 
     def verify(self) -> Failure | None:
         """`converge`, and make all of the checks. What is left of a seed counts as residual."""
         if failure := self.converge():
             return failure
-        stop, setting, state = self.here, self.here.setting, self.here.state
+        converged, problem, state = self.here, self.here.problem, self.here.state
         with logged("Checks"):
-            unseeded = replace(stop.goal, seed=0)
-            stop.checks["residual"] = on_first_rank(setting.comm, lambda: residual(state, unseeded, stop.measured))
-            stop.checks.update({"outcome": setting.outcome(state)} | setting.consistency(state, stop.measured))
+            unseeded = replace(converged.goal, seed=0)
+            converged.checks["residual"] = on_first_rank(
+                problem.comm, lambda: residual(state, unseeded, converged.measured)
+            )
+            converged.checks.update(
+                {"outcome": problem.outcome(state)} | problem.consistency(state, converged.measured)
+            )
         # A table that has run out explains whatever else fails.
-        first = {name: stop.checks[name] for name in OF_TABLES if name in stop.checks}
-        return _failed_check(stop, stop.goal.targets, first | stop.checks)
+        first = {name: converged.checks[name] for name in OF_TABLES if name in converged.checks}
+        return _failed_check(converged, converged.goal.targets, first | converged.checks)
 
-    def _take(self, path: Path, heading: Targets, watch: bool = False) -> Failure | None:
-        setting = self.here.setting
-        for state, goal in path:
-            stop = Stop(setting, state, goal, setting.measure(state))
-            if failure := (watch and self._alarm(stop, heading)) or self.record(stop):
+    def _take(self, homotopy: Homotopy, heading: Targets, watch: bool = False) -> Failure | None:
+        problem = self.here.problem
+        for state, goal in homotopy:
+            converged = Converged(problem, state, goal, problem.measure(state))
+            if failure := (watch and self._alarm(converged, heading)) or self.record(converged):
                 return failure
-            if watch and setting.still_interacts(state, stop.measured):
+            if watch and problem.still_interacts(state, converged.measured):
                 return self.failure(Cause.STILL_INTERACTING, heading)
             if watch and self.stress() > self.tolerated:
                 return self.failure(Cause.NEAR_SINGULARITY, heading)
-        if path.end is End.ARRIVED:
+        if homotopy.end is End.ARRIVED:
             return None
         # A check that was failing already, though not yet hopelessly, is the likely cause.
-        stall = self.failure(Cause.TURNED_BACK if path.end is End.TURNED_BACK else Cause.STALLED, heading)
+        stall = self.failure(Cause.TURNED_BACK if homotopy.end is End.TURNED_BACK else Cause.STALLED, heading)
         failing = watch and self.here.measured.theta >= 0 and _failed_check(self.here, heading, self.here.checks)
         return failing or stall
 
-    def _alarm(self, stop: Stop, heading: Targets) -> Failure | None:
+    def _alarm(self, converged: Converged, heading: Targets) -> Failure | None:
         """What makes it pointless to go on from a state on the way."""
-        stop.checks.update(stop.setting.consistency(stop.state, stop.measured))
-        if stop.state.seed:  # it does work on the system, so the energies differ
-            del stop.checks["energy"]
+        converged.checks.update(converged.problem.consistency(converged.state, converged.measured))
+        if converged.state.seed:  # it does work on the system, so the energies differ
+            del converged.checks["energy"]
         tolerance = (
             HOPELESS
-            if stop.setting.model == self.lattices.model and not self.lattices.is_provisional
+            if converged.problem.model == self.ladder.model and not self.ladder.is_provisional
             else TIME_FOR_FINER
         )
-        watched = {name: check for name, check in stop.checks.items() if name in OF_TABLES} | {
-            name: Check(c.value, tolerance * c.limit) for name, c in stop.checks.items() if name in OF_RESOLUTION
+        watched = {name: check for name, check in converged.checks.items() if name in OF_TABLES} | {
+            name: Check(c.value, tolerance * c.limit) for name, c in converged.checks.items() if name in OF_RESOLUTION
         }
-        if failure := _failed_check(stop, heading, watched):
+        if failure := _failed_check(converged, heading, watched):
             return failure
         # In a well, more energy at fixed N can mean fewer quanta in the mode that tunnels, and so T < 0.
-        if stop.measured.period <= 0 and not (
-            stop.setting.is_bound and stop.measured.energy < stop.setting.sphaleron_energy
+        if converged.measured.period <= 0 and not (
+            converged.problem.is_well and converged.measured.energy < converged.problem.sphaleron_energy
         ):
             return self.failure(Cause.PERIOD_VANISHES, heading)
-        return self._wrong_vacuum(stop, heading)
+        return self._wrong_vacuum(converged, heading)
 
-    def _wrong_vacuum(self, stop: Stop, heading: Targets) -> Failure | None:
+    def _wrong_vacuum(self, converged: Converged, heading: Targets) -> Failure | None:
         if (
-            stop.state.epsilon
-            or not stop.state.contour.b
-            or stop.measured.energy <= SAFELY_BELOW * self.lattices.first.sphaleron_energy
+            converged.state.epsilon
+            or not converged.state.contour.b
+            or converged.measured.energy <= SAFELY_BELOW * self.ladder.first.sphaleron_energy
         ):
             return None
-        stop.checks["outcome"] = stop.setting.outcome(stop.state)
-        return _failed_check(stop, heading, {"outcome": stop.checks["outcome"]})
+        converged.checks["outcome"] = converged.problem.outcome(converged.state)
+        return _failed_check(converged, heading, {"outcome": converged.checks["outcome"]})
 
     def _history(self, targets: Targets, origin: Array, end: Array) -> History:
         """The states just behind that lie on the same straight path, which give the predictor a start."""
         here, direction = self.here.state, end - origin
         history = [(0.0, here)]
-        for stop in self.trail[-2:-4:-1]:
-            same_problem = stop.state.contour is here.contour and stop.state.epsilon == here.epsilon
-            if not same_problem or stop.goal.targets.keys() != targets.keys() or not direction.any():
+        for converged in self.trail[-2:-4:-1]:
+            same_problem = converged.state.contour is here.contour and converged.state.epsilon == here.epsilon
+            if not same_problem or converged.goal.targets.keys() != targets.keys() or not direction.any():
                 break
-            offset = _coordinates(stop.goal.targets) - origin
+            offset = _coordinates(converged.goal.targets) - origin
             s = float(offset @ direction / (direction @ direction))
             if s > history[0][0] - 1e-3 or np.linalg.norm(offset - s * direction) > 1e-9:
                 break
-            history.insert(0, (s, stop.state))
+            history.insert(0, (s, converged.state))
         return history
 
 
-def _failed_check(stop: Stop, heading: Targets, checks: dict[str, Check]) -> Failure | None:
+def _failed_check(converged: Converged, heading: Targets, checks: dict[str, Check]) -> Failure | None:
     name = next((name for name, check in checks.items() if not check.passed), None)
-    return Failure(Cause.CHECK, stop.setting.model, stop, heading, name) if name else None
+    return Failure(Cause.CHECK, converged.problem.model, converged, heading, name) if name else None
 
 
 def _coordinates(targets: Targets) -> Array:

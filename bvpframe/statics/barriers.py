@@ -13,7 +13,7 @@ from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Bump, Quadratic
 from bvpframe.model.system import System
 from bvpframe.statics.modes import require_stable_vacuum
-from bvpframe.statics.paths import barriers_of, sides_of
+from bvpframe.statics.paths import saddles_of, sides_of
 from bvpframe.statics.saddle import Saddle, saddle_near
 from bvpframe.statics.vacuum import describe_place, polished, require_nearly_exact, where_it_went
 
@@ -22,7 +22,7 @@ from bvpframe.statics.vacuum import describe_place, polished, require_nearly_exa
 MECHANICAL_LEEWAY, LATTICE_LEEWAY = 4.0, 32.0
 
 
-class Terrain:
+class Barriers:
     """`system` has its exact vacuum and the plugin's units. `near` replaces the plugin's rough sphaleron."""
 
     def __init__(self, system: System, near: Array | None = None) -> None:
@@ -37,12 +37,12 @@ class Terrain:
         if system.gauge.count and not system.states_its_sides:
             raise InputError(f"{model.name} has a gauge symmetry, so it needs a tunneled(q) that respects it.")
         if system.grid.is_lattice:
-            self.barriers = [saddle_near(system, rough if guessed else system.beyond)]
+            self.saddles = [saddle_near(system, rough if guessed else system.beyond)]
         else:
-            self.barriers = barriers_of(system, rough if guessed else None)
-        self.top = max(self.barriers, key=lambda saddle: saddle.energy)
-        require_nearly_exact(system, self.top.energy)
-        if system.regulator and not system.regulator.value(self.top.y).real > 0:
+            self.saddles = saddles_of(system, rough if guessed else None)
+        self.sphaleron = max(self.saddles, key=lambda saddle: saddle.energy)
+        require_nearly_exact(system, self.sphaleron.energy)
+        if system.regulator and not system.regulator.value(self.sphaleron.y).real > 0:
             raise InputError(f"{location(model.regulator)} must be positive at the sphaleron. Move its peak there.")
 
     @property
@@ -58,9 +58,9 @@ class Terrain:
             + f" at degree {fit.degree}, with a largest residual of {fit.residual:.2g}."
             for fit, _ in self.system.fits
         )
-        if len(self.barriers) > 1:
-            listed = "; ".join(map(self.describe, self.barriers))
-            notes.append(f"{len(self.barriers)} barriers stand in a row: {listed}. The sphaleron is on the highest.")
+        if len(self.saddles) > 1:
+            listed = "; ".join(map(self.describe, self.saddles))
+            notes.append(f"{len(self.saddles)} barriers stand in a row: {listed}. The sphaleron is on the highest.")
         return notes
 
     def describe(self, saddle: Saddle) -> str:
@@ -68,37 +68,41 @@ class Terrain:
         return f"one of height {height:.5g} at {describe_place(self.system, saddle.y)}"
 
     def natural_scale(self) -> Scale:
-        system, top = self.system, self.top
+        system, saddle = self.system, self.sphaleron
         leeway = LATTICE_LEEWAY if system.grid.is_lattice else MECHANICAL_LEEWAY
 
         def unit(size: float) -> float:
             return 1.0 if 1 / leeway <= size <= leeway else size
 
-        strength = float(system.regulator.value(top.y).real) / top.energy if system.regulator else 1
-        return Scale(system.model.units, unit(top.energy), unit(1 / top.rate), unit(top.energy) * unit(strength))
+        strength = float(system.regulator.value(saddle.y).real) / saddle.energy if system.regulator else 1
+        return Scale(
+            system.model.units, unit(saddle.energy), unit(1 / saddle.rate), unit(saddle.energy) * unit(strength)
+        )
 
     def completed(self, scale: Scale, barrier: Saddle) -> Saddle:
         """The barrier, in a system that has these units and the defaults for whatever the plugin leaves out."""
         plain = self.system
         if scale == plain.scale and plain.grid.is_lattice:
-            system, top = plain, barrier
+            system, saddle = plain, barrier
         else:
             system = System(plain.model, scale, plain.vacuum / plain.root_mass)
-            top = Saddle(system, barrier.y / scale.length)
+            saddle = Saddle(system, barrier.y / scale.length)
         if system.grid.is_lattice:
-            away = top.negative_mode * np.sign(top.negative_mode @ (top.y - system.vacuum))
-            system.sides = top.y + np.outer([-1, 1], away), np.array([False, True])
-            system.zero_modes = top.zero_modes
-            return top
+            away = saddle.negative_mode * np.sign(saddle.negative_mode @ (saddle.y - system.vacuum))
+            system.sides = saddle.y + np.outer([-1, 1], away), np.array([False, True])
+            system.zero_modes = saddle.zero_modes
+            return saddle
         if not system.states_its_sides:
-            slices, beyond = sides_of(plain, self.barriers)
+            slices, beyond = sides_of(plain, self.saddles)
             system.sides = slices / scale.length, beyond
-        system.outward = float(np.sign(system.vacuum - top.y)[system.free].sum())
-        system.regulator = system.regulator or Bump(top.y, top.negative_mode * top.rate / top.energy**0.5, top.energy)
-        if (silent := _silent_direction(top)).any():
-            push = silent * top.rate * top.energy**0.5
+        system.outward = float(np.sign(system.vacuum - saddle.y)[system.free].sum())
+        system.regulator = system.regulator or Bump(
+            saddle.y, saddle.negative_mode * saddle.rate / saddle.energy**0.5, saddle.energy
+        )
+        if (silent := _silent_direction(saddle)).any():
+            push = silent * saddle.rate * saddle.energy**0.5
             system.seed = Quadratic(system.vacuum, push, 0 * system.pattern)
-        return top
+        return saddle
 
 
 def sound_system(model: Model) -> System:
@@ -109,12 +113,12 @@ def sound_system(model: Model) -> System:
     return system
 
 
-def surveyed(model: Model, comm: MPI.Comm, near: Array | None = None) -> Terrain:
+def surveyed(model: Model, comm: MPI.Comm, near: Array | None = None) -> Barriers:
     """For when nothing but the barrier is wanted: the vacuum's modes are found only if one of them is unstable."""
     require_memory(model, comm, static=True)
     system = sound_system(model)
     require_stable_vacuum(system)
-    return Terrain(system, near)
+    return Barriers(system, near)
 
 
 def first_epsilon(system: System) -> float:
@@ -123,19 +127,19 @@ def first_epsilon(system: System) -> float:
     return own if own == Model.epsilon else own / system.scale.of("epsilon")
 
 
-def _silent_direction(top: Saddle) -> Array:
+def _silent_direction(saddle: Saddle) -> Array:
     """A unit vector among the directions that tunneling leaves at rest, as when V is even in a coordinate; or zero.
 
     They are orthogonal to the smallest space that holds the negative mode and every force within it.
     """
-    system, width = top.system, top.energy**0.5 / top.rate
-    random, span = np.random.default_rng(0), [top.negative_mode * width, *(width * np.eye(system.size)[system.free])]
-    span.append(np.where(np.isin(np.arange(system.size), system.free), 0, top.y - system.vacuum))
+    system, width = saddle.system, saddle.energy**0.5 / saddle.rate
+    random, span = np.random.default_rng(0), [saddle.negative_mode * width, *(width * np.eye(system.size)[system.free])]
+    span.append(np.where(np.isin(np.arange(system.size), system.free), 0, saddle.y - system.vacuum))
     for _ in range(system.size + 1):
         _, sizes, directions = np.linalg.svd(span)
         moving = directions[: np.count_nonzero(sizes > 1e-7 * sizes[0])]
-        points = top.y + width * random.uniform(-0.5, 0.5, (4, len(moving))) @ moving
-        span += [*np.nan_to_num(system.potential_gradient(points).real) / top.rate**2]
+        points = saddle.y + width * random.uniform(-0.5, 0.5, (4, len(moving))) @ moving
+        span += [*np.nan_to_num(system.potential_gradient(points).real) / saddle.rate**2]
     generic = np.sqrt(np.arange(2, system.size + 2))
     silent = generic - generic @ moving.T @ moving
     return silent / np.linalg.norm(silent) if len(moving) < system.size else 0 * silent

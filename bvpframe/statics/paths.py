@@ -14,7 +14,7 @@ SAMPLES, NODES = 4001, 61  # on a straight line, and on a string
 PROMINENCE = 1e-6  # of the highest point: a smaller bump is no barrier
 
 
-def barriers_of(system: System, rough: Array | None) -> list[Saddle]:
+def saddles_of(system: System, rough: Array | None) -> list[Saddle]:
     """Those on the way from the vacuum to the place `beyond`, or through the saddle that is near `rough`."""
     start, aimed = _start(system), not np.array_equal(system.beyond, system.declared_vacuum)
     if rough is not None:
@@ -30,10 +30,10 @@ def barriers_of(system: System, rough: Array | None) -> list[Saddle]:
     )
 
 
-def sides_of(system: System, barriers: list[Saddle]) -> tuple[Array, Array]:
+def sides_of(system: System, saddles: list[Saddle]) -> tuple[Array, Array]:
     """Slices on both sides of the last barrier, and whether each is beyond it."""
-    back, forth = _slopes(system, barriers[-1], barriers[-2].y if len(barriers) > 1 else _start(system))
-    near = np.vstack([back, _start(system), *(saddle.y for saddle in barriers[:-1])])
+    back, forth = _slopes(system, saddles[-1], saddles[-2].y if len(saddles) > 1 else _start(system))
+    near = np.vstack([back, _start(system), *(saddle.y for saddle in saddles[:-1])])
     return np.vstack([near, forth]), np.arange(len(near) + len(forth)) >= len(near)
 
 
@@ -43,24 +43,26 @@ def _start(system: System) -> Array:
     return start
 
 
-def _through(system: System, top: Saddle, beyond: Array | None) -> list[Saddle]:
+def _through(system: System, saddle: Saddle, beyond: Array | None) -> list[Saddle]:
     start = _start(system)
-    back, forth = _slopes(system, top, start)
-    falls_for_ever = system.potential_energy(forth[-1]).real < -20 * top.energy
+    back, forth = _slopes(system, saddle, start)
+    falls_for_ever = system.potential_energy(forth[-1]).real < -20 * saddle.energy
     short = system.states_its_sides and not system.tunneled(forth[-1])
     if beyond is None and not falls_for_ever and (len(system.free) or short):
         onward = forth[-1] - forth[len(forth) // 2 if len(system.free) else 0]
-        if len(system.free) and np.linalg.norm(onward) < 1e-3 * np.linalg.norm(forth[-1] - top.y):  # a well on the way
-            onward = np.where(np.arange(system.size) == system.free[0], top.y - start, 0)
-        beyond = forth[-1] + 4 * np.linalg.norm(top.y - start) * onward / (np.linalg.norm(onward) or 1)
-    later = [] if beyond is None else _between(system, forth[-1], beyond, top.energy)
-    return _distinct([*_between(system, start, back[-1], top.energy), top, *later])
+        if len(system.free) and np.linalg.norm(onward) < 1e-3 * np.linalg.norm(
+            forth[-1] - saddle.y
+        ):  # a well on the way
+            onward = np.where(np.arange(system.size) == system.free[0], saddle.y - start, 0)
+        beyond = forth[-1] + 4 * np.linalg.norm(saddle.y - start) * onward / (np.linalg.norm(onward) or 1)
+    later = [] if beyond is None else _between(system, forth[-1], beyond, saddle.energy)
+    return _distinct([*_between(system, start, back[-1], saddle.energy), saddle, *later])
 
 
-def _slopes(system: System, top: Saddle, origin: Array) -> tuple[Array, Array]:
+def _slopes(system: System, saddle: Saddle, origin: Array) -> tuple[Array, Array]:
     """The two ways down from a saddle. The first is the one that leads toward `origin`."""
-    reach = min(np.sqrt(2 * top.energy) / top.rate, float(np.linalg.norm(top.y - origin))) / 8
-    ways = _descents(system, top.y + np.outer([-1, 1], reach * top.negative_mode / 2), reach, top.energy)
+    reach = min(np.sqrt(2 * saddle.energy) / saddle.rate, float(np.linalg.norm(saddle.y - origin))) / 8
+    ways = _descents(system, saddle.y + np.outer([-1, 1], reach * saddle.negative_mode / 2), reach, saddle.energy)
     first, second = sorted(ways, key=lambda way: float(np.linalg.norm(way[-1] - origin)))
     return first, second
 

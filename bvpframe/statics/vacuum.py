@@ -84,11 +84,11 @@ def _stationary(system: System, y: Array) -> Array:
     return y
 
 
-def _not_stationary(system: System, advice: str) -> InputError:
+def _not_stationary(system: System, remedy: str) -> InputError:
     force = system.potential_gradient(system.declared_vacuum).real
     worst = int(np.argmax(np.abs(force)))
     name = next(name for name, index in system.grid.index.items() if worst in index)
     slope = force[worst] * system.root_mass[worst]
     return InputError(
-        f"The vacuum of {location(system.model.fields)} is not stationary: dV/d{name} = {slope:.3g}. {advice}"
+        f"The vacuum of {location(system.model.fields)} is not stationary: dV/d{name} = {slope:.3g}. {remedy}"
     )

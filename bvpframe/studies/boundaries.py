@@ -1,14 +1,14 @@
-"""The landmarks of the (E, N) plane, in our units."""
+"""The boundaries of the regions of the (E, N) plane, and the sphaleron's N, in our units."""
 
 import numpy as np
 from scipy.optimize import brentq
 
 from bvpframe.bvp.evolution import evolve
 from bvpframe.bvp.kinematics import lightest_frequency
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.results.contour import Contour
-from bvpframe.search.ladder import Lattices, in_box
+from bvpframe.search.ladder import LatticeLadder, in_box
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.recovery import finish
 from bvpframe.search.route import ANCHOR, Route
@@ -23,7 +23,7 @@ def bisect_direct_boundary(route: Route, particles: float, high: float, accuracy
     """E_1(N), between the route's last direct solution and an energy that is known to lie beyond."""
     walker = route.direct.branch()
     if not walker.trail or abs(walker.here.measured.particles - particles) > 1e-3 * particles + 1e-9:
-        return Failure(Cause.NEVER_DIRECT, route.lattices.model)
+        return Failure(Cause.NEVER_DIRECT, route.ladder.model)
     low = walker.here.measured.energy
     while high - low > 2 * accuracy * low:
         middle = (low + high) / 2
@@ -34,13 +34,13 @@ def bisect_direct_boundary(route: Route, particles: float, high: float, accuracy
     return (low + high) / 2
 
 
-def find_direct_boundary(lattices: Lattices, particles: float, accuracy: float) -> float | Failure:
-    route = Route(lattices, epsilon=0)
-    for energy in _rising_energies(lattices, particles, ANCHOR):
+def find_direct_boundary(ladder: LatticeLadder, particles: float, accuracy: float) -> float | Failure:
+    route = Route(ladder, epsilon=0)
+    for energy in _rising_energies(ladder, particles, ANCHOR):
         found = route.reach({"energy": energy, "particles": particles})
         if isinstance(found, Failure):
             return bisect_direct_boundary(route, particles, energy, accuracy) if found.name == "outcome" else found
-    return Failure(Cause.NO_BOUNDARY, lattices.model, None, {"energy": HIGHEST * lattices.first.sphaleron_energy})
+    return Failure(Cause.NO_BOUNDARY, ladder.model, None, {"energy": HIGHEST * ladder.first.sphaleron_energy})
 
 
 def bisect_classical_boundary(
@@ -61,36 +61,36 @@ def bisect_classical_boundary(
     return next((found for found in known.values() if isinstance(found, Failure)), root)
 
 
-def find_classical_boundary(lattices: Lattices, particles: float, accuracy: float) -> float | Failure:
-    route, below = Route(lattices), None
-    for energy in _rising_energies(lattices, particles, 0.98):
+def find_classical_boundary(ladder: LatticeLadder, particles: float, accuracy: float) -> float | Failure:
+    route, below = Route(ladder), None
+    for energy in _rising_energies(ladder, particles, 0.98):
         found = route.reach({"energy": energy, "particles": particles})
         if isinstance(found, Failure):
             return found
         if found.region == "allowed":
             if below is None:
-                return Failure(Cause.ALWAYS_ALLOWED, lattices.model)
+                return Failure(Cause.ALWAYS_ALLOWED, ladder.model)
             return bisect_classical_boundary(route, particles, below, found, accuracy)
         below = found
-    return Failure(Cause.NO_BOUNDARY, lattices.model, None, {"energy": HIGHEST * lattices.first.sphaleron_energy})
+    return Failure(Cause.NO_BOUNDARY, ladder.model, None, {"energy": HIGHEST * ladder.first.sphaleron_energy})
 
 
 def decay_model(model: Model) -> Model:
     return in_box(model, max(model.box, DECAY_BOX * type(model).box)) if isinstance(model, LatticeModel) else model
 
 
-def count_decay_particles(setting: Setting) -> float:
+def count_decay_particles(problem: Problem) -> float:
     """N_sph: the particles in the waves that the sphaleron decays into, on the vacuum's side."""
-    system, modes, step = setting.system, setting.modes, setting.schedule.step
-    push = -FIRST_PUSH * setting.swing
+    system, modes, step = problem.system, problem.modes, problem.contours.step
+    push = -FIRST_PUSH * problem.swing
     duration = (
         0.85 * system.grid.positions[-1] / system.scale.time
         if system.grid.is_lattice
-        else 2 * setting.schedule.outgoing
+        else 2 * problem.contours.outgoing
     )
-    y = evolve(system, setting.saddle.y + push, setting.decay_rate * push, np.full(round(duration / step), step))[0]
-    if setting.schedule.first_ramp and not system.grid.is_lattice:  # the interaction must be switched off to count
-        steps = setting.schedule.ramp(16 * setting.schedule.first_ramp, step)
+    y = evolve(system, problem.saddle.y + push, problem.decay_rate * push, np.full(round(duration / step), step))[0]
+    if problem.contours.first_ramp and not system.grid.is_lattice:  # the interaction must be switched off to count
+        steps = problem.contours.ramp(16 * problem.contours.first_ramp, step)
         strengths = Contour(steps, np.empty(0), np.empty(0), ramp=len(steps)).strengths()[::-1]
         j = len(y) - 2 if len(system.free) else int(np.argmin(np.linalg.norm(y[: len(y) // 8] - system.vacuum, axis=1)))
         slices, p = evolve(system, y[j], (y[j + 1] - y[j - 1]) / (2 * step), steps[::-1], strengths)
@@ -103,7 +103,7 @@ def count_decay_particles(setting: Setting) -> float:
     return float(np.mean(counts))
 
 
-def _rising_energies(lattices: Lattices, particles: float, share: float) -> list[float]:
-    top = lattices.first.sphaleron_energy
-    first = max(share * top, 1.3 * particles * lightest_frequency(lattices.first))
-    return np.exp(np.arange(np.log(first), np.log(HIGHEST * top), np.log(STRIDE))).tolist()
+def _rising_energies(ladder: LatticeLadder, particles: float, share: float) -> list[float]:
+    height = ladder.first.sphaleron_energy
+    first = max(share * height, 1.3 * particles * lightest_frequency(ladder.first))
+    return np.exp(np.arange(np.log(first), np.log(HIGHEST * height), np.log(STRIDE))).tolist()

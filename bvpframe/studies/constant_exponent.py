@@ -11,15 +11,15 @@ MOST_STEPS = 15
 TOLERANCE = 1e-7  # relative to E_sph T_sph; or else a tenth of the error from the regulator
 
 
-def reach_level(route: Route, energy: float, exponent: float, neighbour: Arrival | None) -> Arrival | Failure:
-    top = route.lattices.first.sphaleron_energy
-    missed = Failure(Cause.NO_LEVEL, route.lattices.model, None, {"energy": energy, "F": exponent})
-    found = neighbour or route.reach({"energy": energy if energy < top else ANCHOR * top, "theta": 0.0})
+def reach_exponent(route: Route, energy: float, exponent: float, neighbour: Arrival | None) -> Arrival | Failure:
+    height = route.ladder.first.sphaleron_energy
+    missed = Failure(Cause.NO_SUCH_EXPONENT, route.ladder.model, None, {"energy": energy, "F": exponent})
+    found = neighbour or route.reach({"energy": energy if energy < height else ANCHOR * height, "theta": 0.0})
     if isinstance(found, Failure):
         return found
     known = found.values
-    if not neighbour and energy < top and known.exponent > exponent:  # the instanton has the least F at its energy
-        return replace(missed, at=found.stop)
+    if not neighbour and energy < height and known.exponent > exponent:  # the instanton has the least F at its energy
+        return replace(missed, at=found.converged)
     change = -(energy - known.energy) * known.period / known.theta if neighbour else -known.particles
     particles = known.particles * np.clip(1 + change / known.particles, 0.7, 1.3)
     for _ in range(MOST_STEPS):
@@ -28,7 +28,7 @@ def reach_level(route: Route, energy: float, exponent: float, neighbour: Arrival
             return found
         miss, theta = found.values.exponent - exponent, found.values.theta
         noise = sum(error.exponent for error in found.errors.values()) / 10
-        if theta > 0 and abs(miss) < max(TOLERANCE * route.lattices.natural_exponent, noise):
+        if theta > 0 and abs(miss) < max(TOLERANCE * route.ladder.natural_exponent, noise):
             return found
         particles *= np.clip(1 + miss / theta / particles, 0.7, 1.3) if theta > 0 else 0.7
-    return replace(missed, at=found.stop)
+    return replace(missed, at=found.converged)

@@ -7,20 +7,20 @@ from bvpframe.bvp.kinematics import require_kinematics
 from bvpframe.bvp.targets import describe
 from bvpframe.decay.zero_energy import at_no_energy
 from bvpframe.errors import InputError
-from bvpframe.refinement.refiner import Refiner, working_lattices
+from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Solution
 from bvpframe.results.table import Missing, Request
-from bvpframe.search.allowed import over_the_top
-from bvpframe.search.ladder import Lattices
+from bvpframe.search.allowed import over_the_barrier
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import stand_on_instanton
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.refusals import refusal
 from bvpframe.search.report import model_record
 from bvpframe.search.route import ANCHOR, Route
-from bvpframe.search.solve_point import persist
+from bvpframe.search.solve_point import solve_point
 from bvpframe.search.walker import Walker
 from bvpframe.studies.boundaries import bisect_classical_boundary, bisect_direct_boundary
-from bvpframe.studies.constant_exponent import reach_level
+from bvpframe.studies.constant_exponent import reach_exponent
 
 FIRST_TRIES = 4  # points at which a line tries to begin
 BOUNDARY_ACCURACY = 5e-3
@@ -39,10 +39,10 @@ class Report:
 class Line:
     """Begins where the line is easiest, near the periodic instantons, and runs from there to both of its ends."""
 
-    def __init__(self, lattices: Lattices, request: Request, number: int) -> None:
-        self._lattices, self._request = working_lattices(lattices) if request.refine else lattices, request
+    def __init__(self, ladder: LatticeLadder, request: Request, number: int) -> None:
+        self._ladder, self._request = working_ladder(ladder) if request.refine else ladder, request
         self._refiner = Refiner(request.refine)
-        self._asked, scale = request.line(number), lattices.final.scale
+        self._asked, scale = request.line(number), ladder.final.scale
         self._epsilon = request.epsilon and request.epsilon / scale.of("epsilon")
         self._targets = [
             scale.internal({"energy": 0, "theta": 0} if asked == {"energy": 0, "particles": 0} else asked)
@@ -62,9 +62,9 @@ class Line:
     def _seed(self) -> int:
         if self._request.moving != "energy":
             return len(self._targets) // 2
-        best = ANCHOR * self._lattices.first.sphaleron_energy
+        best = ANCHOR * self._ladder.first.sphaleron_energy
         if self._at_fixed_particles and not stand_on_instanton(
-            walker := Walker(self._lattices), self._lattices.first, best
+            walker := Walker(self._ladder), self._ladder.first, best
         ):
             # N is nearly proportional to E along the periodic instantons.
             best *= self._particles / max(walker.here.measured.particles, 1e-12)
@@ -72,7 +72,7 @@ class Line:
 
     def _run(self, steps: list[int], direction: int, tries: int) -> Iterator[Report]:
         self._begun = False
-        route, previous = Route(self._lattices, self._epsilon), None
+        route, previous = Route(self._ladder, self._epsilon), None
         if steps and tries == 1 and direction > 0 and steps[0] and self._is_on_the_route(steps[0] - 1):
             # A resumed line needs the point before, to place the boundaries.
             route, before = self._reach(route, steps[0] - 1, None)
@@ -85,21 +85,21 @@ class Line:
             if ending:
                 yield Report(step, Missing(self._asked[step], *ending))
                 continue
-            place = describe(self._targets[step], self._lattices.final.scale)
+            place = describe(self._targets[step], self._ladder.final.scale)
             route, result = (
                 self._refiner.refine(route, self._targets[step])
                 if self._request.refine
                 else self._reach(route, step, previous)
             )
             if isinstance(result, Failure):
-                reason = refusal(result, self._lattices, bool(self._request.refine))
+                reason = refusal(result, self._ladder, bool(self._request.refine))
                 yield Report(
                     step,
                     self._nothing_to_solve(step, closely=True) or Missing(self._asked[step], result.name, str(reason)),
                 )
                 tries = 0 if self._begun else tries - 1
                 ending = None if tries > 0 else (result.name, f"The line stopped at {place}. {reason}")
-                route, previous = Route(self._lattices, self._epsilon), None
+                route, previous = Route(self._ladder, self._epsilon), None
                 continue
             crossing = self._at_fixed_particles and direction > 0
             yield Report(step, result, *(self._boundaries(route, previous, result) if crossing else ()))
@@ -110,8 +110,8 @@ class Line:
     def _reach(self, route: Route, step: int, previous: Arrival | None) -> tuple[Route, Arrival | Failure]:
         targets = self._targets[step]
         if "F" in targets:
-            return route, reach_level(route, targets["energy"], targets["F"], previous)
-        return persist(route, targets)
+            return route, reach_exponent(route, targets["energy"], targets["F"], previous)
+        return solve_point(route, targets)
 
     def _is_on_the_route(self, step: int) -> bool:
         return self._targets[step].get("energy") != 0 and not self._nothing_to_solve(step)
@@ -119,16 +119,16 @@ class Line:
     def _at_rest(self, step: int) -> Solution | Missing | None:
         if self._targets[step].get("energy") != 0:
             return None
-        lattices = self._lattices.of(self._lattices.asked)
-        found = at_no_energy(lattices, model_record(lattices.final.terrain))
+        ladder = self._ladder.of(self._ladder.asked)
+        found = at_no_energy(ladder, model_record(ladder.final.barriers))
         if isinstance(found, Failure):
-            return Missing(self._asked[step], found.name, str(refusal(found, lattices, refine=True)))
+            return Missing(self._asked[step], found.name, str(refusal(found, ladder, refine=True)))
         return found.solution
 
     def _nothing_to_solve(self, step: int, closely: bool = False) -> Missing | None:
-        targets, final = self._targets[step], self._lattices.final
+        targets, final = self._targets[step], self._ladder.final
         above = final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy
-        if above and not isinstance(over_the_top(final, targets["energy"]), Failure):
+        if above and not isinstance(over_the_barrier(final, targets["energy"]), Failure):
             return Missing(self._asked[step], "allowed", "Above the barrier the transition is allowed, with F = 0.")
         try:
             require_kinematics(targets, final, closely)
@@ -138,7 +138,7 @@ class Line:
 
     def _boundaries(self, route: Route, before: Arrival | None, now: Arrival) -> list[float | None]:
         direct = classical = None
-        scale, particles = self._lattices.final.scale.of("energy"), self._particles
+        scale, particles = self._ladder.final.scale.of("energy"), self._particles
         if now.region != "direct" and (before is None or before.region == "direct"):
             direct = bisect_direct_boundary(route, particles, now.values.energy, BOUNDARY_ACCURACY)
         if now.region == "allowed" and before:

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.targets import require_number
 from bvpframe.continuation.following import Continuation
 from bvpframe.continuation.steps import Correction, End, Node
@@ -48,8 +48,8 @@ def models_between(before: Model, after: Model, name: str) -> Callable[[float], 
     return lambda s: after.replace(**lattice, **{name: start + min(max(s, 0), 1) * (end - start)})
 
 
-def settings_between(model_at: Callable[[float], Model], final: Setting) -> Via:
-    return cache(lambda s: final if s == 1 else Setting(model_at(s), final.workspace))
+def problems_between(model_at: Callable[[float], Model], final: Problem) -> Via:
+    return cache(lambda s: final if s == 1 else Problem(model_at(s), final.workspace))
 
 
 def follow_saddle(known: Saddle, model_at: Callable[[float], Model]) -> Array | None:

@@ -7,7 +7,7 @@ import pytest
 
 import bvpframe
 from bvpframe.bvp.equations import Equations
-from bvpframe.bvp.problem import Setting
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import resample
 from bvpframe.bvp.state import Goal
 from bvpframe.bvp.workspace import Workspace
@@ -23,8 +23,8 @@ SU2_TARGETS = {"energy": 3.35 / np.sqrt(2), "particles": 1.0}
 @pytest.fixture
 def su2(coarse_su2):
     with session(options={"ksp_rtol": 1e-9}) as comm, Workspace(comm) as workspace:
-        setting = Setting(SU2Higgs(sites=45), workspace)
-        yield setting, resample(coarse_su2.configuration, setting)
+        problem = Problem(SU2Higgs(sites=45), workspace)
+        yield problem, resample(coarse_su2.configuration, problem)
 
 
 @pytest.mark.parametrize("names", [("energy", "particles"), ("period", "theta"), ("energy", "period")])
@@ -32,7 +32,7 @@ def su2(coarse_su2):
 def test_the_jacobian_matches_finite_differences(coarse_su2, regulated, names, throughout):
     for model, solution in ((SU2Higgs(sites=10), coarse_su2), (QM2(), regulated)):
         with session() as comm:
-            state = resample(solution.configuration, Setting(model, Workspace(comm)))
+            state = resample(solution.configuration, Problem(model, Workspace(comm)))
             state = replace(state, contour=replace(state.contour, regulated_throughout=throughout))
             layout = Layout(comm, [0, len(state.y) - 1], state.system.size)
             equations = Equations(layout, state, Goal(dict.fromkeys(names, 1.0), epsilon=0.02))
@@ -46,8 +46,8 @@ def test_the_jacobian_matches_finite_differences(coarse_su2, regulated, names, t
 
 
 def test_newton_converges_quadratically(su2):
-    setting, state = su2
-    newton = setting.newton(state)
+    problem, state = su2
+    newton = problem.newton(state)
     newton.snes.setConvergenceHistory(20, True)
     assert newton.solve(state, Goal(SU2_TARGETS | {"particles": 0.95})).state
     norms = newton.snes.getConvergenceHistory()[0]
@@ -57,16 +57,16 @@ def test_newton_converges_quadratically(su2):
 
 
 def test_the_exponent_is_unchanged_when_the_contour_is_bent(su2, coarse_su2):
-    setting, state = su2
+    problem, state = su2
     along = distances(state.contour.incoming) / state.contour.incoming.sum()
     solved = state
     for height in np.linspace(0.02, 0.2, 10):
         bent = replace(
             state.contour, incoming=state.contour.incoming + 1j * height * np.diff(np.sin(np.pi * along) ** 4)
         )
-        solved = relax(setting, replace(solved, contour=bent), Goal(SU2_TARGETS))
+        solved = relax(problem, replace(solved, contour=bent), Goal(SU2_TARGETS))
     assert np.abs(solved.y - state.y).max() > 0.05
-    assert setting.measure(solved).exponent / (4 * np.pi) == pytest.approx(coarse_su2.F, abs=1e-4)
+    assert problem.measure(solved).exponent / (4 * np.pi) == pytest.approx(coarse_su2.F, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -76,8 +76,10 @@ def test_the_slope_includes_the_potentials_own_change():
 
 
 def test_a_followed_bubble_agrees_with_each_found_anew(monkeypatch):
-    temperatures, solved, make = [*np.linspace(1, 1.5, 11), 2.1], [], thermal.Summit
-    monkeypatch.setattr(thermal, "Summit", lambda model, comm: solved.append(model.temperature) or make(model, comm))
+    temperatures, solved, make = [*np.linspace(1, 1.5, 11), 2.1], [], thermal.Activation
+    monkeypatch.setattr(
+        thermal, "Activation", lambda model, comm: solved.append(model.temperature) or make(model, comm)
+    )
     *rows, last = bvpframe.thermal(Melting(), temperature=temperatures)
     assert "no lower vacuum" in last.reason
     unvisited = [row for row in rows if row.temperature not in solved]

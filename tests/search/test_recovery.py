@@ -43,11 +43,11 @@ def test_a_weaker_regulator_gets_past_a_resonance(regulated, monkeypatch):
 def test_a_finer_lattice_takes_over_from_a_coarse_one_that_fails(undisturbed, monkeypatch, cause):
     alarm, raised = Walker._alarm, []
 
-    def coarse_fails(self, stop, heading):
-        if stop.setting.model.sites < 200:
+    def coarse_fails(self, converged, heading):
+        if converged.problem.model.sites < 200:
             raised.append(cause)
             return self.failure(cause, heading)
-        return alarm(self, stop, heading)
+        return alarm(self, converged, heading)
 
     monkeypatch.setattr(Walker, "_alarm", coarse_fails)
     assert approx(undisturbed, rel=1e-3) == bvpframe.solve(Phi4(), **POINT).F
