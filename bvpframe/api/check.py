@@ -35,7 +35,7 @@ class Finding:
 def check(model: Model, *, options: Options | None = None, options_prefix: str | None = None) -> list[Finding]:
     """Look for the usual mistakes in a plugin. Tests that rest on one that failed are left out."""
     require_model(model)
-    declared = cache(lambda: System(model))
+    declared = cache(lambda: System.of(model))
     system, problem = cache(lambda: polished(declared())), cache(lambda: Problem(model, Workspace(MPI.COMM_SELF)))
     stages: list[dict[str, Callable[[], object]]] = [
         {"the lattice fits in memory": lambda: require_memory(model, MPI.COMM_SELF)},

@@ -98,7 +98,8 @@ class TurningPoint:
         system = nearby.system
         self._nearby = nearby.y[0].real
         self.basis = np.eye(system.size)
-        generators = sparse.vstack([unit_generators(system, self._nearby), sparse.csr_array(system.zero_modes)])
+        sliding = np.reshape(system.zero_modes, (-1, system.size))
+        generators = sparse.vstack([unit_generators(system, self._nearby), sparse.csr_array(sliding)])
         self._operator = sparse.csr_array(generators.T @ generators - 1j * sparse.eye_array(system.size))
         force = system.potential_gradient(self._nearby).real
         self._direction = force / np.linalg.norm(force)

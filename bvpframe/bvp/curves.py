@@ -20,7 +20,7 @@ def curves_of(state: State, sphaleron: Array, duration: float, step: float) -> d
         label, picture = call(system.model.picture, system.values(state.y))
         curves |= {"picture_label": np.array(label), "picture": np.asarray(picture, np.complex64)}
         # Only at order 2 does each link have an energy of its own.
-        plain = system if system.grid.order == 2 else System(system.model, system.scale, order=2)
+        plain = system if system.grid.order == 2 else System.of(system.model, system.scale, order=2)
         curves |= _snapshots(state, plain, duration, step)
         curves["sphaleron_density"] = energy_density(
             plain, sphaleron * plain.root_mass / system.root_mass, np.zeros_like(sphaleron)
@@ -46,7 +46,7 @@ def _incoming_waves(state: State) -> dict[str, Array]:
     p = state.momenta(slices)
     counts = modes.occupations(state.y[slices], p, state.first_step)
     shares: dict[str, Array] = {}
-    for field in system.fields:
+    for field in system.grid.fields:
         share = np.sum(modes.basis[system.grid.index[field.name], : modes.count] ** 2, axis=0)
         shares[field.family or field.name] = shares.get(field.family or field.name, 0) + share
     return {

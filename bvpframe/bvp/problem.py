@@ -25,6 +25,7 @@ from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.statics.barriers import Barriers, first_epsilon, sound_system
 from bvpframe.statics.modes import normal_modes
+from bvpframe.statics.saddle import Saddle
 
 INTERACTION_AT_A = 1e-8  # relative to E. Where there is a ramp, far more may be left to it
 
@@ -50,11 +51,10 @@ class Problem:
         modes = on_first_rank(comm, lambda: normal_modes(plain))
         with logged("Sphaleron"):
             self.barriers = barriers = Barriers(plain, near)
-            self.scale = scale = workspace.scale = workspace.scale or comm.bcast(barriers.natural_scale())
-            self.saddle = barriers.completed(
-                scale, barriers.sphaleron if barrier is None else barriers.saddles[barrier]
-            )
-        self.system = self.saddle.system
+            self.scale = scale = workspace.shared_scale(barriers.natural_scale())
+            chosen = barriers.sphaleron if barrier is None else barriers.saddles[barrier]
+            self.system = barriers.system_around(chosen, scale)
+        self.saddle = Saddle(self.system, chosen.y / scale.length)
         self.modes = replace(modes, frequencies=modes.frequencies * scale.time, vacuum=self.system.vacuum)
         self.sphaleron_energy, self.decay_rate = comm.bcast((self.saddle.energy, self.saddle.rate))
         self.sphaleron_period = 2 * math.pi / self.decay_rate

@@ -21,7 +21,7 @@ WORTHWHILE = 0.5  # doubling the grading nearly halves the time step, so it must
 def interpolate(fields: Mapping[str, Array], positions: Array, system: System) -> Array:
     """Slices of `system`, from fields on the sites `positions`. Space beyond the last of those is vacuum."""
     new, vacuum, moved = system.grid.positions, system.unpack(system.vacuum), {}
-    for field in system.fields:
+    for field in system.grid.fields:
         # A link variable is a line integral, so what is interpolated is its running sum, of the opposite parity.
         parity = (field.parity or 0) * (-1 if field.on_links else 1) * (system.grid.order > 2)
         matrix = _interpolation(positions.tobytes(), np.minimum(new, positions[-1]).tobytes(), parity)
@@ -57,9 +57,9 @@ def better_system(system: System) -> System:
     """With a far smaller error from the spacing: one of the next order, or where that cannot be, of twice the sites."""
     model, order = system.model, system.grid.order
     return (
-        System(model, system.scale, order=order + 2)
+        System.of(model, system.scale, order=order + 2)
         if order > 2
-        else System(model.replace(sites=2 * model.parameters["sites"]), system.scale)
+        else System.of(model.replace(sites=2 * model.parameters["sites"]), system.scale)
     )
 
 
@@ -79,7 +79,7 @@ def best_grading(state: State) -> tuple[float, float]:
     best = model.grading, np.inf
     for grading in model.grading * 2.0 ** np.arange(GRADINGS):
         candidate = model.replace(grading=grading)
-        system = System(candidate, state.system.scale)
+        system = System.of(candidate, state.system.scale)
         y = interpolate(state.system.unpack(state.y), state.system.grid.positions, system)
         if system.grid.order == 2:
             error = 4 / 3 * abs(action_on(better_system(system), state) - action_on(system, state))

@@ -4,14 +4,13 @@ The conditions on a lifted contour move each oscillator through imaginary time a
 true one, or T and theta would be wrong, and so would the share of the quanta that each mode gets.
 """
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
+from mpi4py import MPI
 from scipy import sparse
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import State
 from bvpframe.model.stock_terms import Quadratic
 from bvpframe.results.contour import Contour, weights
@@ -19,18 +18,16 @@ from bvpframe.results.contour import Contour, weights
 QUANTUM = 0.04  # of N: the change that gives the frequencies by differences
 
 
-def retuned(problem: Problem, state: State, ramp: Array) -> tuple[Problem, State]:
+def retuned(state: State, ramp: Array, comm: MPI.Comm) -> State:
     """With the frequencies that these steps measure. The state's ramp must then be evolved afresh."""
     modes, contour = state.modes, state.contour
     occupations = modes.occupations(state.y[0], state.momentum(0), state.first_step).clip(min=0)
-    frequencies = problem.comm.bcast(_true_frequencies(state, occupations, ramp))
+    frequencies = comm.bcast(_true_frequencies(state, occupations, ramp))
     if not occupations.sum() > 1e-6 or not np.all(np.abs(np.log(frequencies / modes.frequencies)) < 1):
-        return problem, state
-    tuned, oscillators = copy(problem), modes.basis[:, : modes.count]
-    tuned.system, tuned.modes = copy(state.system), replace(modes, frequencies=frequencies)
-    curvature = sparse.csr_array(state.system.pattern, copy=True)
+        return state
+    oscillators, curvature = modes.basis[:, : modes.count], sparse.csr_array(state.system.pattern, copy=True)
     curvature.data = (oscillators * frequencies**2 @ oscillators.T).ravel()
-    tuned.system.harmonic = Quadratic(modes.vacuum, 0 * modes.vacuum, curvature)
+    system = replace(state.system, tuned=Quadratic(modes.vacuum, 0 * modes.vacuum, curvature))
 
     # Each mode's theta is what the solution feels, so theta and tau move to keep those.
     tau, shares = contour.tau(state.theta), np.sqrt(occupations / occupations.sum() + 1e-4)
@@ -39,7 +36,8 @@ def retuned(problem: Problem, state: State, ramp: Array) -> tuple[Problem, State
         np.linalg.lstsq(columns, shares * (modes.frequencies - frequencies) * tau, rcond=1e-6)[0], 0
     ].tolist()
     contour = replace(contour, lift=contour.lift + change[1] + contour.tie * change[0])
-    return tuned, replace(state, system=tuned.system, modes=tuned.modes, contour=contour, theta=state.theta + change[0])
+    modes = replace(modes, frequencies=frequencies)
+    return replace(state, system=system, modes=modes, contour=contour, theta=state.theta + change[0])
 
 
 def _true_frequencies(state: State, occupations: Array, ramp: Array) -> Array:

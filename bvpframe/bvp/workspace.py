@@ -13,8 +13,13 @@ from bvpframe.runtime.resources import return_freed_memory
 class Workspace(AbstractContextManager["Workspace"]):
     def __init__(self, comm: MPI.Comm) -> None:
         self.comm = comm
-        self.scale: Scale | None = None  # that of the first problem
+        self._scale: Scale | None = None
         self._kept: Newton | None = None
+
+    def shared_scale(self, own: Scale) -> Scale:
+        """The units of the first problem that asked."""
+        self._scale = self._scale or self.comm.bcast(own)
+        return self._scale
 
     def newton(self, state: State, prefix: str) -> Newton:
         """The solver for this state's contour. It is kept for its factorisation, until T has upset its balance."""

@@ -62,7 +62,7 @@ class Activation:
 
     @cached_property
     def _system(self) -> System:
-        return polished(System(self.model))
+        return polished(System.of(self.model))
 
 
 def action_unit(model: Model) -> float:
@@ -105,7 +105,7 @@ def _on_one_lattice(start: Sphaleron, models: Sequence[Model]) -> list[tuple[Sph
     found, shape = [], None
     for model in models:
         try:
-            system = System(model)
+            system = System.of(model)
             if shape is None:
                 fields = {name: values[None] for name, values in start.fields.items()}
                 shape = interpolate(fields, start.positions, system)[0].real - system.vacuum

@@ -27,7 +27,7 @@ BLURRED = 0.01  # of E T: the most error from the spacing at which a falling T i
 
 
 class Instantons:
-    """In the model's units, from the sphaleron down. They are solved on one lattice, which is enough to choose among them."""
+    """In the model's units, by falling E. They are solved on one lattice, which is enough to choose among them."""
 
     def __init__(self, ladder: LatticeLadder, sphaleron_period: float) -> None:
         self._ladder, self._sphaleron_period, self._scale = ladder, sphaleron_period, ladder.final.scale

@@ -17,7 +17,7 @@ def change_of_energy(sphaleron: Sphaleron, own: System, other: Model) -> float:
         y = system.pack({name: values[None] for name, values in sphaleron.fields.items()})[0]
         return float(system.potential_energy(y).real) * system.scale.of("energy")
 
-    moved = System(_on_lattice_of(own.model, other))
+    moved = System.of(_on_lattice_of(own.model, other))
     return energy(moved if moved.grid.is_lattice else polished(moved)) - energy(own)
 
 
@@ -30,7 +30,7 @@ def change_of_action(instanton: State, other: Model) -> float:
         return (measured.exponent + measured.energy * measured.period) * system.scale.of("F")
 
     vacuum = own.vacuum / own.root_mass
-    return action(System(_on_lattice_of(own.model, other), own.scale, vacuum)) - action(own)
+    return action(System.of(_on_lattice_of(own.model, other), own.scale, vacuum)) - action(own)
 
 
 def _on_lattice_of(model: Model, other: Model) -> Model:

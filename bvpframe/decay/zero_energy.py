@@ -90,7 +90,8 @@ def _bounce(euclidean: Model, record: ModelRecord, comm: MPI.Comm) -> Decay | Fa
         diagnostics={"picture": picture, "picture_label": np.array(label)},
     )
     return Decay(
-        solution, lambda other: change_of_energy(found, System(euclidean), other._with_time_as_space() or other) / unit
+        solution,
+        lambda other: change_of_energy(found, System.of(euclidean), other._with_time_as_space() or other) / unit,
     )
 
 

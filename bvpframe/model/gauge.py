@@ -6,7 +6,6 @@ from scipy import sparse
 
 from bvpframe.arrays import Array
 from bvpframe.errors import unknown
-from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import dr, r
 from bvpframe.model.grid import Grid
 from bvpframe.model.holomorphy import holomorphic
@@ -19,13 +18,13 @@ _ANGLES = sympy.symbols("gauge_omega gauge_omega_next")
 class Gauge:
     """One angle on every inner site, or none (`count` is then 0). It acts on `y = sqrt(mass) q`."""
 
-    def __init__(self, model: Model, grid: Grid, root_mass: Array) -> None:
+    def __init__(self, grid: Grid, root_mass: Array) -> None:
         self._grid, self._root_mass = grid, root_mass
         self._fields = {field.name: field for field in (*grid.site_fields, *grid.link_fields)}
         self._symbols = {name: sympy.Symbol(f"q_{name}") for name in self._fields}
         self._images = {}
-        if isinstance(model, LatticeModel):
-            method = model.gauge_transformation
+        if grid.is_lattice:
+            method = grid.lattice.gauge_transformation
             for name, image in call(method, Namespace(**self._symbols), *_ANGLES).items():
                 if name not in self._fields:
                     raise unknown("field in gauge_transformation()", name, self._fields)

@@ -43,11 +43,12 @@ class Grid:
     """
 
     def __init__(self, model: Model, fields: Sequence[Field], order: int | None = None) -> None:
+        self.model, self.fields = model, fields
         self.order = order or order_of(model, fields)
         self.site_fields = [field for field in fields if not field.on_links]
         self.link_fields = [field for field in fields if field.on_links]
         self.is_lattice = isinstance(model, LatticeModel)
-        self.positions = site_positions(model) if isinstance(model, LatticeModel) else np.arange(3.0)
+        self.positions = site_positions(self.lattice) if self.is_lattice else np.arange(3.0)
         self.link_lengths = np.diff(self.positions)
         self.link_middles = self.positions[:-1] + self.link_lengths / 2
         self.sites = self.positions[1:-1]
@@ -55,7 +56,7 @@ class Grid:
         self.site_widths = shares @ np.array(
             [(self.place(inner + k) - self.place(inner - k)) / (2 * k) for k in inner[: len(shares)]]
         )
-        if self.order > 2 and (power := _measure_at_origin(model, self.site_fields, self.link_fields)) is not None:
+        if self.order > 2 and (power := self._measure_at_origin()) is not None:
             # The Euler-Maclaurin term of a measure r^power at the origin. For power 0 it is site 0's half cell.
             zeta = (-1) ** power * bernoulli(power + 1)[-1] / (power + 1)
             self.site_widths[: len(shares)] *= 1 - zeta * shares / inner[: len(shares)] ** power
@@ -64,6 +65,11 @@ class Grid:
         self.index = {field.name: cell + k for k, field in enumerate(self.link_fields)}
         self.index |= {field.name: cell[:-1] + k for k, field in enumerate(self.site_fields, len(self.link_fields))}
         self.size = sum(map(len, self.index.values()))
+
+    @property
+    def lattice(self) -> LatticeModel:
+        """The model, for code that runs only on a lattice."""
+        return self.model  # type: ignore[return-value]
 
     def place(self, sites: Array) -> Array:
         """r of any sites: mirrored at the origin, and evenly spaced beyond the box."""
@@ -75,14 +81,11 @@ class Grid:
         """`r` and `dr` wherever the field is a variable."""
         return (self.link_middles, self.link_lengths) if field.on_links else (self.sites, self.site_widths)
 
-
-def _measure_at_origin(model: Model, site_fields: Sequence[Field], link_fields: Sequence[Field]) -> int | None:
-    """The least power of r in the mass of a field that is free to move at r = 0, if any is."""
-    assert isinstance(model, LatticeModel)
-    spaces = (
-        Namespace(**{field.name: sympy.Symbol(field.name) for field in own}) for own in (site_fields, link_fields)
-    )
-    moving = call(model.inner_boundary, *spaces)
-    masses = [sympy.sympify(field.mass).subs(dr, 1) for field in site_fields if field.name in moving]
-    powers = (math.log2(mass.subs(r, 2e-6 * model.box) / mass.subs(r, 1e-6 * model.box)) for mass in masses)
-    return min(map(round, powers), default=None)
+    def _measure_at_origin(self) -> int | None:
+        """The least power of r in the mass of a field that is free to move at r = 0, if any is."""
+        model, both = self.lattice, (self.site_fields, self.link_fields)
+        spaces = (Namespace(**{field.name: sympy.Symbol(field.name) for field in own}) for own in both)
+        moving = call(model.inner_boundary, *spaces)
+        masses = [sympy.sympify(field.mass).subs(dr, 1) for field in self.site_fields if field.name in moving]
+        powers = (math.log2(mass.subs(r, 2e-6 * model.box) / mass.subs(r, 1e-6 * model.box)) for mass in masses)
+        return min(map(round, powers), default=None)

@@ -113,10 +113,17 @@ def hessian_pattern(terms: Sequence[Term], size: int) -> sparse.csr_array:
 class Functional:
     """A function of one slice, in the variables `y = sqrt(mass) q`. Its methods take slices as rows."""
 
-    def __init__(self, terms: Sequence[Term], root_mass: Array, pattern: sparse.csr_array, unit: float = 1) -> None:
+    def __init__(
+        self,
+        terms: list[Term],
+        root_mass: Array,
+        pattern: sparse.csr_array,
+        unit: float = 1,
+        zero_at: Array | None = None,
+    ) -> None:
         self.terms, self._root_mass, self._pattern, self._unit = terms, root_mass, pattern, unit
-        self.origin = 0.0  # from which its value is measured
         self._compiled: dict[int, tuple[list[Callable[..., Any]], sparse.csr_array]] = {}
+        self.origin = 0.0 if zero_at is None else float(self._evaluate(zero_at, 0)[0].real)  # of its values
 
     def value(self, y: Array) -> Array:
         return self._evaluate(y, 0)[..., 0] - self.origin

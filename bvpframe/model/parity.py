@@ -7,7 +7,6 @@ from scipy.sparse.linalg import spsolve
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
-from bvpframe.model.base import LatticeModel
 from bvpframe.model.declarations import Expression
 from bvpframe.model.kernels import Input, Term
 from bvpframe.model.plugin import location
@@ -19,12 +18,11 @@ SITES, FITTED = 48, 5
 
 def require_true_parities(system: System) -> None:
     """The action must be symmetric under them, and a solution must have them near the origin."""
-    model = system.model
-    if not isinstance(model, LatticeModel) or not all(field.parity for field in system.fields):
+    if not system.grid.is_lattice or not all(field.parity for field in system.grid.fields):
         return
-    where, grid = location(model.fields), system.grid
-    signs = {field.name: field.parity for field in system.fields}
-    site, (energy, (left, right, link)) = system.potential.terms[0], link_energy(model, grid)
+    where, grid, model = location(system.model.fields), system.grid, system.grid.lattice
+    signs = {field.name: field.parity for field in system.grid.fields}
+    site, (energy, (left, right, link)) = system.potential.terms[0], link_energy(grid)
     mirrors = [
         (
             site.expression,
@@ -44,9 +42,9 @@ def require_true_parities(system: System) -> None:
     # A measure with an odd power of r changes the sign of the whole action.
     if not any(np.allclose(ratios, sign, rtol=1e-7) for sign in (1, -1)):
         raise InputError(f"The action is not symmetric under r -> -r with the parities of {where}. Check each parity.")
-    small = System(model.replace(sites=SITES, grading=1, lattice_order=2), system.scale)
+    small = System.of(model.replace(sites=SITES, grading=1, lattice_order=2), system.scale)
     response = small.unpack(_response(small))
-    for field in small.fields:
+    for field in small.grid.fields:
         values = (response[field.name] - small.unpack(small.vacuum)[field.name])[1 - field.on_links :][:FITTED]
         own, other = (
             _misfit(values, np.arange(FITTED) + 1 - field.on_links / 2, p) for p in (field.parity, -(field.parity or 1))

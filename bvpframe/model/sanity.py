@@ -6,7 +6,6 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
-from bvpframe.model.base import LatticeModel
 from bvpframe.model.parity import require_true_parities
 from bvpframe.model.plugin import location
 from bvpframe.model.system import System
@@ -28,7 +27,7 @@ def probes(system: System, noise: float | None = None) -> Array:
 
 def signature(system: System) -> list[float]:
     """Values of a model's functions, which tell an edited plugin from the original. Stored scans hold them."""
-    declared = System(system.model)
+    declared = System.of(system.model)
     places = np.abs((probes(declared, 0)[0] - declared.vacuum) / declared.root_mass)
     for y in (probes(declared, 0.1 if places.max() > 1e-3 else None), probes(declared)):
         values = declared.potential.value(y) - 1j * (declared.regulator.value(y) if declared.regulator else 0)
@@ -47,7 +46,7 @@ def require_real_potential(system: System) -> None:
 
 
 def require_gauge_invariance(system: System) -> None:
-    if not system.gauge.count or not isinstance(system.model, LatticeModel):
+    if not system.gauge.count:
         return
     y = probes(system)
     rotated = system.gauge.transform(y, np.cos(np.arange(system.gauge.count)))
@@ -60,7 +59,7 @@ def require_gauge_invariance(system: System) -> None:
     for name, part in parts.items():
         if not np.allclose(part(rotated), part(y), rtol=TOLERANCE, atol=0):
             raise InputError(
-                f"The {name} lacks the gauge symmetry that {location(system.model.gauge_transformation)} declares. "
+                f"The {name} lacks the gauge symmetry that {location(system.grid.lattice.gauge_transformation)} declares. "
                 "Check the charges and signs there, and that every link term carries its link variable."
             )
 

@@ -1,10 +1,8 @@
 """A model compiled for its lattice. Slices hold `y = sqrt(mass) q`, since masses span many orders of magnitude."""
 
-import numbers
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -18,12 +16,11 @@ from bvpframe.model.declarations import Field
 from bvpframe.model.fits import Fit, Fitted
 from bvpframe.model.gauge import Gauge
 from bvpframe.model.grid import Grid
-from bvpframe.model.holomorphy import holomorphic
 from bvpframe.model.kernels import Functional, Term, hessian_pattern
 from bvpframe.model.plugin import Namespace, call, location
 from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Differentiable, Quadratic
-from bvpframe.model.terms import boundary_terms, link_terms, site_term, tabulated
+from bvpframe.model.terms import boundary_terms, field_values, link_terms, site_term
 
 PLAIN = np.array([1, 0, 0, 0])  # the strengths of the potential as the plugin states it
 
@@ -50,53 +47,73 @@ def stated_fields(model: Model) -> list[Field]:
     return list(declared)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class System:
-    """`vacuum` replaces the declared one, as values of q. Without a `scale`, the units are the plugin's."""
+    """`System.of` compiles a model. What its sphaleron adds, the fields with defaults, comes with another `System`."""
 
-    def __init__(
-        self, model: Model, scale: Scale | None = None, vacuum: Array | None = None, order: int | None = None
-    ) -> None:
-        self.model, self.scale = model, scale or Scale(model.units)
-        self.fields = declared_fields(model)
-        self.grid = grid = Grid(model, self.fields, order)
-        self.size = grid.size
+    model: Model
+    scale: Scale
+    grid: Grid
+    root_mass: Array
+    vacuum: Array
+    pattern: sparse.csr_array  # of the Hessian
+    potential: Functional
+    phase: Functional | None
+    gauge: Gauge
+    regulator: Differentiable | None
+    seed: Differentiable | None = None
+    sides: tuple[Array, Array] | None = None  # slices, and whether each is beyond the barrier
+    zero_modes: tuple[Array, ...] = ()  # of the sphaleron
+    outward: float = 0.0  # the sign of the free coordinate's way from the barrier to its far place
+    tuned: Quadratic | None = None  # takes the place of V_2
 
-        mass = self._tabulate("mass")
-        if not np.all(mass > 0):
+    @classmethod
+    def of(
+        cls, model: Model, scale: Scale | None = None, vacuum: Array | None = None, order: int | None = None
+    ) -> "System":
+        """`vacuum` replaces the declared one, as values of q. Without a `scale`, the units are the plugin's."""
+        scale, grid = scale or Scale(model.units), Grid(model, declared_fields(model), order)
+        if not np.all((mass := field_values(grid, "mass")) > 0):
             raise InputError(f"{location(model.fields)}: every mass must be positive.")
-        self.root_mass = np.sqrt(mass) / self.scale.length
-        self.declared_vacuum, self.beyond, self.periods = (
-            self.root_mass * self._tabulate(*names) for names in (["vacuum"], ["beyond", "vacuum"], ["period"])
-        )
-        self.vacuum = self.declared_vacuum if vacuum is None else self.root_mass * vacuum
-        self.free = np.flatnonzero(self._tabulate("free"))
-        self._angles = np.flatnonzero(self.periods)
-
+        root_mass = np.sqrt(mass) / scale.length
+        vacuum = root_mass * (field_values(grid, "vacuum") if vacuum is None else vacuum)
         potential = site_term(model.potential, grid)
-        if isinstance(model, LatticeModel):
-            potential += link_terms(model, grid)
-        regulator = site_term(model.regulator, grid, optional=True)
-        phase = site_term(model.phase_condition, grid, optional=True)
-        dense = sparse.csr_array(np.ones((self.size,) * 2)) if not grid.is_lattice else None
-        self.pattern = hessian_pattern([*potential, *regulator], self.size) if dense is None else dense
-        self.potential = self._functional(potential, self.scale.energy)
-        self.potential.origin = float(self.potential.value(self.vacuum).real)
-        self.phase = self._functional(phase) if phase else None
-        self.gauge = Gauge(model, grid, self.root_mass)
-        # These are completed once the barrier is known.
-        self.regulator: Differentiable | None = self._functional(regulator, self.scale.regulator) if regulator else None
-        self.seed: Differentiable | None = None
-        self.sides: tuple[Array, Array] | None = None  # slices, and whether each is beyond the barrier
-        self.zero_modes = np.empty((0, self.size))  # of the sphaleron, as rows
-        self.outward = 0.0  # the sign of the free coordinate's way from the barrier to its far place
+        regulator, phase = (site_term(own, grid, optional=True) for own in (model.regulator, model.phase_condition))
+        if grid.is_lattice:
+            potential += link_terms(grid)
+            pattern = hessian_pattern([*potential, *regulator], grid.size)
+        else:
+            pattern = sparse.csr_array(np.ones((grid.size,) * 2))
+        energy = Functional(potential, root_mass, pattern, scale.energy, zero_at=vacuum)
+        origin = Functional(phase, root_mass, pattern) if phase else None
+        bump = Functional(regulator, root_mass, pattern, scale.regulator) if regulator else None
+        return cls(model, scale, grid, root_mass, vacuum, pattern, energy, origin, Gauge(grid, root_mass), bump)
+
+    @property
+    def size(self) -> int:
+        return self.grid.size
+
+    @cached_property
+    def free(self) -> Array:
+        return np.flatnonzero(field_values(self.grid, "free"))
+
+    @cached_property
+    def declared_vacuum(self) -> Array:
+        return self.root_mass * field_values(self.grid, "vacuum")
+
+    @cached_property
+    def beyond(self) -> Array:
+        return self.root_mass * field_values(self.grid, "beyond", "vacuum")
 
     @cached_property
     def rough_sphaleron(self) -> Array:
-        return self.root_mass * self._tabulate("sphaleron", "vacuum")
+        return self.root_mass * field_values(self.grid, "sphaleron", "vacuum")
 
     @cached_property
     def harmonic(self) -> Quadratic:
         """V_2, the quadratic part of the potential at the vacuum."""
+        if self.tuned:
+            return self.tuned
         bound = np.ones(self.size)
         bound[self.free] = 0
         curvature = self.potential.hessian_matrix(self.vacuum).real
@@ -107,7 +124,7 @@ class System:
     def fits(self) -> list[tuple[Fit, Functional]]:
         """Each use of a table in the potential, with its argument."""
         uses = [(use, term) for term in self.potential.terms for use in term.expression.atoms(Fitted)]
-        return [(use.fit, self._functional([replace(term, expression=use.args[0])])) for use, term in uses]
+        return [(use.fit, self._functional(replace(term, expression=use.args[0]))) for use, term in uses]
 
     def potential_energy(self, y: Array, strengths: Array | None = None) -> Array:
         """V from the vacuum. `strengths` give each slice its own sum of V, V_2, the regulator and the seed."""
@@ -163,10 +180,10 @@ class System:
 
     def pack(self, fields: Mapping[str, Array]) -> Array:
         """The inverse of `unpack`, for an array of slices."""
-        y = np.empty((len(fields[self.fields[0].name]), self.size), complex)
-        for field in self.fields:
-            values = fields[field.name].reshape(len(y), -1)
-            y[:, self.grid.index[field.name]] = values[:, 1:-1] if field.name in self._boundary else values
+        y = np.empty((len(next(iter(fields.values()))), self.size), complex)
+        for name, index in self.grid.index.items():
+            values = fields[name].reshape(len(y), -1)
+            y[:, index] = values[:, 1:-1] if values.shape[1] > len(index) else values
         return y * self.root_mass
 
     def values(self, y: Array) -> Namespace:
@@ -188,10 +205,10 @@ class System:
 
     def in_vacuum_gauge(self, y: Array, unitary_on: int = 0) -> Array:
         """All slices, rotated so that one of them is in unitary gauge with its angles reduced by their periods."""
-        if not self.gauge.count or not isinstance(self.model, LatticeModel):
+        if not self.gauge.count:
             return y
-        y = self.gauge.transform(y, call(self.model.unitary_gauge, self.values(y[unitary_on].real))[1:-1])
-        periods = self.periods[self._angles]
+        y = self.gauge.transform(y, call(self.grid.lattice.unitary_gauge, self.values(y[unitary_on].real))[1:-1])
+        periods = (self.root_mass * field_values(self.grid, "period"))[self._angles]
         y[:, self._angles] -= periods * np.round((y[unitary_on] - self.vacuum)[self._angles].real / periods)
         return y
 
@@ -206,13 +223,15 @@ class System:
 
     @cached_property
     def _boundary(self) -> dict[str, tuple[Functional, Functional]]:
-        if not isinstance(self.model, LatticeModel):
-            return {}
-        inner, outer = boundary_terms(self.model, self.grid)
-        return {name: (self._functional([inner[name]]), self._functional([outer[name]])) for name in inner}
+        inner, outer = boundary_terms(self.grid)
+        return {name: (self._functional(inner[name]), self._functional(outer[name])) for name in inner}
 
-    def _functional(self, terms: list[Term], unit: float = 1) -> Functional:
-        return Functional(terms, self.root_mass, self.pattern, unit)
+    @cached_property
+    def _angles(self) -> Array:
+        return np.flatnonzero(field_values(self.grid, "period"))
+
+    def _functional(self, term: Term) -> Functional:
+        return Functional([term], self.root_mass, self.pattern)
 
     def _terms(self, strengths: Array) -> list[tuple[Any, Array]]:
         used = zip(("potential", "harmonic", "regulator", "seed"), strengths.T, strict=True)
@@ -243,18 +262,3 @@ class System:
             scale = self.root_mass[self._angles]
             result[..., self._angles] = formula(step[..., self._angles] / scale, scale)
         return result
-
-    def _tabulate(self, *attributes: str) -> Array:
-        """For every variable, the first of these attributes of its field that is given, or 0."""
-        table = np.empty(self.size, complex)
-        for field in self.fields:
-            value = next((value for name in attributes if (value := getattr(field, name)) is not None), 0)
-            index, (places, widths) = self.grid.index[field.name], self.grid.geometry(field)
-            if isinstance(value, FunctionType):
-                table[index] = value(places)
-                continue
-            formula = float(value) if isinstance(value, numbers.Real) else holomorphic(value, set(), self.model.fields)
-            table[index] = tabulated(formula, places, widths)
-        if not np.all(np.isfinite(table)) or np.any(table.imag):
-            raise InputError(f"{location(self.model.fields)}: masses and places must be real and finite.")
-        return table.real.copy()

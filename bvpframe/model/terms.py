@@ -7,20 +7,21 @@ At order 2m the links' energy is Richardson's combination of the plugin's own ov
 Each part is gauge invariant. Sites at r < 0 follow by parity, and beyond the box all is as on its last site.
 """
 
+import numbers
 from collections.abc import Callable, Sequence
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 import sympy
 
 from bvpframe.arrays import Array
-from bvpframe.errors import unknown
-from bvpframe.model.base import LatticeModel
+from bvpframe.errors import InputError, unknown
 from bvpframe.model.declarations import Expression, Field, dr, r
 from bvpframe.model.grid import Grid, richardson_weights
 from bvpframe.model.holomorphy import holomorphic
 from bvpframe.model.kernels import Input, Term
-from bvpframe.model.plugin import Namespace, call
+from bvpframe.model.plugin import Namespace, call, location
 
 Inputs = dict[sympy.Symbol, Input]
 
@@ -35,24 +36,21 @@ def site_term(method: Callable[..., Any], grid: Grid, optional: bool = False) ->
     return [Term(holomorphic(value, set(inputs), method), inputs, grid.sites, grid.site_widths)]
 
 
-def link_energy(model: LatticeModel, grid: Grid) -> tuple[Expression, list[dict[str, sympy.Symbol]]]:
+def link_energy(grid: Grid) -> tuple[Expression, list[dict[str, sympy.Symbol]]]:
     """The plugin's expression, and its symbols for the left site, the right site and the link."""
-    roles = [
-        symbols_of(grid.site_fields, "left"),
-        symbols_of(grid.site_fields, "right"),
-        symbols_of(grid.link_fields, "link"),
-    ]
-    value = call(model.link_potential, *(Namespace(**role) for role in roles))
-    return holomorphic(value, {symbol for role in roles for symbol in role.values()}, model.link_potential), roles
+    method, sites = grid.lattice.link_potential, grid.site_fields
+    roles = [symbols_of(sites, "left"), symbols_of(sites, "right"), symbols_of(grid.link_fields, "link")]
+    value = call(method, *(Namespace(**role) for role in roles))
+    return holomorphic(value, {symbol for role in roles for symbol in role.values()}, method), roles
 
 
-def link_terms(model: LatticeModel, grid: Grid) -> list[Term]:
+def link_terms(grid: Grid) -> list[Term]:
     """The energy of the links that touch a moving boundary site, for each end, and of all the others."""
-    energy, (left, right, link) = link_energy(model, grid)
+    energy, (left, right, link) = link_energy(grid)
     last, shares = len(grid.link_lengths), richardson_weights(grid.order)
     starts, spans = np.array([(i, k) for k in range(1, len(shares) + 1) for i in range(-(k // 2), last)]).T
     weights = shares[spans - 1] / spans / np.where(2 * starts + spans == 0, 2, 1)
-    (inner, inner_inputs), (outer, outer_inputs) = _moving_boundaries(model, grid)
+    (inner, inner_inputs), (outer, outer_inputs) = _moving_boundaries(grid)
     first, final = (starts == 0) & bool(inner), (starts + spans >= last) & bool(outer)
     terms = []
     for chosen, side, boundary, inputs in (
@@ -73,10 +71,10 @@ def link_terms(model: LatticeModel, grid: Grid) -> list[Term]:
     return terms
 
 
-def boundary_terms(model: LatticeModel, grid: Grid) -> list[dict[str, Term]]:
+def boundary_terms(grid: Grid) -> list[dict[str, Term]]:
     """The value of every site field at r = 0, and at r = box."""
     ends, one = [], np.ones(1)
-    for (values, inputs), place in zip(_moving_boundaries(model, grid), grid.positions[[0, -1]], strict=True):
+    for (values, inputs), place in zip(_moving_boundaries(grid), grid.positions[[0, -1]], strict=True):
         fixed = {field.name: Term(sympy.sympify(field.vacuum), {}, place * one, one) for field in grid.site_fields}
         ends.append(fixed | {name: Term(value, inputs, one, one) for name, value in values.items()})
     return ends
@@ -86,6 +84,22 @@ def symbols_of(fields: Sequence[Field], role: str) -> dict[str, sympy.Symbol]:
     return {field.name: sympy.Symbol(f"{role}_{field.name}") for field in fields}
 
 
+def field_values(grid: Grid, *attributes: str) -> Array:
+    """For every variable, the first of these attributes of its field that is given, or 0."""
+    table = np.empty(grid.size, complex)
+    for field in grid.fields:
+        value = next((value for name in attributes if (value := getattr(field, name)) is not None), 0)
+        index, (places, widths) = grid.index[field.name], grid.geometry(field)
+        if isinstance(value, FunctionType):
+            table[index] = value(places)
+            continue
+        formula = float(value) if isinstance(value, numbers.Real) else holomorphic(value, set(), grid.model.fields)
+        table[index] = tabulated(formula, places, widths)
+    if not np.all(np.isfinite(table)) or np.any(table.imag):
+        raise InputError(f"{location(grid.model.fields)}: masses and places must be real and finite.")
+    return table.real.copy()
+
+
 def tabulated(value: Expression, places: Array, widths: Array) -> Array:
     """An expression in r and dr."""
     if isinstance(value, int | float):
@@ -93,9 +107,9 @@ def tabulated(value: Expression, places: Array, widths: Array) -> Array:
     return np.broadcast_to(Term(sympy.sympify(value), {}, places, widths).compiled(0)(places, widths)[0], len(places))
 
 
-def _moving_boundaries(model: LatticeModel, grid: Grid) -> list[tuple[dict[str, Expression], Inputs]]:
+def _moving_boundaries(grid: Grid) -> list[tuple[dict[str, Expression], Inputs]]:
     """For each end, the fields that the plugin gives there. At r = 0 they too are Richardson's combination."""
-    last, ends = len(grid.link_lengths), []
+    model, last, ends = grid.lattice, len(grid.link_lengths), []
     inner = [(k, 0, k, share) for k, share in enumerate(richardson_weights(grid.order).tolist(), 1)]
     for method, parts in ((model.inner_boundary, inner), (model.outer_boundary, [(last - 1, last - 1, 1, 1.0)])):
         values: dict[str, Expression] = {}

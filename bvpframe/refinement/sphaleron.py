@@ -110,7 +110,7 @@ def _series(saddle: Saddle, name: str, refine: bool) -> Array:
 
 def _on(model: LatticeModel, known: Saddle) -> Saddle | None:
     """The same saddle on another lattice: from the plugin's guess, or else from the known one."""
-    system, old = System(model), known.system
+    system, old = System.of(model), known.system
     guesses = [lambda: system.rough_sphaleron]
     if model.sites <= INTERPOLATED:
         guesses.append(

@@ -20,7 +20,7 @@ RAMP_LIMIT = 4e-3  # of E_sph T_sph
 
 
 def adiabatic_limit(start: Walker, conclude: Callable[[Walker], Arrival | Failure]) -> Arrival | Failure:
-    """What `conclude` makes of the point in that limit. `start` keeps its ramp and its seed, for the way to the next."""
+    """What `conclude` makes of the point in that limit. `start` keeps its ramp and seed, for the next point."""
     walker = start.branch() if start.here.state.seed or start.here.state.contour.ramp else start
     errors = remove_seed(walker) or slow_ramp(walker)
     found = errors if isinstance(errors, Failure) else conclude(walker)
@@ -60,9 +60,8 @@ def _doubled(walker: Walker) -> bool:
     problem, state, contour = before.problem, before.state, before.state.contour
     contours, clear = problem.contours, contour.incoming[contour.ramp :]
     if contour.is_lifted:
-        problem, state = retuned(
-            problem, state, contours.ramp(min(2 * contour.ramp_length, 8 * contours.first_ramp), contours.step)
-        )
+        measuring = contours.ramp(min(2 * contour.ramp_length, 8 * contours.first_ramp), contours.step)
+        state = retuned(state, measuring, problem.comm)
     rising = contours.ramp(2 * contour.ramp_length, clear[0].real)
     longer = with_incoming(state, np.r_[rising, clear], len(rising), len(clear))
     if walker.settle(problem, longer, before.goal) or walker.converge():

@@ -32,7 +32,7 @@ class Homotopy:
         folds: bool = True,
     ) -> None:
         self._problem, self._like, self._goal_at = problem, history[-1][1], goal_at
-        self._problem_at = problem_at or (lambda _: problem)
+        self._problem_at = problem_at
         # Where a lattice stalls in real time it is for want of resolution, and a search for a fold would cost minutes.
         folds = folds and not (problem.system.grid.is_lattice and self._like.contour.b)
         self._run = Continuation(self._correct, [Node(s, state.vector) for s, state in history], step, folds)
@@ -50,8 +50,8 @@ class Homotopy:
         return reached[0][0] if self.end is End.ARRIVED else None
 
     def _posed(self, node: Node) -> tuple[State, Goal]:
-        problem, goal = self._problem_at(node.place), self._goal_at(node.place)
-        like = replace(self._like, system=problem.system, modes=problem.modes, epsilon=goal.epsilon, seed=goal.seed)
+        own, goal = self._problem_at(node.place) if self._problem_at else self._like, self._goal_at(node.place)
+        like = replace(self._like, system=own.system, modes=own.modes, epsilon=goal.epsilon, seed=goal.seed)
         return like.with_vector(node.x), goal
 
     def _correct(self, guess: Node, last: Node, normal: Node | None) -> Correction | None:

@@ -1,4 +1,6 @@
-"""What can be learnt of a model without time: its vacuum, its barriers, its natural units, and what it lacks."""
+"""A model's barriers, and what follows from them: its natural units, and the defaults for what its plugin lacks."""
+
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -79,35 +81,29 @@ class Barriers:
             system.model.units, unit(saddle.energy), unit(1 / saddle.rate), unit(saddle.energy) * unit(strength)
         )
 
-    def completed(self, scale: Scale, barrier: Saddle) -> Saddle:
-        """The barrier, in a system that has these units and the defaults for whatever the plugin leaves out."""
-        plain = self.system
-        if scale == plain.scale and plain.grid.is_lattice:
-            system, saddle = plain, barrier
-        else:
-            system = System(plain.model, scale, plain.vacuum / plain.root_mass)
-            saddle = Saddle(system, barrier.y / scale.length)
+    def system_around(self, barrier: Saddle, scale: Scale) -> System:
+        """In these units, and with the defaults that this barrier gives for whatever the plugin leaves out."""
+        plain, saddle = self.system, barrier
+        if scale != plain.scale:
+            saddle = Saddle(System.of(plain.model, scale, plain.vacuum / plain.root_mass), barrier.y / scale.length)
+        system, y, mode = saddle.system, saddle.y, saddle.negative_mode
         if system.grid.is_lattice:
-            away = saddle.negative_mode * np.sign(saddle.negative_mode @ (saddle.y - system.vacuum))
-            system.sides = saddle.y + np.outer([-1, 1], away), np.array([False, True])
-            system.zero_modes = saddle.zero_modes
-            return saddle
-        if not system.states_its_sides:
-            slices, beyond = sides_of(plain, self.saddles)
-            system.sides = slices / scale.length, beyond
-        system.outward = float(np.sign(system.vacuum - saddle.y)[system.free].sum())
-        system.regulator = system.regulator or Bump(
-            saddle.y, saddle.negative_mode * saddle.rate / saddle.energy**0.5, saddle.energy
+            slices = y + np.outer([-1, 1], mode * np.sign(mode @ (y - system.vacuum)))
+            return replace(system, sides=(slices, np.array([False, True])), zero_modes=saddle.zero_modes)
+        sides = None if system.states_its_sides else sides_of(plain, self.saddles)
+        push = _silent_direction(saddle) * saddle.rate * saddle.energy**0.5
+        return replace(
+            system,
+            sides=sides and (sides[0] / scale.length, sides[1]),
+            outward=float(np.sign(system.vacuum - y)[system.free].sum()),
+            regulator=system.regulator or Bump(y, mode * saddle.rate / saddle.energy**0.5, saddle.energy),
+            seed=Quadratic(system.vacuum, push, 0 * system.pattern) if push.any() else None,
         )
-        if (silent := _silent_direction(saddle)).any():
-            push = silent * saddle.rate * saddle.energy**0.5
-            system.seed = Quadratic(system.vacuum, push, 0 * system.pattern)
-        return saddle
 
 
 def sound_system(model: Model) -> System:
     """With its exact vacuum, and having passed the quick tests of a plugin."""
-    system = polished(System(model))
+    system = polished(System.of(model))
     require_symmetries(system, parities=system.grid.order > 2)
     require_quiet_regulator(system)
     return system

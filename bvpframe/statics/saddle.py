@@ -52,10 +52,10 @@ class Saddle:
         return float(self.lowest_modes[0][0])
 
     @cached_property
-    def zero_modes(self) -> Array:
-        """As rows: the directions in which a field's sphaleron slides or turns at no cost."""
-        count = count_below(self.hessian, -NEARLY_ZERO * self.curvature) if self.system.grid.is_lattice else 0
-        return lowest_eigenpairs(self.hessian, count)[1].T[1:] if count > 1 else np.empty((0, len(self.y)))
+    def zero_modes(self) -> tuple[Array, ...]:
+        """The directions in which a field's sphaleron slides or turns at no cost."""
+        count = count_below(self.hessian, -NEARLY_ZERO * self.curvature)
+        return tuple(lowest_eigenpairs(self.hessian, count)[1].T[1:]) if count > 1 else ()
 
     @cached_property
     def rate(self) -> float:

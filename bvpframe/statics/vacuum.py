@@ -30,7 +30,7 @@ def polished(declared: System) -> System:
             y = further
     if not np.linalg.norm(declared.potential_gradient(y)) <= TOLERANCE * typical:
         raise _not_stationary(declared, "It must be at a minimum, with boundary data that agree, or far out if free.")
-    return declared if np.array_equal(y, declared.vacuum) else System(declared.model, vacuum=y / declared.root_mass)
+    return declared if np.array_equal(y, declared.vacuum) else System.of(declared.model, vacuum=y / declared.root_mass)
 
 
 def require_nearly_exact(system: System, height: float) -> None:
@@ -58,7 +58,10 @@ def where_it_went(system: System) -> list[str]:
 def describe_place(system: System, y: Array, digits: int = 4, bound_only: bool = False) -> str:
     """Round-off is shown as 0."""
     visible = np.where(np.abs(y) > 1e-10 * np.linalg.norm(probes(system)[0] - system.declared_vacuum), y, 0)
-    values, names = system.unpack(visible), [field.name for field in system.fields if not (bound_only and field.free)]
+    values, names = (
+        system.unpack(visible),
+        [field.name for field in system.grid.fields if not (bound_only and field.free)],
+    )
     return ", ".join(f"{name} = {values[name]:.{digits}g}" for name in names)
 
 

@@ -56,7 +56,7 @@ def follow_saddle(known: Saddle, model_at: Callable[[float], Model]) -> Array | 
     """The saddle of `model_at(1)` that this one of `model_at(0)` becomes, as values of q."""
 
     def correct(guess: Node, last: Node, normal: Node | None) -> Correction | None:
-        system = System(model_at(guess.place))
+        system = System.of(model_at(guess.place))
         y = stationary_point(system, system.root_mass * guess.x)
         if y is None or Saddle(system, y).fault:
             return None

@@ -18,7 +18,7 @@ def complex_noise(seed, *shape):
 
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 def test_derivatives_match_finite_differences(model):
-    system = System(model)
+    system = System.of(model)
     y = probes(system)[0] + 0.1 * system.root_mass * complex_noise(0, system.size)
     nudge = 1e-6 * system.root_mass * complex_noise(1, system.size)
     for part in filter(None, (system.potential, system.regulator)):
@@ -32,7 +32,7 @@ def test_derivatives_match_finite_differences(model):
 @pytest.mark.parametrize("order", [2, 4, 6])
 @pytest.mark.parametrize("model", MODELS[2:], ids=repr)
 def test_the_lattice_action_is_exactly_gauge_invariant(model, order):
-    system = System(model.replace(lattice_order=order))
+    system = System.of(model.replace(lattice_order=order))
     y = probes(system) + 0.2 * system.root_mass * complex_noise(2, 2, system.size)
     rotated = system.gauge.transform(y, 5 * complex_noise(3, system.gauge.count).real)
     assert np.abs(rotated - y).max() > 1
@@ -44,13 +44,13 @@ def test_the_lattice_action_is_exactly_gauge_invariant(model, order):
 
 
 def test_the_papers_lattice_has_357_physical_and_89_gauge_modes():
-    modes = normal_modes(System(SU2Higgs()))
+    modes = normal_modes(System.of(SU2Higgs()))
     assert (modes.count, modes.gauge_count) == (357, 89)
     assert modes.frequencies[[0, -1]] == pytest.approx([0.78589, 34.062], rel=1e-4)
     np.testing.assert_allclose(modes.basis.T @ modes.basis, np.eye(446), atol=1e-10)
 
 
 def test_a_graded_lattice_is_finer_at_the_origin_by_its_grading():
-    lengths = System(Phi4(sites=200, grading=4)).grid.link_lengths
+    lengths = System.of(Phi4(sites=200, grading=4)).grid.link_lengths
     assert lengths.sum() == pytest.approx(8)
     assert lengths[-1] / lengths[0] == pytest.approx(4, rel=1e-3)
