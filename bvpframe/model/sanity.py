@@ -48,7 +48,7 @@ def require_real_potential(system: System) -> None:
 def require_gauge_invariance(system: System) -> None:
     if not system.gauge.count:
         return
-    y = probes(system)
+    y, where = probes(system), location(system.grid.lattice.gauge_transformation)
     rotated = system.gauge.transform(y, np.cos(np.arange(system.gauge.count)))
     parts: dict[str, Callable[[Array], Array]] = {
         "potential": system.potential.value,
@@ -59,7 +59,7 @@ def require_gauge_invariance(system: System) -> None:
     for name, part in parts.items():
         if not np.allclose(part(rotated), part(y), rtol=TOLERANCE, atol=0):
             raise InputError(
-                f"The {name} lacks the gauge symmetry that {location(system.grid.lattice.gauge_transformation)} declares. "
+                f"The {name} lacks the gauge symmetry that {where} declares. "
                 "Check the charges and signs there, and that every link term carries its link variable."
             )
 

@@ -28,7 +28,7 @@ def adiabatic_limit(start: Walker, conclude: Callable[[Walker], Arrival | Failur
         return found
     if errors:
         unit, limit = found.converged.problem.scale.of("F"), RAMP_LIMIT * walker.ladder.natural_exponent
-        found.converged.checks["ramp"] = Check(errors["ramp"].exponent * unit, limit * unit)
+        found = found.with_checks(ramp=Check(errors["ramp"].exponent * unit, limit * unit))
     return replace(found, errors=errors | found.errors)
 
 

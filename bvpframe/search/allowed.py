@@ -33,8 +33,7 @@ def allowed(limit: Arrival | Failure, targets: Targets) -> Arrival | Failure | N
         return None
     if targets.keys() != {"energy", "particles"}:
         return Failure(Cause.ALLOWED, problem.model, limit.converged, targets)
-    limit.converged.checks["passage"] = through
-    errors = limit.errors["regulator"]
+    limit, errors = limit.with_checks(passage=through), limit.errors["regulator"]
     errors = replace(errors, exponent=max(limit.values.exponent, 0) + errors.exponent)
     values = replace(limit.values, exponent=0.0, period=0.0, theta=0.0, **targets)
     return replace(limit, values=values, region="allowed", errors=limit.errors | {"regulator": errors})

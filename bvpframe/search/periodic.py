@@ -55,8 +55,8 @@ def lost(walker: Walker, problem: Problem, energy: float) -> Failure:
     converged = walker.here if walker.trail else None
     for name, check in of_tables(problem.system, converged.state.y).items() if converged else ():
         if converged and (not check.passed or (name == "range" and check.value)):
-            converged.checks[name] = Check(check.value, check.limit * (name == "fit"))
-            return Failure(Cause.CHECK, problem.model, converged, {"energy": energy}, name)
+            failing = converged.with_checks(**{name: Check(check.value, check.limit * (name == "fit"))})
+            return Failure(Cause.CHECK, problem.model, failing, {"energy": energy}, name)
     return Failure(Cause.NO_INSTANTON, problem.model, converged, {"energy": energy})
 
 

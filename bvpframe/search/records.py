@@ -1,6 +1,7 @@
 """What a route deals in: the converged states on its way, and its arrival or its failure."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
 
@@ -19,7 +20,10 @@ class Converged:
     state: State
     goal: Goal
     measured: Observables
-    checks: dict[str, Check] = field(default_factory=dict)
+    checks: Mapping[str, Check] = field(default_factory=dict)
+
+    def with_checks(self, **checks: Check) -> "Converged":
+        return replace(self, checks={**self.checks, **checks})
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,9 @@ class Arrival:
     onset: tuple[float, float] | None = None  # of a plateau: the energy at which T vanishes, and its error
     refined: bool = False
     notes: tuple[str, ...] = ()
+
+    def with_checks(self, **checks: Check) -> "Arrival":
+        return replace(self, converged=self.converged.with_checks(**checks))
 
 
 class Cause(Enum):

@@ -59,7 +59,7 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         F=values.exponent * scale.of("F"),
         epsilon=arrival.epsilon * scale.of("epsilon"),
         region=arrival.region,
-        checks=arrival.converged.checks,
+        checks=dict(arrival.converged.checks),
         F_errors={source: error.exponent * scale.of("F") for source, error in errors.items()},
         period_error=period_error,
         theta_error=theta_error,

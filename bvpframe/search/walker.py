@@ -19,9 +19,7 @@ from bvpframe.bvp.state import Goal, State, Targets
 from bvpframe.bvp.steering import local_rates
 from bvpframe.bvp.targets import SYMBOLS, describe, solvable, values_of
 from bvpframe.continuation.steps import End
-from bvpframe.model.base import LatticeModel
 from bvpframe.results.contour import even_steps
-from bvpframe.results.points import Check
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.homotopy import History, Homotopy, Via, relax
@@ -64,19 +62,13 @@ class Walker:
         return Failure(cause, self.here.problem.model, self.here, heading or self.here.goal.targets)
 
     def record(self, converged: Converged) -> Failure | None:
-        self.trail, model = [*self.trail[1 - TRAIL :], converged], converged.problem.model
-        if not self.safe or converged.measured.energy < SAFELY_BELOW * self.ladder.first.sphaleron_energy:
+        self.trail, measured = [*self.trail[1 - TRAIL :], converged], converged.measured
+        if not self.safe or measured.energy < SAFELY_BELOW * self.ladder.first.sphaleron_energy:
             self.safe = converged
-        lattice = f"{model.sites} sites: " if isinstance(model, LatticeModel) else ""
-        regulator = (
-            f", epsilon = {converged.state.epsilon * converged.problem.scale.of('epsilon'):.3g}"
-            if converged.state.epsilon
-            else ""
-        )
-        place = describe(
-            values_of(converged.measured, tuple(SYMBOLS)) | {"F": converged.measured.exponent}, converged.problem.scale
-        )
-        logger.info("%s%s%s", lattice, place, regulator)
+        grid, scale, epsilon = converged.state.system.grid, converged.problem.scale, converged.state.epsilon
+        lattice = f"{grid.lattice.sites} sites: " if grid.is_lattice else ""
+        place = describe(values_of(measured, tuple(SYMBOLS)) | {"F": measured.exponent}, scale)
+        logger.info("%s%s%s", lattice, place, f", epsilon = {epsilon * scale.of('epsilon'):.3g}" if epsilon else "")
         return None
 
     def settle(self, problem: Problem, guess: State | None, goal: Goal, via: Via | None = None) -> Failure | None:
@@ -105,10 +97,8 @@ class Walker:
 
         history = self._history(targets, origin, end)
         step = max(1.5 * -history[-2][0] if len(history) > 1 else 0, FIRST_CHANGE / max(length, 1e-12))
-        if (
-            here.state.seed and here.problem.is_well and here.state.theta == 0
-        ):  # N hardly moves until the seed has grown
-            step *= 1e-4
+        if here.state.seed and here.problem.is_well and here.state.theta == 0:
+            step *= 1e-4  # N hardly moves until the seed has grown
         return self._take(Homotopy(here.problem, history, goal_at, step), targets, watch=True)
 
     def set_strength(self, name: str, strength: float, beside: State | None = None) -> Failure | None:
@@ -133,7 +123,10 @@ class Walker:
 
     def check_outcome(self) -> Failure | None:
         """Unless that has been done, or the state is safely below the sphaleron."""
-        return None if "outcome" in self.here.checks else self._wrong_vacuum(self.here, self.here.goal.targets)
+        if "outcome" not in self.here.checks:
+            self.trail[-1] = self._with_outcome(self.here)
+            return _failed_check(self.here, self.here.goal.targets, ["outcome"])
+        return None
 
     def converge(self) -> Failure | None:
         """Bring the current state to the full tolerance."""
@@ -149,24 +142,19 @@ class Walker:
         """`converge`, and make all of the checks. What is left of a seed counts as residual."""
         if failure := self.converge():
             return failure
-        converged, problem, state = self.here, self.here.problem, self.here.state
+        here, problem, state = self.here, self.here.problem, self.here.state
         with logged("Checks"):
-            unseeded = replace(converged.goal, seed=0)
-            converged.checks["residual"] = on_first_rank(
-                problem.comm, lambda: residual(state, unseeded, converged.measured)
-            )
-            converged.checks.update(
-                {"outcome": problem.outcome(state)} | problem.consistency(state, converged.measured)
-            )
+            own = on_first_rank(problem.comm, lambda: residual(state, replace(here.goal, seed=0), here.measured))
+            checks = {"residual": own, "outcome": problem.outcome(state)} | problem.consistency(state, here.measured)
+        self.trail[-1] = here.with_checks(**checks)
         # A table that has run out explains whatever else fails.
-        first = {name: converged.checks[name] for name in OF_TABLES if name in converged.checks}
-        return _failed_check(converged, converged.goal.targets, first | converged.checks)
+        return _failed_check(self.here, here.goal.targets, [*OF_TABLES, *checks])
 
     def _take(self, homotopy: Homotopy, heading: Targets, watch: bool = False) -> Failure | None:
         problem = self.here.problem
         for state, goal in homotopy:
             converged = Converged(problem, state, goal, problem.measure(state))
-            if failure := (watch and self._alarm(converged, heading)) or self.record(converged):
+            if failure := self._watch(converged, heading) if watch else self.record(converged):
                 return failure
             if watch and problem.still_interacts(state, converged.measured):
                 return self.failure(Cause.STILL_INTERACTING, heading)
@@ -179,37 +167,27 @@ class Walker:
         failing = watch and self.here.measured.theta >= 0 and _failed_check(self.here, heading, self.here.checks)
         return failing or stall
 
-    def _alarm(self, converged: Converged, heading: Targets) -> Failure | None:
-        """What makes it pointless to go on from a state on the way."""
-        converged.checks.update(converged.problem.consistency(converged.state, converged.measured))
-        if converged.state.seed:  # it does work on the system, so the energies differ
-            del converged.checks["energy"]
-        tolerance = (
-            HOPELESS
-            if converged.problem.model == self.ladder.model and not self.ladder.is_provisional
-            else TIME_FOR_FINER
-        )
-        watched = {name: check for name, check in converged.checks.items() if name in OF_TABLES} | {
-            name: Check(c.value, tolerance * c.limit) for name, c in converged.checks.items() if name in OF_RESOLUTION
-        }
-        if failure := _failed_check(converged, heading, watched):
+    def _watch(self, new: Converged, heading: Targets) -> Failure | None:
+        """Record a state on the way, unless its checks make it pointless to go on from there."""
+        problem, measured = new.problem, new.measured
+        checks = problem.consistency(new.state, measured)
+        # A seed does work on the system, so the energies differ.
+        new = new.with_checks(**{name: c for name, c in checks.items() if name != "energy" or not new.state.seed})
+        is_last = problem.model == self.ladder.model and not self.ladder.is_provisional
+        tolerance = HOPELESS if is_last else TIME_FOR_FINER
+        if failure := _failed_check(new, heading, OF_TABLES) or _failed_check(new, heading, OF_RESOLUTION, tolerance):
             return failure
         # In a well, more energy at fixed N can mean fewer quanta in the mode that tunnels, and so T < 0.
-        if converged.measured.period <= 0 and not (
-            converged.problem.is_well and converged.measured.energy < converged.problem.sphaleron_energy
-        ):
+        if measured.period <= 0 and not (problem.is_well and measured.energy < problem.sphaleron_energy):
             return self.failure(Cause.PERIOD_VANISHES, heading)
-        return self._wrong_vacuum(converged, heading)
+        new = self._with_outcome(new)
+        return _failed_check(new, heading, ["outcome"]) or self.record(new)
 
-    def _wrong_vacuum(self, converged: Converged, heading: Targets) -> Failure | None:
-        if (
-            converged.state.epsilon
-            or not converged.state.contour.b
-            or converged.measured.energy <= SAFELY_BELOW * self.ladder.first.sphaleron_energy
-        ):
-            return None
-        converged.checks["outcome"] = converged.problem.outcome(converged.state)
-        return _failed_check(converged, heading, {"outcome": converged.checks["outcome"]})
+    def _with_outcome(self, converged: Converged) -> Converged:
+        state, low = converged.state, converged.measured.energy <= SAFELY_BELOW * self.ladder.first.sphaleron_energy
+        if state.epsilon or not state.contour.b or low:
+            return converged
+        return converged.with_checks(outcome=converged.problem.outcome(state))
 
     def _history(self, targets: Targets, origin: Array, end: Array) -> History:
         """The states just behind that lie on the same straight path, which give the predictor a start."""
@@ -227,9 +205,10 @@ class Walker:
         return history
 
 
-def _failed_check(converged: Converged, heading: Targets, checks: dict[str, Check]) -> Failure | None:
-    name = next((name for name, check in checks.items() if not check.passed), None)
-    return Failure(Cause.CHECK, converged.problem.model, converged, heading, name) if name else None
+def _failed_check(at: Converged, heading: Targets, names: Iterable[str], tolerance: float = 1) -> Failure | None:
+    """The first of these checks that has been made and is above `tolerance` times its limit."""
+    failed = (name for name in names if (c := at.checks.get(name)) and not c.value <= tolerance * c.limit)
+    return next((Failure(Cause.CHECK, at.problem.model, at, heading, name) for name in failed), None)
 
 
 def _coordinates(targets: Targets) -> Array:

@@ -41,15 +41,15 @@ def test_a_weaker_regulator_gets_past_a_resonance(regulated, monkeypatch):
 
 @pytest.mark.parametrize("cause", [Cause.PERIOD_VANISHES, Cause.STALLED])
 def test_a_finer_lattice_takes_over_from_a_coarse_one_that_fails(undisturbed, monkeypatch, cause):
-    alarm, raised = Walker._alarm, []
+    watch, raised = Walker._watch, []
 
     def coarse_fails(self, converged, heading):
         if converged.problem.model.sites < 200:
             raised.append(cause)
             return self.failure(cause, heading)
-        return alarm(self, converged, heading)
+        return watch(self, converged, heading)
 
-    monkeypatch.setattr(Walker, "_alarm", coarse_fails)
+    monkeypatch.setattr(Walker, "_watch", coarse_fails)
     assert approx(undisturbed, rel=1e-3) == bvpframe.solve(Phi4(), **POINT).F
     assert raised
 
