@@ -1,16 +1,19 @@
 """The energies, the particle number and the exponent of a state, in our units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields, replace
 
 import numpy as np
 
+from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
 from bvpframe.results.contour import weights
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Observables:
+    """For arithmetic they go to an `array`, and come back through `of` before any one of them is read."""
+
     energy: float  # d(2 Im S)/dT at fixed fields: the one that is targeted, and that enters W
     initial_energy: float  # the Hamiltonian on slice 0, or where the ramp ends
     linear_energy: float  # sum w f g*, with the free coordinate's kinetic energy
@@ -18,6 +21,14 @@ class Observables:
     period: float
     theta: float
     exponent: float  # W = 2 Im S + Im(z . p) - N theta - E T
+
+    @classmethod
+    def of(cls, array: Array) -> "Observables":
+        return cls(**{entry.name: value for entry, value in zip(fields(cls), array.tolist(), strict=True)})
+
+    @property
+    def array(self) -> Array:
+        return np.array(astuple(self))
 
 
 def measure(state: State) -> Observables:
@@ -31,8 +42,10 @@ def measure(state: State) -> Observables:
     switched_on = state.momentum(state.contour.ramp)
     initial = float((switched_on @ switched_on / 2 + potential[state.contour.ramp]).real)
     exponent = float(2 * action.imag - energy * state.period)
+    known = {"energy": float(energy), "initial_energy": initial, "period": state.period, "theta": state.theta}
+    on_bc = Observables(**known, linear_energy=math.nan, particles=math.nan, exponent=exponent)
     if not state.contour.b:
-        return Observables(float(energy), initial, math.nan, math.nan, state.period, state.theta, exponent)
+        return on_bc
 
     p = state.momentum(0)
     z, momentum = modes.project(state.y[0], p)
@@ -41,12 +54,10 @@ def measure(state: State) -> Observables:
     contour, tau = state.contour, state.contour.tau(state.theta)
     period = state.period + contour.excess(state.theta)
     boundary -= occupations @ (state.theta + tau * modes.frequencies) + tau * np.sum(p[system.free].real ** 2)
-    return Observables(
-        energy=float(energy),
-        initial_energy=initial,
+    return replace(
+        on_bc,
         linear_energy=float(modes.frequencies @ occupations + np.sum(p[system.free] ** 2).real / 2),
         particles=float(occupations.sum()),
         period=period,
-        theta=state.theta,
         exponent=float(exponent + boundary - energy * (period - tau - state.period)),
     )

@@ -4,7 +4,7 @@ So each is varied alone, where that is cheap, and the largest is worked on until
 """
 
 import logging
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class ErrorBudget:
     """`aim` is the error of W that is enough, over E_sph T_sph. `known` keeps the route of each lattice."""
 
     def __init__(self, route: Route, found: Arrival, targets: Targets, aim: float, known: dict[str, Route]) -> None:
-        self._base, self._targets = Sample(route, found, np.array(astuple(found.values))), targets
+        self._base, self._targets = Sample(route, found, found.values.array), targets
         self._aim, self._known, self._lattices = aim, known, LatticeSeries(found.converged)
         self._series: dict[str, list[Sample]] = {source: [] for source in self._lattices.sources}
         self._open = list(self._series) if found.region != "allowed" else []
@@ -74,7 +74,7 @@ class ErrorBudget:
     def result(self) -> Arrival:
         """With the fields of the largest box, and the worst checks of the best lattice of each series."""
         base, (change, errors) = self._base.arrival, self._estimate()
-        values = Observables(*(self._base.values + change).tolist())
+        values = Observables.of(self._base.values + change)
         ends = [series[-1].arrival.converged for series in self._series.values() if series] or [base.converged]
         worst = {
             name: max(
@@ -89,7 +89,7 @@ class ErrorBudget:
             base,
             values=replace(values, exponent=max(values.exponent, 0)),
             converged=replace(ends[0], checks=worst),
-            errors={source: Observables(*error.tolist()) for source, error in errors.items()},
+            errors={source: Observables.of(error) for source, error in errors.items()},
             refined=True,
             notes=(*base.notes, *self.notes, *notes),
         )
@@ -98,11 +98,11 @@ class ErrorBudget:
         if unmeasured := [source for source in self._open[::-1] if len(self._series[source]) < 2]:
             return unmeasured[0]
         (change, errors), problem = self._estimate(), self._base.arrival.converged.problem
-        period, theta, _ = np.abs(self._base.values + change)[-3:]
+        period, theta, _ = _aimed_at(np.abs(self._base.values + change))
         # T and theta may be small, and then need no more than a share of their natural sizes.
         slopes = SLOPES * max(period, 0.005 * problem.sphaleron_period), SLOPES * max(theta, 1)
         aims = self._aim * np.array([*slopes, self._base.route.ladder.natural_exponent])
-        shares = {source: error[-3:] / aims for source, error in errors.items()}
+        shares = {source: _aimed_at(error) / aims for source, error in errors.items()}
         over = np.sum([*shares.values()], axis=0) > 1
         needs = {}
         for source in self._open:  # it is not worth lowering far below an error that can no longer be lowered
@@ -130,7 +130,7 @@ class ErrorBudget:
             change, error = richardson.in_box(rows["box"])
             parts["box"] = change, error + lattices.box_doubt * np.abs(change)
         errors = {source: error for source, (_, error) in parts.items()} | {"regulator": zero}
-        errors |= {source: np.array(astuple(error)) for source, error in base.errors.items()}
+        errors |= {source: error.array for source, error in base.errors.items()}
         for source, series in self._series.items() if base.rungs and "box" in parts else ():
             moved = series[-1].halving - series[0].halving if series else 0
             errors["regulator"] = errors["regulator"] + np.abs(moved) / 3 + CROSS * np.abs(parts[source][0])
@@ -156,11 +156,8 @@ class ErrorBudget:
             walker.trail = walker.trail[-2:]
         self._known[repr(model)] = route
         if not shared or not found.rungs:
-            return Sample(route, found, np.array(astuple(found.values)))
-        gaps = [
-            np.subtract(astuple(values), astuple(_nearest(base.rungs, epsilon)))
-            for epsilon, values in found.rungs.items()
-        ]
+            return Sample(route, found, found.values.array)
+        gaps = [values.array - _nearest(base.rungs, epsilon).array for epsilon, values in found.rungs.items()]
         halving = 2 * (gaps[-1] - gaps[0])
         return Sample(route, found, self._base.values + gaps[0] + halving, halving)
 
@@ -169,12 +166,17 @@ class ErrorBudget:
         return all(abs(getattr(measured, name) - value) <= NEARBY * abs(value) for name, value in self._targets.items())
 
 
+def _aimed_at(array: Array) -> Array:
+    values = Observables.of(array)
+    return np.array([values.period, values.theta, values.exponent])
+
+
 def _nearest(rungs: dict[float, Observables], epsilon: float) -> Observables:
     return rungs[min(rungs, key=lambda known: abs(np.log(known / epsilon)))]
 
 
 def _announce(source: str, sample: Sample) -> None:
-    problem, values = sample.arrival.converged.problem, Observables(*sample.values)
+    problem, values = sample.arrival.converged.problem, Observables.of(sample.values)
     lattice: dict[str, object] = {
         name: sample.model.parameters[name] for name in ("sites", "box") if name in sample.model.parameters
     }

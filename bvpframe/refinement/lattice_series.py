@@ -1,6 +1,6 @@
 """The lattices that differ from a base lattice in one respect."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class LatticeSeries:
         else:
             error = 2 * size * checks["energy"].value
         share = min(1, 5 * error / (abs(values.exponent) + error))
-        return np.array(astuple(replace(Observables(*(share * np.abs(astuple(values)))), exponent=error)))
+        return replace(Observables.of(share * np.abs(values.array)), exponent=error).array
 
 
 def better_base(converged: Converged, region: str) -> Model | None:

@@ -1,12 +1,13 @@
 """The limit of a series of lattices and its error, for each of the three ways in which a lattice falls short.
 
-Each takes rows of observables, whose last column is the exponent. It gives what to add to the first row, with errors.
+Each takes an `Observables.array` for each lattice, as rows. It gives what to add to the first, with errors.
 """
 
 import numpy as np
 from scipy.optimize import brentq
 
 from bvpframe.arrays import Array
+from bvpframe.bvp.observables import Observables
 
 Limit = tuple[Array, Array]
 
@@ -20,7 +21,8 @@ def in_time(steps: Array, rows: Array) -> Limit:
 
 def in_spacing(spacings: Array, rows: Array, order: int) -> Limit:
     """Errors fall as a power of the spacing. A high order shows itself only slowly, so the power is measured."""
-    power = 1 + order / 2 if len(rows) < 3 else _observed_power(spacings[-3:], rows[-3:, -1], order)
+    exponents = np.array([Observables.of(row).exponent for row in rows])
+    power = 1 + order / 2 if len(rows) < 3 else _observed_power(spacings[-3:], exponents[-3:], order)
 
     def left(power: float, last: int = -1) -> Array:
         return (rows[last] - rows[last - 1]) / ((spacings[last - 1] / spacings[last]) ** power - 1)

@@ -1,7 +1,7 @@
 """The limit of an infinitely slow ramp, without the seed that broke a symmetry on the way."""
 
 from collections.abc import Callable
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,9 +44,9 @@ def slow_ramp(walker: Walker) -> dict[str, Observables] | Failure:
     aim, longest = LATTICE_EFFORT if walker.here.state.system.grid.is_lattice else MECHANICAL_EFFORT
     if failure := walker.converge():
         return failure
-    values, errors = [astuple(walker.here.measured)], None
+    values, errors = [walker.here.measured.array], None
     while walker.here.state.contour.ramp_length < 0.9 * longest * contours.first_ramp and _doubled(walker):
-        values.append(astuple(walker.here.measured))
+        values.append(walker.here.measured.array)
         errors = _errors(np.abs(np.diff(values, axis=0)))
         if _size(errors, walker.here.measured) < aim * natural:
             break
@@ -74,9 +74,9 @@ def _errors(changes: Array) -> Observables:
 
     Near a resonance the changes hardly shrink, and several more of their size may be to come.
     """
-    shrinks = len(changes) > 1 and changes[-1, -1] < changes[-2, -1] / 2
+    shrinks = len(changes) > 1 and Observables.of(changes[-1] - changes[-2] / 2).exponent < 0
     earlier = changes[-2] / 4 if len(changes) > 1 else 0
-    return Observables(*np.maximum((1 if shrinks else 3) * changes[-1], earlier).tolist())
+    return Observables.of(np.maximum((1 if shrinks else 3) * changes[-1], earlier))
 
 
 def _size(errors: Observables, values: Observables) -> float:

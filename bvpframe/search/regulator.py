@@ -5,7 +5,7 @@ Any quantity behaves as `X + a epsilon ln(epsilon) + b epsilon`. Subtracting `ep
 """
 
 import math
-from dataclasses import astuple, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +61,7 @@ def remove_regulator(start: Walker, effort: Effort | None = None) -> Arrival | F
         if failure or not (nudged := _nudged(walker.here)):
             return limit or failure or walker.failure(Cause.NOT_CONVERGED)
         slopes = _slopes(walker.here, nudged)
-        rungs[epsilon] = Observables(*(astuple(walker.here.measured) - slopes).tolist())
+        rungs[epsilon] = Observables.of(walker.here.measured.array - slopes)
         if len(rungs) > 1:
             limit, power = _extrapolate(dict(rungs), slopes, walker.here)
             enough = limit.errors["regulator"].exponent < effort.accuracy * ladder.natural_exponent
@@ -75,13 +75,13 @@ def _rungs_above(start: Walker) -> dict[float, Observables]:
     for epsilon in (2 * start.here.state.epsilon, 4 * start.here.state.epsilon):
         if walker.set_strength("epsilon", epsilon) or walker.converge() or not (nudged := _nudged(walker.here)):
             break
-        rungs[epsilon] = Observables(*(astuple(walker.here.measured) - _slopes(walker.here, nudged)).tolist())
+        rungs[epsilon] = Observables.of(walker.here.measured.array - _slopes(walker.here, nudged))
     return dict(reversed(rungs.items()))
 
 
 def _slopes(converged: Converged, nudged: State) -> Array:
     """Of the observables, with respect to ln(epsilon)."""
-    return np.subtract(astuple(converged.problem.measure(nudged)), astuple(converged.measured)) / NUDGE
+    return (converged.problem.measure(nudged).array - converged.measured.array) / NUDGE
 
 
 def _nudged(converged: Converged) -> State | None:
@@ -97,15 +97,13 @@ def _extrapolate(rungs: dict[float, Observables], slopes: Array, converged: Conv
     That power tends to 0 where tunneling is suppressed and to 1 where it is allowed. Near the boundary
     `X (X - X_0)` is proportional to epsilon, which gives the margin X_0.
     """
-    corrected = np.array([astuple(values) for values in rungs.values()])
+    corrected = np.array([values.array for values in rungs.values()])
     estimates = 2 * corrected[1:] - corrected[:-1]
     previous = estimates[-2] if len(estimates) > 1 else corrected[0]
-    errors = Observables(*(np.abs(estimates[-1] - previous) + np.abs(estimates[-1] - corrected[-1]) / 4).tolist())
-    now, rate = converged.measured, Observables(*slopes)
+    errors = Observables.of(np.abs(estimates[-1] - previous) + np.abs(estimates[-1] - corrected[-1]) / 4)
+    now, rate = converged.measured, Observables.of(slopes)
     size = abs(now.period * now.energy) + abs(now.theta * now.particles)
     power = (rate.period * now.energy + np.sign(now.theta) * rate.theta * now.particles) / size
     margin = size * (1 - 2 * power) / max(1 - power, 0.05)
-    limit = Observables(*estimates[-1].tolist())
-    return Arrival(
-        limit, "sphaleron", converged, errors={"regulator": errors}, margin=float(margin), rungs=rungs
-    ), float(power)
+    limit = Arrival(Observables.of(estimates[-1]), "sphaleron", converged, errors={"regulator": errors}, rungs=rungs)
+    return replace(limit, margin=float(margin)), float(power)
