@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.memory import require_memory
 from bvpframe.model.plugin import call, location
-from bvpframe.results.contour import Contour, even_steps, graded_steps, ramp_steps
+from bvpframe.results.contour import Contour
 from bvpframe.statics.modes import Modes
 from bvpframe.statics.saddle import Saddle
 
@@ -126,3 +128,34 @@ class ContourDefaults:
             return (COLLISION_LEG if len(system.free) or self._is_lattice else BOUND_LEG) / self._rate
         reach = 0.75 * system.grid.positions[-1] / system.scale.time
         return self._incoming or (reach if self._is_lattice else MECHANICAL_LEG / self._rate)
+
+
+def even_steps(length: float, step: float) -> Array:
+    """Equal steps of about `step` that add up to `length`."""
+    count = max(1, round(length / step)) if length > 0 else 0
+    return np.full(count, length / max(count, 1))
+
+
+def graded_steps(length: float, step: float, grading: float, width: float) -> Array:
+    """Steps that add up to `length`, with a density of `(1 + (grading - 1) / cosh(x / width)**2) / step`."""
+    if grading == 1:
+        return even_steps(length, step)
+    x = np.linspace(0, length, 20_001)
+    return _steps_from_count(x, (x + (grading - 1) * width * np.tanh(x / width)) / step)
+
+
+def ramp_steps(length: float, longest: float, last: float) -> Array:
+    """Steps that add up to `length`, and shrink smoothly from `longest` to `last` over its final third.
+
+    Time stepping is symplectic, so a slow change of the step keeps the action variables as a slow change of V does.
+    """
+    if longest <= last or not length:
+        return even_steps(length, last)
+    x = np.linspace(0, length, 2001)
+    rise = (3 * x / length - 2).clip(0, 1)
+    sizes = longest * (last / longest) ** (rise - np.sin(2 * np.pi * rise) / (2 * np.pi))
+    return _steps_from_count(x, cumulative_trapezoid(1 / sizes, x, initial=0))
+
+
+def _steps_from_count(x: Array, counted: Array) -> Array:
+    return np.diff(CubicSpline(counted, x)(np.linspace(0, counted[-1], max(1, round(counted[-1])) + 1)))

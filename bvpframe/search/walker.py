@@ -13,13 +13,13 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.checks import OF_RESOLUTION, OF_TABLES, residual
+from bvpframe.bvp.contour_defaults import even_steps
 from bvpframe.bvp.evolution import with_outgoing
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Goal, State, Targets
 from bvpframe.bvp.steering import local_rates
 from bvpframe.bvp.targets import SYMBOLS, describe, solvable, values_of
 from bvpframe.continuation.steps import End
-from bvpframe.results.contour import even_steps
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.homotopy import History, Homotopy, Via, relax
