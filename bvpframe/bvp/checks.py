@@ -4,10 +4,11 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.equations import residual_norm, round_off
-from bvpframe.bvp.evolution import evolve, share_tunneled
+from bvpframe.bvp.evolution import share_tunneled
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.resolution import spacing_error
 from bvpframe.bvp.state import Goal, State
+from bvpframe.bvp.time_rule import evolve
 from bvpframe.model.fits import MARGIN
 from bvpframe.model.system import System
 from bvpframe.results.points import Check

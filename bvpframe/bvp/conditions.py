@@ -8,6 +8,7 @@ from scipy import sparse
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
+from bvpframe.bvp.time_rule import amplitudes, occupations, stepped_frequencies
 from bvpframe.statics.modes import unit_generators
 
 THETA, DELTA = 1, 2  # places among the parameters, after T
@@ -28,7 +29,7 @@ class IncomingWaves:
 
     def residual(self, y: Array, p: Array, theta: float, delta: float) -> Array:
         z, momentum = self._modes.project(y, p)
-        f, g = self._modes.amplitudes(z, momentum, self._step)
+        f, g = amplitudes(self._modes, z, momentum, self._step)
         damped = np.exp(-theta - self._modes.frequencies * self._contour.tau(theta) - self._twist * delta) * g
         charge = self._system.gauge.generators(y) @ p if self._system.gauge.count else np.empty(0)
         free = slice(self._gauge.stop, None)
@@ -42,7 +43,7 @@ class IncomingWaves:
     def jacobian(self, y: Array, p: Array, theta: float, delta: float) -> tuple[sparse.coo_array, Array]:
         n, count, gauge = len(y), self._modes.count, self._system.gauge
         h = np.exp(-theta - self._modes.frequencies * self._contour.tau(theta) - self._twist * delta)
-        on_z = np.sqrt(self._modes.stepped_frequencies(self._step) / 2)
+        on_z = np.sqrt(stepped_frequencies(self._modes, self._step) / 2)
         on_p = -0.5j / on_z
         k, gauged, free = np.split(np.arange(n), [count, self._gauge.stop])
         entries = [
@@ -60,7 +61,7 @@ class IncomingWaves:
                 entries.append((n + count + part.row, block * n + part.col, part.data))
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
 
-        damped = h * self._modes.amplitudes(*self._modes.project(y, p), self._step)[1]
+        damped = h * amplitudes(self._modes, *self._modes.project(y, p), self._step)[1]
         parameters = np.zeros((2 * n, 3))
         rates = 1 - self._contour.tie * self._modes.frequencies
         parameters[free, THETA] = -self._contour.tie / 2 * p[self._system.free].real
@@ -80,10 +81,10 @@ class IncomingWaves:
     def particles(self, y: Array, p: Array) -> tuple[float, Array]:
         """`N = Re sum f g*` and its derivatives."""
         z, momentum = (part[: self._modes.count] for part in self._modes.project(y, p))
-        frequencies = self._modes.stepped_frequencies(self._step)
+        frequencies = stepped_frequencies(self._modes, self._step)
         gradient = np.zeros((4, len(y)), complex)
         gradient[:2, : len(z)] = frequencies * z, -momentum / frequencies
-        return self._modes.occupations(y, p, self._step).sum(), gradient.ravel()
+        return occupations(self._modes, y, p, self._step).sum(), gradient.ravel()
 
 
 class TurningPoint:

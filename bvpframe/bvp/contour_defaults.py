@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
 from bvpframe.arrays import Array
+from bvpframe.bvp.time_rule import STABILITY_LIMIT
 from bvpframe.errors import InputError
 from bvpframe.model.memory import require_memory
 from bvpframe.model.plugin import call, location
@@ -53,10 +54,10 @@ class ContourDefaults:
         haste = max(1, LATTICE_STEP / self._fastest / (step or usual)) if hurried and order > 2 else 1
         self._resolution = self._model.time_resolution / haste
         self.step = float((step or usual) / self._resolution)
-        if self._fastest * self.step >= 1.9:
+        if self._fastest * self.step >= 0.95 * STABILITY_LIMIT:
             raise InputError(
-                f"The time step {self.step * unit:.4g} is past the stability limit: it must stay below 2 / w_max = "
-                f"{2 * unit / self._fastest:.4g}. Shorten Timing(step=...), or use --set time_resolution="
+                f"The time step {self.step * unit:.4g} is past the stability limit: it must stay below "
+                f"{STABILITY_LIMIT * unit / self._fastest:.4g}. Shorten Timing(step=...), or use --set time_resolution="
                 f"{self._model.time_resolution * self._fastest * self.step:.2g}."
             )
         crossing = 3 * spread / math.sqrt(saddle.energy)

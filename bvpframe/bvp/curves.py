@@ -3,8 +3,8 @@
 import numpy as np
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.evolution import evolve
 from bvpframe.bvp.state import State
+from bvpframe.bvp.time_rule import evolve, occupations
 from bvpframe.model.base import LatticeModel
 from bvpframe.model.plugin import call
 from bvpframe.model.system import System
@@ -44,7 +44,7 @@ def _incoming_waves(state: State) -> dict[str, Array]:
     system, modes, scale = state.system, state.modes, state.system.scale
     slices = np.arange(state.contour.b)
     p = state.momenta(slices)
-    counts = modes.occupations(state.y[slices], p, state.first_step)
+    counts = occupations(modes, state.y[slices], p, state.first_step)
     shares: dict[str, Array] = {}
     for field in system.grid.fields:
         share = np.sum(modes.basis[system.grid.index[field.name], : modes.count] ** 2, axis=0)

@@ -1,4 +1,4 @@
-"""Initial value problems, with the same time stepping as the action."""
+"""What initial value problems tell: the outcome of a state, and the legs that it lacks."""
 
 from dataclasses import replace
 
@@ -7,24 +7,25 @@ from scipy.sparse.linalg import spsolve
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
-from bvpframe.model.system import PLAIN, System
-from bvpframe.results.contour import weights
+from bvpframe.bvp.time_rule import evolve, stepped_frequencies
+from bvpframe.model.system import System
+from bvpframe.results.contour import Contour
+from bvpframe.statics.modes import Modes
 
 VOTES = 12
 
 
-def evolve(system: System, y: Array, p: Array, steps: Array, strengths: Array | None = None) -> tuple[Array, Array]:
-    """The slice after each step, and the last momentum. It stops short if the fields blow up."""
-    slices = np.empty((len(steps), system.size), complex)
-    gradient = system.gradient_along(np.tile(PLAIN, (len(steps) + 1, 1)) if strengths is None else strengths)
-    kicks, y = weights(steps).tolist(), y.astype(complex)
-    flux = p - kicks[0] * gradient(0, y)
-    for j, step in enumerate(steps.tolist()):
-        slices[j] = y = y + system.step_with_slope(step * flux)
-        flux = flux - kicks[j + 1] * gradient(j + 1, y)
-        if not abs(flux.dot(flux)) < 1e60:
-            return slices[:j], flux
-    return slices, flux
+def ramp_strengths(ramp: Array) -> Array:
+    return Contour(ramp, np.empty(0), np.empty(0), ramp=len(ramp)).strengths()
+
+
+def ramped_energy(system: System, modes: Modes, quanta: Array, ramp: Array) -> Array:
+    """Of a real state with these quanta in its oscillators, or of rows of them, after the ramp; inf if one blows up."""
+    y = system.vacuum + np.sqrt(2 * quanta / stepped_frequencies(modes, ramp[0])) @ modes.basis[:, : modes.count].T
+    slices, p = evolve(system, y, 0 * y, ramp, ramp_strengths(ramp))
+    if len(slices) < len(ramp):
+        return np.full(y.shape[:-1], np.inf)
+    return (np.sum(p**2, axis=-1) / 2 + system.potential_energy(slices[-1])).real
 
 
 def share_tunneled(system: System, y: Array, p: Array, duration: float, step: float) -> float:

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from bvpframe.bvp.evolution import evolve
+from bvpframe.bvp.evolution import ramped_energy
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Targets
 from bvpframe.bvp.targets import describe
 from bvpframe.errors import InputError
-from bvpframe.results.contour import Contour
 
 
 def lightest_frequency(problem: Problem) -> float:
@@ -53,19 +52,11 @@ def require_kinematics(targets: Targets, problem: Problem, closely: bool = False
 
 def _quanta(problem: Problem, mode: int, energy: float) -> float:
     """The N of one mode that has this energy once the interaction has been switched on slowly; infinite if none has."""
-    system, frequency, steps = (
-        problem.system,
-        problem.modes.frequencies[mode],
-        problem.contours.ramp(2 * problem.contours.first_ramp, problem.contours.step),
-    )
-    strengths = Contour(steps, np.empty(0), np.empty(0), ramp=len(steps)).strengths()
-    count, low, high = energy / frequency, 0.0, math.inf
+    contours, modes = problem.contours, problem.modes
+    ramp, alone = contours.ramp(2 * contours.first_ramp, contours.step), np.arange(modes.count) == mode
+    count, low, high = energy / modes.frequencies[mode], 0.0, math.inf
     for _ in range(12):
-        amplitude = math.sqrt(2 * count / problem.modes.stepped_frequencies(steps[0])[mode])
-        slices, p = evolve(
-            system, system.vacuum + amplitude * problem.modes.basis[:, mode], 0 * system.vacuum, steps, strengths
-        )
-        reached = (p @ p / 2 + system.potential_energy(slices[-1])).real if len(slices) == len(steps) else math.inf
+        reached = float(ramped_energy(problem.system, modes, count * alone, ramp))
         if abs(reached / energy - 1) < 1e-4:
             return float(count)
         low, high = (count, high) if 0 < reached < energy else (low, count)

@@ -7,7 +7,6 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
-from bvpframe.results.contour import weights
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,24 +31,18 @@ class Observables:
 
 
 def measure(state: State) -> Observables:
-    system, modes, steps = state.system, state.modes, state.steps
-    kinetic = system.kinetic(np.diff(state.y, axis=0)).sum(axis=1)
-    potential = system.potential_energy(state.y, state.strengths)
-    action = np.sum(kinetic / steps) - weights(steps) @ potential
-    rates = state.contour.per_period
-    energy = -2 * (np.sum(kinetic * rates / steps**2) + weights(rates) @ potential).imag
-
-    switched_on = state.momentum(state.contour.ramp)
-    initial = float((switched_on @ switched_on / 2 + potential[state.contour.ramp]).real)
-    exponent = float(2 * action.imag - energy * state.period)
-    known = {"energy": float(energy), "initial_energy": initial, "period": state.period, "theta": state.theta}
+    system, modes, action, ramp = state.system, state.modes, state.action, state.contour.ramp
+    energy, switched_on = action.energy(), state.momentum(ramp)
+    potential = system.potential_energy(state.y[ramp : ramp + 1], state.strengths[ramp : ramp + 1])[0]
+    initial = float((switched_on @ switched_on / 2 + potential).real)
+    exponent = float(2 * action.value.imag - energy * state.period)
+    known = {"energy": energy, "initial_energy": initial, "period": state.period, "theta": state.theta}
     on_bc = Observables(**known, linear_energy=math.nan, particles=math.nan, exponent=exponent)
     if not state.contour.b:
         return on_bc
 
-    p = state.momentum(0)
+    p, occupations = state.momentum(0), state.occupations
     z, momentum = modes.project(state.y[0], p)
-    occupations = modes.occupations(state.y[0], p, state.first_step)
     boundary = (z[: modes.count] @ momentum[: modes.count]).imag
     contour, tau = state.contour, state.contour.tau(state.theta)
     period = state.period + contour.excess(state.theta)

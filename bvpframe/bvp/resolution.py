@@ -12,7 +12,6 @@ from bvpframe.bvp.state import State
 from bvpframe.linear.bordered import real_product
 from bvpframe.model.base import LatticeModel
 from bvpframe.model.system import System
-from bvpframe.results.contour import weights
 
 GRADINGS = 4  # that are tried, each twice the last
 WORTHWHILE = 0.5  # doubling the grading nearly halves the time step, so it must at least halve the error
@@ -41,16 +40,15 @@ def _interpolation(old: bytes, new: bytes, parity: int) -> Array:
     return make_interp_spline(places, values, k=7 if parity and len(places) > 8 else 3)(np.frombuffer(new))
 
 
-def tunneling_action(system: System, y: Array, steps: Array, strengths: Array) -> float:
+def _moved_to(system: System, state: State) -> State:
+    return replace(
+        state, system=system, y=interpolate(state.system.unpack(state.y), state.system.grid.positions, system)
+    )
+
+
+def _tunneling_action(state: State) -> float:
     """2 Im S. It is stationary, so its change from one lattice to another on the same fields is the change of W."""
-    kinetic = system.kinetic(np.diff(y, axis=0)).sum(axis=1)
-    return float(2 * (np.sum(kinetic / steps) - weights(steps) @ system.potential_energy(y, strengths)).imag)
-
-
-def action_on(system: System, state: State) -> float:
-    """2 Im S of the state, interpolated to the sites of `system`."""
-    y = interpolate(state.system.unpack(state.y), state.system.grid.positions, system)
-    return tunneling_action(system, y, state.steps, state.strengths)
+    return 2 * state.action.value.imag
 
 
 def better_system(system: System) -> System:
@@ -65,11 +63,10 @@ def better_system(system: System) -> System:
 
 def spacing_error(state: State, better: System) -> float:
     """How far W would move in the continuum. A quarter of the error is left on the `better_system`, or up to half."""
-    own = tunneling_action(state.system, state.y, state.steps, state.strengths)
     if state.system.grid.order == 2:
-        return 4 / 3 * (action_on(better, state) - own)
-    y = state.y * better.root_mass / state.system.root_mass
-    return 2 * (tunneling_action(better, y, state.steps, state.strengths) - own)
+        return 4 / 3 * (_tunneling_action(_moved_to(better, state)) - _tunneling_action(state))
+    same_fields = replace(state, system=better, y=state.y * better.root_mass / state.system.root_mass)
+    return 2 * (_tunneling_action(same_fields) - _tunneling_action(state))
 
 
 def best_grading(state: State) -> tuple[float, float]:
@@ -78,13 +75,14 @@ def best_grading(state: State) -> tuple[float, float]:
     assert isinstance(model, LatticeModel)
     best = model.grading, np.inf
     for grading in model.grading * 2.0 ** np.arange(GRADINGS):
-        candidate = model.replace(grading=grading)
-        system = System.of(candidate, state.system.scale)
-        y = interpolate(state.system.unpack(state.y), state.system.grid.positions, system)
+        system = System.of(model.replace(grading=grading), state.system.scale)
+        better = better_system(system)
         if system.grid.order == 2:
-            error = 4 / 3 * abs(action_on(better_system(system), state) - action_on(system, state))
+            error = (
+                4 / 3 * abs(_tunneling_action(_moved_to(better, state)) - _tunneling_action(_moved_to(system, state)))
+            )
         else:
-            error = abs(spacing_error(replace(state, system=system, y=y), better_system(system)))
+            error = abs(spacing_error(_moved_to(system, state), better))
         if error > WORTHWHILE * best[1]:
             break
         best = float(grading), error

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bvpframe.arrays import Array
+from bvpframe.bvp.time_rule import Action, momenta, occupations
 from bvpframe.model.system import System
 from bvpframe.results.contour import Contour
 from bvpframe.statics.modes import Modes
@@ -48,13 +49,18 @@ class State:
         period, theta, delta = vector[:3].tolist()
         return replace(self, y=vector[3:].view(complex).reshape(self.y.shape), period=period, theta=theta, delta=delta)
 
+    @property
+    def action(self) -> Action:
+        padded = np.concatenate([self.y[:1], self.y, self.y[-1:]])
+        return Action(self.system, self.contour, self.period, self.strengths, padded, slice(0, len(self.y)))
+
+    @property
+    def occupations(self) -> Array:
+        """Of the oscillators at A."""
+        return occupations(self.modes, self.y[0], self.momentum(0), self.first_step)
+
     def momenta(self, slices: Array) -> Array:
-        """`p_j = K'(y_{j+1} - y_j) / dt_j + dt_j V'(y_j) / 2`, and its mirror image on the last slice."""
-        slices = np.asarray(slices) % len(self.y)
-        others = np.where(slices == len(self.y) - 1, slices - 1, slices + 1)
-        steps = (self.steps[np.minimum(slices, others)] * (others - slices))[:, None]
-        force = self.system.potential_gradient(self.y[slices], self.strengths[slices])
-        return self.system.kinetic_slope(self.y[others] - self.y[slices]) / steps + steps * force / 2
+        return momenta(self.system, self.y, self.steps, self.strengths, slices % len(self.y))
 
     def momentum(self, index: int) -> Array:
         return self.momenta(np.array([index]))[0]

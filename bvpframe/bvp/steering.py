@@ -7,7 +7,8 @@ from scipy.linalg import solve_banded
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
-from bvpframe.results.contour import distances, weights
+from bvpframe.bvp.time_rule import weights
+from bvpframe.results.contour import distances
 
 REACH = 0.5  # of a move, over the largest local rate; a pole is about 2.5 of those away
 LEVEL_STEPS = 4  # after the ramp, that stay level with it
@@ -43,7 +44,7 @@ def steered(state: State) -> State:
 def tied_to_main_mode(state: State) -> State:
     """The same solution, on a contour that keeps its most energetic mode as real as it is, whatever theta becomes."""
     frequencies = state.modes.frequencies
-    main = np.argmax(frequencies * state.modes.occupations(state.y[0], state.momentum(0), state.first_step))
+    main = np.argmax(frequencies * state.occupations)
     tie = 1 / float(frequencies[main])
     return replace(
         state, contour=replace(state.contour, lift=state.contour.tau(state.theta) + tie * state.theta, tie=tie)

@@ -11,9 +11,9 @@ from mpi4py import MPI
 from scipy import sparse
 
 from bvpframe.arrays import Array
+from bvpframe.bvp.evolution import ramped_energy
 from bvpframe.bvp.state import State
 from bvpframe.model.stock_terms import Quadratic
-from bvpframe.results.contour import Contour, weights
 
 QUANTUM = 0.04  # of N: the change that gives the frequencies by differences
 
@@ -21,7 +21,7 @@ QUANTUM = 0.04  # of N: the change that gives the frequencies by differences
 def retuned(state: State, ramp: Array, comm: MPI.Comm) -> State:
     """With the frequencies that these steps measure. The state's ramp must then be evolved afresh."""
     modes, contour = state.modes, state.contour
-    occupations = modes.occupations(state.y[0], state.momentum(0), state.first_step).clip(min=0)
+    occupations = state.occupations.clip(min=0)
     frequencies = comm.bcast(_true_frequencies(state, occupations, ramp))
     if not occupations.sum() > 1e-6 or not np.all(np.abs(np.log(frequencies / modes.frequencies)) < 1):
         return state
@@ -42,13 +42,8 @@ def retuned(state: State, ramp: Array, comm: MPI.Comm) -> State:
 
 def _true_frequencies(state: State, occupations: Array, ramp: Array) -> Array:
     """dE/dN of each mode, from real states on which the interaction is switched on slowly."""
-    system, modes, count = state.system, state.modes, state.modes.count
+    count = state.modes.count
     change = QUANTUM * occupations.sum() * np.eye(count)
     counts = np.vstack([occupations + change, (occupations - change).clip(min=0)])
-    y = system.vacuum + np.sqrt(2 * counts / modes.stepped_frequencies(ramp[0])) @ modes.basis[:, :count].T + 0j
-    p, rising = 0 * y, Contour(ramp, np.empty(0), np.empty(0), ramp=len(ramp)).interaction
-    for s, kick, step in zip(rising, weights(ramp), [*ramp, 0], strict=True):
-        p -= kick * (s * system.potential.gradient(y) + (1 - s) * system.harmonic.gradient(y))
-        y += step * p
-    energies = (np.sum(p**2, axis=1) / 2 + system.potential_energy(y)).real
+    energies = ramped_energy(state.system, state.modes, counts, ramp)
     return (energies[:count] - energies[count:]) / np.diag(counts[:count] - counts[count:])

@@ -11,6 +11,7 @@ import numpy as np
 from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import Targets
+from bvpframe.bvp.time_rule import TIME_ORDER
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.refinement import richardson
@@ -123,7 +124,7 @@ class ErrorBudget:
         if len(rows[time]) > 1:
             parts[time] = richardson.in_time(steps[time], rows[time])
         if time != "spacing" and len(rows["spacing"]) > 1:  # a finer lattice may have had shorter time steps too
-            shorter = np.outer(1 - (steps["spacing"] / steps["spacing"][0]) ** 2, parts[time][0])
+            shorter = np.outer(1 - (steps["spacing"] / steps["spacing"][0]) ** TIME_ORDER, parts[time][0])
             spacings = np.array([1 / sample.model.parameters["sites"] for sample in self._series["spacing"]])
             parts["spacing"] = richardson.in_spacing(spacings, rows["spacing"] - shorter, lattices.order)
         if len(rows.get("box", ())) > 1:

@@ -7,6 +7,7 @@ import numpy as np
 from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.resolution import best_grading
+from bvpframe.bvp.time_rule import TIME_ORDER
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.memory import slice_size
 from bvpframe.runtime.ranks import on_first_rank
@@ -28,7 +29,7 @@ class LatticeSeries:
         if isinstance(self._model, LatticeModel):
             # Larger boxes are compared with each other, so they can take the longest time step that is safe.
             energy, fastest = base.checks["energy"], base.problem.modes.frequencies[-1] * base.problem.contours.step
-            haste = min(1 / fastest, (0.2 * energy.limit / energy.value) ** 0.5)
+            haste = min(1 / fastest, (0.2 * energy.limit / energy.value) ** (1 / TIME_ORDER))
             if haste > 1.4 and base.state.contour.b:
                 self._box_base = self._model.replace(time_resolution=self._model.time_resolution / round(haste, 1))
 

@@ -8,13 +8,14 @@ from scipy.optimize import brentq
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables
+from bvpframe.bvp.time_rule import TIME_ORDER
 
 Limit = tuple[Array, Array]
 
 
 def in_time(steps: Array, rows: Array) -> Limit:
-    """Errors fall as the square of the time step."""
-    limits = rows[1:] + np.diff(rows, axis=0) / ((steps[:-1] / steps[1:]) ** 2 - 1)[:, None]
+    """Errors fall as a known power of the time step."""
+    limits = rows[1:] + np.diff(rows, axis=0) / ((steps[:-1] / steps[1:]) ** TIME_ORDER - 1)[:, None]
     left = np.abs(limits[-1] - rows[-1])
     return limits[-1] - rows[0], left / 3 if len(limits) == 1 else np.abs(limits[-1] - limits[-2]) + left / 10
 

@@ -93,8 +93,3 @@ class Contour:
 def distances(steps: Array) -> Array:
     """How far each slice is from the first."""
     return np.concatenate([[0], np.cumsum(steps)])
-
-
-def weights(steps: Array) -> Array:
-    """The trapezoidal weight of each slice."""
-    return (np.append(0, steps) + np.append(steps, 0)) / 2

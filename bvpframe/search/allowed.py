@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from bvpframe.bvp.checks import LIMITS, passage
-from bvpframe.bvp.evolution import evolve
 from bvpframe.bvp.kinematics import lightest_frequency
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Targets
-from bvpframe.results.contour import weights
+from bvpframe.bvp.time_rule import evolve, weights
 from bvpframe.results.points import Check
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.records import Arrival, Cause, Converged, Failure

@@ -4,6 +4,7 @@ import math
 
 from bvpframe.bvp.checks import OF_RESOLUTION
 from bvpframe.bvp.targets import SYMBOLS, describe, values_of
+from bvpframe.bvp.time_rule import TIME_ORDER
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import LatticeModel
 from bvpframe.model.fits import table_remedy
@@ -111,7 +112,7 @@ def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
         if failure.check != "energy" or ladder.asked.time_resolution == 1:
             return ""
         check = converged.checks["energy"]
-        needed = math.ceil(1.5 * model.time_resolution * math.sqrt(check.value / check.limit))
+        needed = math.ceil(1.5 * model.time_resolution * (check.value / check.limit) ** (1 / TIME_ORDER))
         return f"The time steps are too coarse. Try --set time_resolution={needed}, or --refine."
     if failure.check in OF_RESOLUTION:
         finer = finer_lattice_for(converged, ladder)

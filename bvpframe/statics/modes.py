@@ -1,4 +1,4 @@
-"""The normal modes of the initial vacuum, and the amplitudes of a slice in them."""
+"""The normal modes of the initial vacuum."""
 
 from dataclasses import dataclass
 
@@ -29,23 +29,9 @@ class Modes:
     def count(self) -> int:
         return len(self.frequencies)
 
-    def stepped_frequencies(self, step: float) -> Array:
-        """`w~ = w sqrt(1 - (w dt)^2 / 4)`, with which time stepping conserves `f g*` exactly."""
-        return self.frequencies * np.sqrt(1 - (self.frequencies * step) ** 2 / 4)
-
     def project(self, y: Array, p: Array) -> tuple[Array, Array]:
         """The coordinate z and the momentum of every mode, for one slice or for slices as rows."""
         return real_product(self.basis.T, (y - self.vacuum).T).T, real_product(self.basis.T, p.T).T
-
-    def amplitudes(self, z: Array, momentum: Array, step: float) -> tuple[Array, Array]:
-        """`f, g* = (w~ z +- i p) / sqrt(2 w~)` for each oscillator."""
-        frequencies = self.stepped_frequencies(step)
-        even, odd = frequencies * z[..., : self.count], 1j * momentum[..., : self.count]
-        return (even + odd) / np.sqrt(2 * frequencies), (even - odd) / np.sqrt(2 * frequencies)
-
-    def occupations(self, y: Array, p: Array, step: float) -> Array:
-        """`Re f g*` of every oscillator, for one slice or for slices as rows."""
-        return np.multiply(*self.amplitudes(*self.project(y, p), step)).real
 
 
 def unit_generators(system: System, y: Array) -> sparse.csr_array:

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from bvpframe.bvp.evolution import evolve
+from bvpframe.bvp.evolution import ramp_strengths
 from bvpframe.bvp.kinematics import lightest_frequency
 from bvpframe.bvp.problem import Problem
+from bvpframe.bvp.time_rule import evolve, occupations, velocities
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.results.contour import Contour
 from bvpframe.search.ladder import LatticeLadder, in_box
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.recovery import finish
@@ -88,18 +88,18 @@ def count_decay_particles(problem: Problem) -> float:
         if system.grid.is_lattice
         else 2 * problem.contours.outgoing
     )
-    y = evolve(system, problem.saddle.y + push, problem.decay_rate * push, np.full(round(duration / step), step))[0]
+    steps = np.full(round(duration / step), step)
+    y = evolve(system, problem.saddle.y + push, problem.decay_rate * push, steps)[0]
     if problem.contours.first_ramp and not system.grid.is_lattice:  # the interaction must be switched off to count
-        steps = problem.contours.ramp(16 * problem.contours.first_ramp, step)
-        strengths = Contour(steps, np.empty(0), np.empty(0), ramp=len(steps)).strengths()[::-1]
+        ramp = problem.contours.ramp(16 * problem.contours.first_ramp, step)
         j = len(y) - 2 if len(system.free) else int(np.argmin(np.linalg.norm(y[: len(y) // 8] - system.vacuum, axis=1)))
-        slices, p = evolve(system, y[j], (y[j + 1] - y[j - 1]) / (2 * step), steps[::-1], strengths)
-        return float(modes.occupations(slices[-1], p, steps[0]).sum())
+        slices, p = evolve(system, y[j], velocities(y, steps, j), ramp[::-1], ramp_strengths(ramp)[::-1])
+        return float(occupations(modes, slices[-1], p, ramp[0]).sum())
     # Each sample is rotated on its own, as the waves are small only in the vacuum's gauge.
     counts = []
     for j in np.linspace(0.8 * len(y), len(y) - 2, 12).astype(int):
-        before, now, after = system.in_vacuum_gauge(y[j - 1 : j + 2], unitary_on=1)
-        counts.append(modes.occupations(now, (after - before) / (2 * step), step).sum())
+        three = system.in_vacuum_gauge(y[j - 1 : j + 2], unitary_on=1)
+        counts.append(occupations(modes, three[1], velocities(three, steps, 1), step).sum())
     return float(np.mean(counts))
 
 

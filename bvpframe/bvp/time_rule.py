@@ -1,0 +1,127 @@
+"""The action in discrete time, and all that follows from that choice. Nothing else knows the rule.
+
+    S = sum_j K(y_{j+1} - y_j) / dt_j - sum_j w_j V(y_j),        w_j = (dt_{j-1} + dt_j) / 2
+
+Its stationary points are the trajectories of the leapfrog.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from bvpframe.arrays import Array
+from bvpframe.model.system import PLAIN, System
+from bvpframe.results.contour import Contour
+from bvpframe.statics.modes import Modes
+
+TIME_ORDER = 2  # the power of the step with which errors fall
+STABILITY_LIMIT = 2.0  # of the step times the highest frequency
+
+
+def weights(steps: Array) -> Array:
+    """w_j of each slice."""
+    return (np.append(0, steps) + np.append(steps, 0)) / 2
+
+
+class Action:
+    """The share of S of the slices `own`, with the step after each. A rate is a derivative by T at fixed fields.
+
+    `padded` has one more slice on each side. At an end of the contour that one does not count.
+    """
+
+    def __init__(
+        self, system: System, contour: Contour, period: float, strengths: Array, padded: Array, own: slice
+    ) -> None:
+        self._system, self._strengths = system, strengths[own]
+        self.y, self._differences = padded[1:-1], np.diff(padded, axis=0)
+        steps, rates, around = contour.steps(period), contour.per_period, slice(own.start, own.stop + 1)
+        self._inverse_steps = np.concatenate([[0], 1 / steps, [0]])[around]
+        self._stretches = np.concatenate([[0], rates, [0]])[around] * self._inverse_steps
+        self._weights, self._weight_rates = weights(steps)[own], weights(rates)[own]
+
+    @cached_property
+    def value(self) -> complex:
+        potential = self._system.potential_energy(self.y, self._strengths)
+        return self._kinetic(slice(1, None)).sum() - self._weights @ potential
+
+    @cached_property
+    def force(self) -> Array:
+        """V' on each slice."""
+        return self._system.potential_gradient(self.y, self._strengths)
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self._flux[:-1] - self._flux[1:] - self._weights[:, None] * self.force
+
+    def gradient_rate(self) -> Array:
+        return np.diff(self._flux * self._stretches[:, None], axis=0) - self._weight_rates[:, None] * self.force
+
+    def hessian(self) -> tuple[Array, Array]:
+        """The entries of `-w V''` on each slice, and `K'' / dt` on each step from the one before the first."""
+        stiffness = self._system.potential_hessian(self.y, self._strengths)
+        stiffness *= -self._weights[:, None]
+        return stiffness, self._system.kinetic_curvature(self._differences) * self._inverse_steps[:, None]
+
+    def energy(self) -> float:
+        """The rate of 2 Im S."""
+        steps, slices = 1 + np.flatnonzero(self._stretches[1:]), np.flatnonzero(self._weight_rates)
+        potential = self._weight_rates[slices] @ self._system.potential_energy(self.y[slices], self._strengths[slices])
+        return float(-2 * (np.sum(self._kinetic(steps) * self._stretches[steps]) + potential).imag)
+
+    def energy_rate(self) -> float:
+        steps = 1 + np.flatnonzero(self._stretches[1:])
+        return float(4 * (self._kinetic(steps) * self._stretches[steps] @ self._stretches[steps]).imag)
+
+    @cached_property
+    def _flux(self) -> Array:
+        return self._system.kinetic_slope(self._differences) * self._inverse_steps[:, None]
+
+    def _kinetic(self, steps: Array | slice) -> Array:
+        return self._system.kinetic(self._differences[steps]).sum(axis=1) * self._inverse_steps[steps]
+
+
+def momenta(system: System, y: Array, steps: Array, strengths: Array, slices: Array) -> Array:
+    """`p_j = K'(y_{j+1} - y_j) / dt_j + dt_j V'(y_j) / 2`, and its mirror image on the last slice."""
+    others = np.where(slices == len(y) - 1, slices - 1, slices + 1)
+    toward = (steps[np.minimum(slices, others)] * (others - slices))[:, None]
+    force = system.potential_gradient(y[slices], strengths[slices])
+    return system.kinetic_slope(y[others] - y[slices]) / toward + toward * force / 2
+
+
+def velocities(y: Array, steps: Array, slices: Array | int) -> Array:
+    """dy/dt on inner slices. With equal steps and no angles it is their momentum."""
+    return (y[slices + 1] - y[slices - 1]) / (2 * weights(steps)[slices, None])
+
+
+def evolve(system: System, y: Array, p: Array, steps: Array, strengths: Array | None = None) -> tuple[Array, Array]:
+    """The slice after each step, and the last momentum, from one start or from rows of them.
+
+    It stops short if the fields blow up.
+    """
+    slices = np.empty((len(steps), *y.shape), complex)
+    gradient = system.gradient_along(np.tile(PLAIN, (len(steps) + 1, 1)) if strengths is None else strengths)
+    kicks, y = weights(steps).tolist(), y.astype(complex)
+    flux = p - kicks[0] * gradient(0, y)
+    for j, step in enumerate(steps.tolist()):
+        slices[j] = y = y + system.step_with_slope(step * flux)
+        flux = flux - kicks[j + 1] * gradient(j + 1, y)
+        if not np.vdot(flux, flux).real < 1e60:
+            return slices[:j], flux
+    return slices, flux
+
+
+def stepped_frequencies(modes: Modes, step: float) -> Array:
+    """`v = w sqrt(1 - (w dt)^2 / 4)`, with which time stepping conserves `f g*` exactly."""
+    return modes.frequencies * np.sqrt(1 - (modes.frequencies * step / STABILITY_LIMIT) ** 2)
+
+
+def amplitudes(modes: Modes, z: Array, momentum: Array, step: float) -> tuple[Array, Array]:
+    """`f, g* = (v z +- i p) / sqrt(2 v)` for each oscillator."""
+    frequencies = stepped_frequencies(modes, step)
+    even, odd = frequencies * z[..., : modes.count], 1j * momentum[..., : modes.count]
+    return (even + odd) / np.sqrt(2 * frequencies), (even - odd) / np.sqrt(2 * frequencies)
+
+
+def occupations(modes: Modes, y: Array, p: Array, step: float) -> Array:
+    """`Re f g*` of every oscillator, for one slice or for slices as rows."""
+    return np.multiply(*amplitudes(modes, *modes.project(y, p), step)).real
