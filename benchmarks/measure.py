@@ -22,7 +22,6 @@ from bvpframe.bvp.resample import resample
 from bvpframe.bvp.state import Goal
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.linear.cost import memory, step_cost
-from bvpframe.linear.preconditioner import GROWTH_LIMIT
 from bvpframe.runtime.profiling import EVENTS, logged
 from bvpframe.runtime.resources import keep_freed_memory
 from bvpframe.runtime.session import session
@@ -84,9 +83,9 @@ def step(start: str, repeats: int, **lattice: float) -> Record:
         "slices": len(state.y),
         "zgemm_rate": 8 * size**3 / product,
         "modelled_seconds": {
-            ranks: product * step_cost(size, entries, growth, GROWTH_LIMIT, ranks) for ranks in (1, 2, 4, 8, 16, 32)
+            ranks: product * step_cost(size, entries, growth, ranks) for ranks in (1, 2, 4, 8, 16, 32)
         },
-        "modelled_bytes": memory(size, entries, len(state.y), 1 + growth.sum() / GROWTH_LIMIT, WORLD.size),
+        "modelled_bytes": memory(size, entries, len(state.y), growth.sum(), WORLD.size),
     }
 
 

@@ -16,7 +16,7 @@ from bvpframe.linear.assembly import assemble
 from bvpframe.linear.bordered import ShellOperator
 from bvpframe.linear.cost import balanced_cuts
 from bvpframe.linear.layout import Layout
-from bvpframe.linear.preconditioner import GROWTH_LIMIT, CyclicReductionPC
+from bvpframe.linear.preconditioner import CyclicReductionPC
 from bvpframe.runtime.interruption import Stopped, stop_requested
 from bvpframe.runtime.options import default_options, prefixed
 from bvpframe.runtime.petsc import PETSc
@@ -67,7 +67,7 @@ class Newton:
         system = like.system
         self.contour, self.period = like.contour, like.period
         growth = like.modes.frequencies.max(initial=0) * np.abs(like.steps.imag)
-        cuts = balanced_cuts(system.size, system.pattern.nnz, growth, GROWTH_LIMIT, comm.size)
+        cuts = balanced_cuts(system.size, system.pattern.nnz, growth, comm.size)
         self._layout = layout = Layout(comm, cuts, system.size)
         self._vector, self._residual, self._defect = (layout.create_vector() for _ in range(3))
         self._shell = ShellOperator()

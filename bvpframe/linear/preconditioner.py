@@ -7,13 +7,12 @@ import numpy as np
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.linear.bordered import BorderedSystem, ShellOperator, border_products
+from bvpframe.linear.cost import GROWTH_LIMIT
 from bvpframe.linear.ends import Ends
 from bvpframe.linear.layout import PARAMETERS
 from bvpframe.linear.reduction import Reduction
 from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
-
-GROWTH_LIMIT = 26.0
 
 
 class Factorisation:

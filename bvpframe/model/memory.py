@@ -4,7 +4,6 @@ from mpi4py import MPI
 
 from bvpframe.errors import InputError
 from bvpframe.linear.cost import memory
-from bvpframe.linear.preconditioner import GROWTH_LIMIT
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.system import declared_fields
 from bvpframe.runtime.resources import physical_memory, ranks_on_node
@@ -21,7 +20,7 @@ def require_memory(model: Model, comm: MPI.Comm, slices: float = 0, growth: floa
     """`growth` is that of round-off along BC, which sets the number of leaves. A `static` problem has no dense part."""
     size, fields = slice_size(model), len(declared_fields(model))
     entries = size * (model.parameters.get("lattice_order", 2) * fields + 1)
-    needed = STATIC_BYTES * entries if static else memory(size, entries, slices, 1 + growth / GROWTH_LIMIT, comm.size)
+    needed = STATIC_BYTES * entries if static else memory(size, entries, slices, growth, comm.size)
     available = comm.allreduce(physical_memory() / len(ranks_on_node(comm)), MPI.MIN)
     if needed > available:
         knobs = "sites, box or time_resolution" if isinstance(model, LatticeModel) else "time_resolution"

@@ -32,6 +32,6 @@ def test_symmetric_factors_invert_a_matrix_that_needs_pivoting():
 
 def test_ranks_with_euclidean_slices_get_fewer_of_them():
     growth = np.r_[np.zeros(400), np.full(300, 0.5)]
-    counts = np.diff(balanced_cuts(896, 9000, growth, 26, ranks=3))
+    counts = np.diff(balanced_cuts(896, 9000, growth, ranks=3))
     assert counts.sum() == 700
     assert counts[0] > 2 * counts[-1]
