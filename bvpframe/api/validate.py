@@ -72,8 +72,7 @@ class _Validator:
         self._solve: Callable[..., Solution] = partial(solve, model, comm=comm)
         self._sphaleron = sphaleron(model, comm=comm)
         fields = sorted(model.fields(), key=lambda field: not field.free)
-        self._is_lattice = isinstance(model, LatticeModel)
-        self._coordinates = 0 if self._is_lattice else len(fields)
+        self._coordinates = 0 if isinstance(model, LatticeModel) else len(fields)
         self._scatters = self._coordinates == 2 and fields[0].free
         if self._coordinates == 1 or self._scatters:
             self._surface = Surface(model)
@@ -84,7 +83,8 @@ class _Validator:
         if self._coordinates == 1:
             yield from ({"energy": share * height, "theta": 0.0} for share in (0.2, 0.5, 0.9))
             return
-        energy = (0.85 if self._scatters else 0.5 + 0.25 * self._is_lattice) * height
+        of_height, of_particles = self._model._kind.validation_point
+        energy = (0.85 if self._scatters else of_height) * height
         instanton = self._solve(energy=energy, theta=0)
         if self._scatters and self._scatterer(energy).is_supported:
             # An even potential's instanton has no particles, so a share of its action stands in.
@@ -94,7 +94,7 @@ class _Validator:
             return
         yield {"energy": energy, "theta": 0.0}
         if instanton.particles:
-            yield {"energy": energy, "particles": (0.9 if self._is_lattice else 1.0) * instanton.particles}
+            yield {"energy": energy, "particles": of_particles * instanton.particles}
 
     def compare(self, targets: Targets) -> list[Comparison]:
         if self._coordinates == 1:
@@ -137,7 +137,7 @@ class _Validator:
         slope, scale = ("period", self._units.energy_scale) if along == "energy" else ("theta", 1)
         integral = simpson([getattr(point, slope) for point in (low, middle, high)], x=places)
         integral /= scale * self._units.exponent_scale
-        tolerance = (0.02 if self._is_lattice else 0.002) * abs(integral) + (low.F_error or 0) + (high.F_error or 0)
+        tolerance = self._model._kind.legendre_tolerance * abs(integral) + (low.F_error or 0) + (high.F_error or 0)
         where = ", ".join(f"{name} {value:.4g}" for name, value in targets.items())
         return Comparison(
             f"{LEGENDRE} for the {slope}, at {where}", low.F - high.F, float(integral), tolerance + 1e-6 * middle.F

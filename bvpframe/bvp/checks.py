@@ -15,11 +15,10 @@ from bvpframe.results.points import Check
 from bvpframe.statics.saddle import Saddle
 
 OF_RESOLUTION, OF_TABLES = ("resolution", "energy"), ("range", "fit")
-LIMITS = {"outcome": 0.25, "energy": 0.02, "linearity": 0.05, "gauss": 1e-6, "delta": 0.05, "regulator": 1e-3}
+LIMITS = {"outcome": 0.25, "linearity": 0.05, "gauss": 1e-6, "delta": 0.05, "regulator": 1e-3}
 FIT_LIMIT = 0.005
 RESIDUAL_LIMIT = 1e-6
 DEEP_SCALE = 0.2  # of E_sph: on BC alone, the gap between the energies is measured against no less
-MECHANICAL_ENERGY_LIMIT = 1e-3  # time steps are cheap there, and a larger gap already moves T by percents
 # The spacing may cost this share of E_sph T_sph, the natural size of W, or else this share of W itself.
 RESOLUTION_LIMITS = 0.0125, 0.04
 
@@ -55,7 +54,7 @@ def consistency(state: State, measured: Observables, saddle: Saddle, better: Sys
     values["delta"] = abs(state.delta)
     if state.epsilon and system.regulator:
         values["regulator"] = state.epsilon * float(abs(system.regulator.value(state.y[-1]))) / energy
-    limits = LIMITS if system.grid.is_lattice else LIMITS | {"energy": MECHANICAL_ENERGY_LIMIT}
+    limits = LIMITS | {"energy": system.kind.energy_limit}
     checks = {name: Check(float(value), limits[name]) for name, value in values.items()}
     checks = of_tables(system, state.y[contour.ramp :]) | checks
     if better is None:

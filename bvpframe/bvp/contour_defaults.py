@@ -17,12 +17,9 @@ from bvpframe.results.contour import Contour
 from bvpframe.statics.modes import Modes
 from bvpframe.statics.saddle import Saddle
 
-LATTICE_STEP = 1.0  # over the highest frequency; time stepping is stable below 2
-MECHANICAL_STEP = 0.03  # over the fastest rate, of an oscillator or of the sphaleron's decay
-RAMP_STEP = 0.2  # the same, on the ramp
-LATTICE_LEG, MECHANICAL_LEG = 10.0, 40.0  # over the sphaleron's decay rate
-COLLISION_LEG, BOUND_LEG = 10.0, 2.0  # the same, for the part of AB after a ramp
-STEEP_WIDTH = 1.5  # the same, for the stretch on each side of B over which graded time steps are denser
+STEEP_WIDTH = (
+    1.5  # over the sphaleron's decay rate: the stretch on each side of B over which graded time steps are denser
+)
 FIRST_RAMP = 20.0  # over the lowest frequency
 SHORT_PERIOD, LONG_PERIOD = 0.2, 3.0  # times the sphaleron's
 
@@ -35,23 +32,17 @@ class ContourDefaults:
     ) -> None:
         self._system, self._saddle, self._rate, self._comm = saddle.system, saddle, rate, comm
         self._model, self._frequencies = saddle.system.model, modes.frequencies
-        self._fastest, self._is_lattice = modes.frequencies.max(initial=0), saddle.system.grid.is_lattice
+        self._fastest, grid, kind = modes.frequencies.max(initial=0), saddle.system.grid, saddle.system.kind
         timing, unit = call(self._model.timing), saddle.system.scale.time
         for name, value in vars(timing).items():
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{location(self._model.timing)} gives {name} = {value}. It must be positive.")
-        self._incoming, outgoing, step = (
-            (value or 0) / unit for value in (timing.incoming, timing.outgoing, timing.step)
-        )
+        incoming, outgoing, step = ((value or 0) / unit for value in (timing.incoming, timing.outgoing, timing.step))
         self._euclidean_steps = timing.euclidean_steps
-        order = saddle.system.grid.order
-        usual = (
-            LATTICE_STEP / self._fastest * (2 / order) ** 0.5
-            if self._is_lattice
-            else MECHANICAL_STEP / max(self._fastest, rate)
-        )
+        self._incoming = incoming or 0.75 * grid.radii.max(initial=0) / unit or kind.leg / rate
+        usual = kind.step / max(self._fastest, rate) * (2 / grid.order) ** 0.5
         # A higher order has fewer sites but not fewer time steps, which a lattice on the way can do without.
-        haste = max(1, LATTICE_STEP / self._fastest / (step or usual)) if hurried and order > 2 else 1
+        haste = max(1, kind.step / self._fastest / (step or usual)) if hurried and grid.order > 2 else 1
         self._resolution = self._model.time_resolution / haste
         self.step = float((step or usual) / self._resolution)
         if self._fastest * self.step >= 0.95 * STABILITY_LIMIT:
@@ -61,9 +52,9 @@ class ContourDefaults:
                 f"{self._model.time_resolution * self._fastest * self.step:.2g}."
             )
         crossing = 3 * spread / math.sqrt(saddle.energy)
-        self.outgoing = outgoing or (LATTICE_LEG if self._is_lattice else MECHANICAL_LEG) / rate + crossing
-        # Only the side of the barrier matters, so a small model can take longer steps.
-        self.outcome_step = self.step if self._is_lattice else min(3 * self.step, 1 / max(self._fastest, 1e-9))
+        self.outgoing = outgoing or kind.leg / rate + crossing
+        self.outcome_step = max(self.step, min(kind.outcome_steps * self.step, 1 / max(self._fastest, 1e-9)))
+        self._ramp_step = min(kind.ramp_step / kind.step * self.step, 0.5 / max(self._fastest, 1e-9))
 
     @cached_property
     def first_ramp(self) -> float:
@@ -75,17 +66,15 @@ class ContourDefaults:
         system, size = self._system, self._saddle.energy**0.5
         if system.gauge.count or not len(self._frequencies):
             return 0.0
-        wave = 0.3 * size / self._frequencies[0] * np.cos(np.arange(system.size)) / math.sqrt(system.size)
-        if self._is_lattice:
-            wave = np.full(system.size, np.abs(self._saddle.y - system.vacuum).max() / 10)
-        wave[system.free] = 0
-        linear = system.harmonic.gradient(system.vacuum + wave)
-        excess = np.abs(system.potential_gradient(system.vacuum + wave) - linear)
-        if self._is_lattice:
+        if system.grid.is_lattice:
+            _, excess = self._forces(np.full(system.size, np.abs(self._saddle.y - system.vacuum).max() / 10))
             inner, outer = (part.mean() for part in np.array_split(excess, 6)[1::3])
             needed = outer > 0.8 * inner
         else:
-            needed = excess.max() > 1e-9 * np.abs(linear).max()
+            wave = 0.3 * size / self._frequencies[0] * np.cos(np.arange(system.size)) / math.sqrt(system.size)
+            wave[system.free] = 0
+            linear, excess = self._forces(wave)
+            needed = excess.max() > 1e-9 * linear.max()
         return self._comm.bcast(FIRST_RAMP / self._frequencies[0] if needed else 0.0)
 
     def contour(
@@ -99,7 +88,7 @@ class ContourDefaults:
         """The model's contour for this period, with at least `incoming` of AB after the ramp."""
         ramp, grading = self.first_ramp if ramp is None else ramp, self._model.time_grading
         count = self.euclidean_count(period, sparing)
-        length = max(self._usual_incoming(ramp > 0), incoming)
+        length = max(self._system.kind.leg_after_ramp / self._rate if ramp > 0 else self._incoming, incoming)
         growth = self._fastest * max(math.pi / self._rate, period / 2)
         require_memory(self._model, self._comm, (ramp + length + outgoing) / self.step + grading * count, growth)
         clear = graded_steps(length, self.step, grading, STEEP_WIDTH / self._rate)[::-1]
@@ -108,11 +97,7 @@ class ContourDefaults:
         return Contour(np.append(rising, clear), euclidean, even_steps(outgoing, self.step), ramp=len(rising))
 
     def ramp(self, length: float, last_step: float) -> Array:
-        return ramp_steps(
-            length,
-            0 if self._is_lattice else min(RAMP_STEP / MECHANICAL_STEP * self.step, 0.5 / max(self._fastest, 1e-9)),
-            last_step,
-        )
+        return ramp_steps(length, self._ramp_step, last_step)
 
     def euclidean_count(self, period: float, sparing: bool = False) -> int:
         """A long period gets more steps. With `sparing`, for a solution that stays put, a short one gets fewer."""
@@ -123,12 +108,10 @@ class ContourDefaults:
             return max(4, round(count * abs(periods) / SHORT_PERIOD))
         return max(4, round(count * periods / 1.5) if periods > LONG_PERIOD else count)
 
-    def _usual_incoming(self, ramped: bool) -> float:
-        system = self._system
-        if ramped:
-            return (COLLISION_LEG if len(system.free) or self._is_lattice else BOUND_LEG) / self._rate
-        reach = 0.75 * system.grid.positions[-1] / system.scale.time
-        return self._incoming or (reach if self._is_lattice else MECHANICAL_LEG / self._rate)
+    def _forces(self, wave: Array) -> tuple[Array, Array]:
+        """The sizes of the harmonic force on each variable, and of the rest."""
+        linear = self._system.harmonic.gradient(self._system.vacuum + wave)
+        return np.abs(linear), np.abs(self._system.potential_gradient(self._system.vacuum + wave) - linear)
 
 
 def even_steps(length: float, step: float) -> Array:

@@ -5,7 +5,6 @@ import numpy as np
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
 from bvpframe.bvp.time_rule import evolve, occupations
-from bvpframe.model.base import LatticeModel
 from bvpframe.model.plugin import call
 from bvpframe.model.system import System
 from bvpframe.results.contour import distances
@@ -16,8 +15,8 @@ SNAPSHOTS = 5
 def curves_of(state: State, sphaleron: Array, duration: float, step: float) -> dict[str, Array]:
     """In the model's units. The energy density is followed for `duration` after C."""
     system, curves = state.system, _incoming_waves(state) if state.contour.b else {}
-    if isinstance(system.model, LatticeModel):
-        label, picture = call(system.model.picture, system.values(state.y))
+    if system.grid.is_lattice:
+        label, picture = call(system.grid.lattice.picture, system.values(state.y))
         curves |= {"picture_label": np.array(label), "picture": np.asarray(picture, np.complex64)}
         # Only at order 2 does each link have an energy of its own.
         plain = system if system.grid.order == 2 else System.of(system.model, system.scale, order=2)

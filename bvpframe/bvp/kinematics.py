@@ -27,20 +27,16 @@ def require_kinematics(targets: Targets, problem: Problem, closely: bool = False
         raise InputError("Kinematics forbids that: E = 0 is the vacuum itself. Give --energy 0 alone.")
     if "particles" not in targets or not len(frequencies):
         return
-    particles, energy = targets["particles"], targets.get("energy")
+    particles, energy, closed = targets["particles"], targets.get("energy"), problem.is_well
     if energy is None:
-        if particles == 0 and problem.is_well:
+        if particles == 0 and closed:
             raise InputError("Kinematics forbids that: in a well, N = 0 is the vacuum itself. Give --energy 0 alone.")
         return
-    limits = [energy / frequencies[-1] * problem.is_well, energy / frequencies[0]]
-    if (
-        problem.contours.first_ramp
-        and not problem.system.grid.is_lattice
-        and (closely or not limits[0] < particles < limits[1])
-    ):
-        extremes = {0, len(frequencies) - 1} if problem.is_well else {0}
-        counts = problem.comm.bcast([_quanta(problem, mode, energy) for mode in extremes])
-        limits = [min(counts) * problem.is_well, max(counts)]
+    limits = [energy / frequencies[-1] * closed, energy / frequencies[0]]
+    anharmonic = problem.contours.first_ramp and not problem.system.grid.is_lattice
+    if anharmonic and (closely or not limits[0] < particles < limits[1]):
+        counts = problem.comm.bcast([_quanta(problem, mode, energy) for mode in {0, closed * (len(frequencies) - 1)}])
+        limits = [min(counts) * closed, max(counts)]
     if particles >= limits[1] or particles < limits[0] < math.inf:
         low, high = (limit * scale.of("particles") for limit in limits)
         held = f"between {low:.4g} and {high:.4g}" if high < math.inf else f"at least {low:.4g}"

@@ -17,6 +17,7 @@ from bvpframe.bvp.state import State
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
+from bvpframe.model.kinds import WELL
 from bvpframe.model.memory import require_memory
 from bvpframe.model.plugin import location
 from bvpframe.model.system import System
@@ -58,7 +59,7 @@ class Problem:
         self.modes = replace(modes, frequencies=modes.frequencies * scale.time, vacuum=self.system.vacuum)
         self.sphaleron_energy, self.decay_rate = comm.bcast((self.saddle.energy, self.saddle.rate))
         self.sphaleron_period = 2 * math.pi / self.decay_rate
-        self.is_well = not self.system.grid.is_lattice and not len(self.system.free)  # a mechanical well
+        self.is_well = self.system.kind is WELL
         self.epsilon = first_epsilon(self.system)
 
     @cached_property

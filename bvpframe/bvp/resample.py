@@ -20,7 +20,7 @@ def configuration_of(state: State, measured: Observables) -> Configuration:
     system, scale = state.system, state.system.scale
     return Configuration(
         contour=state.contour.stretched(scale.time),
-        positions=system.grid.positions if system.grid.is_lattice else np.empty(0),
+        positions=system.grid.radii,
         fields=system.unpack(state.y),
         delta=state.delta,
         **scale.quoted({name: getattr(measured, name) for name in ("energy", "particles", "theta")}),

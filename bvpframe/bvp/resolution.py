@@ -10,7 +10,6 @@ from scipy.interpolate import make_interp_spline
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
 from bvpframe.linear.bordered import real_product
-from bvpframe.model.base import LatticeModel
 from bvpframe.model.system import System
 
 GRADINGS = 4  # that are tried, each twice the last
@@ -71,8 +70,7 @@ def spacing_error(state: State, better: System) -> float:
 
 def best_grading(state: State) -> tuple[float, float]:
     """The grading at which as many sites would serve this state best, and the error of W that it would leave."""
-    model = state.system.model
-    assert isinstance(model, LatticeModel)
+    model = state.system.grid.lattice
     best = model.grading, np.inf
     for grading in model.grading * 2.0 ** np.arange(GRADINGS):
         system = System.of(model.replace(grading=grading), state.system.scale)
@@ -89,11 +87,10 @@ def best_grading(state: State) -> tuple[float, float]:
     return best
 
 
-def resolving_lattice(state: State, error: float) -> LatticeModel:
-    """A lattice on which the error of W from the spacing would be at most `error`, and less than it is now."""
-    model = state.system.model
-    assert isinstance(model, LatticeModel)
+def resolving_lattice(state: State, error: float) -> dict[str, float]:
+    """The sites and the grading with which the error of W from the spacing is at most `error`, and less than now."""
+    model = state.system.grid.lattice
     grading, left = best_grading(state)
     power = 1 + state.system.grid.order / 2  # a higher order shows itself in full only once the error is small
     least = 1 if grading > model.grading else 1.5 ** (2 / power)
-    return model.replace(sites=round(model.sites * np.clip((left / error) ** (1 / power), least, 3)), grading=grading)
+    return {"sites": round(model.sites * np.clip((left / error) ** (1 / power), least, 3)), "grading": grading}

@@ -22,7 +22,7 @@ def local_rates(state: State) -> Array:
 def steered(state: State) -> State:
     """A guess on a contour that has moved down the gradient of the integral of the local rate's sixth power.
 
-    The ramp moves as a whole, since its conditions assume that it runs in real time. On a lattice, A stays where it is.
+    The ramp moves as a whole, since its conditions assume that it runs in real time.
     """
     contour, b = state.contour, state.contour.b
     steps, level = state.steps[:b], contour.ramp + LEVEL_STEPS
@@ -30,7 +30,7 @@ def steered(state: State) -> State:
     sizes, peak = np.sum(np.abs(curvature) ** 2, axis=1), float(local_rates(state).max())
     # A holomorphic function changes along Im t by i times its derivative along the contour.
     pull = np.sqrt(sizes) * np.sum(curvature.conj() * _derivative(curvature, times), axis=1).imag
-    rises = _smoothed(pull * np.abs(weights(steps)), np.abs(steps), level, 2 / peak, state.system.grid.is_lattice)
+    rises = _smoothed(pull * np.abs(weights(steps)), np.abs(steps), level, 2 / peak)
     rises *= REACH / peak / np.abs(rises).max()
 
     whole = np.r_[rises, rises[-1] * (1 - distances(contour.euclidean)[1:]), np.zeros(len(contour.outgoing))]
@@ -60,11 +60,11 @@ def _derivative(values: Array, times: Array) -> Array:
     return np.gradient(values, axis=0) / np.gradient(times)[:, None]
 
 
-def _smoothed(pull: Array, lengths: Array, level: int, width: float, held_at_a: bool) -> Array:
+def _smoothed(pull: Array, lengths: Array, level: int, width: float) -> Array:
     """Solve `(1 - width^2 d^2/dt^2) h = pull`, with the first `level` slices as one of weight `width`."""
     springs, masses = width**2 / lengths[level:], weights(lengths[level:])
-    masses[0] += 1e30 if held_at_a else width
+    masses[0] += width
     bands = np.array([np.r_[0, -springs], masses + np.r_[0, springs] + np.r_[springs, 0], np.r_[-springs, 0]])
     level_pull = pull[: level + 1].sum() * min(1, 10 * width / lengths[:level].sum())
     rises = solve_banded((1, 1), bands, np.r_[level_pull, pull[level + 1 :]])
-    return np.r_[np.full(level + 1, 0 if held_at_a else rises[0]), rises[1:]]
+    return np.r_[np.full(level + 1, rises[0]), rises[1:]]

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from bvpframe.bvp.resolution import interpolate
 from bvpframe.decay.sensitivity import change_of_energy
 from bvpframe.errors import InputError
-from bvpframe.model.base import LatticeModel, Model
+from bvpframe.model.base import Model
 from bvpframe.model.sanity import signature
 from bvpframe.model.system import System
 from bvpframe.refinement.sphaleron import LIMIT, as_it_stands, sphaleron_of
@@ -75,8 +75,7 @@ def followed(first: Activation, last: Activation, temperatures: Sequence[float])
 
     Its misses at the two ends give the error of the rest, and show that it is the same sphaleron.
     """
-    low, high = first.model, last.model
-    assert isinstance(low, LatticeModel) and isinstance(high, LatticeModel)
+    low, high = first._system.grid.lattice, last._system.grid.lattice
     if 1 / temperatures[0] >= min(first.safe_period, last.safe_period):
         return None
     box = max(low.box, high.box)

@@ -29,8 +29,7 @@ from bvpframe.search.route import Route
 from bvpframe.search.walker import Walker
 from bvpframe.statics.barriers import surveyed
 
-AIMS = 2e-6, 1e-4  # of E_sph T_sph: without a lattice, and with one
-TOLERABLE = 1e-3  # the same, where the instantons cannot be followed far enough for the aim
+TOLERABLE = 1e-3  # of E_sph T_sph, where the instantons cannot be followed far enough for the aim
 MOST_SLICES = 40_000
 DRAWN = 100  # sites and slices of a bounce that are kept
 STATED = "F is the value that the plugin states for E = 0. It was not computed."
@@ -44,8 +43,8 @@ class Decay:
 
 
 def aim_for(ladder: LatticeLadder) -> float:
-    """The error of F that is enough for a solution on BC alone, which is cheap."""
-    return AIMS[ladder.final.system.grid.is_lattice] * ladder.natural_exponent * ladder.final.scale.of("F")
+    """The error of F that is enough for a solution on BC alone."""
+    return ladder.final.system.kind.instanton_accuracy * ladder.natural_exponent * ladder.final.scale.of("F")
 
 
 def at_no_energy(ladder: LatticeLadder, record: ModelRecord) -> Decay | Failure:

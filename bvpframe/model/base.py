@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, dataclass_transform
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError, unknown
 from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values
+from bvpframe.model.kinds import LATTICE, SCATTERER, WELL, Kind
 
 GRADED_FRACTION = 1 / 8  # of a model's default box: the width w over which a graded lattice reaches its outer spacing
 
@@ -105,6 +106,15 @@ class Model:
         return fields
 
     @property
+    def _kind(self) -> Kind:
+        return SCATTERER if any(field.free for field in self.fields()) else WELL
+
+    @property
+    def _cells(self) -> int:
+        """How many variables each field has, or one more."""
+        return 1
+
+    @property
     def _notes(self) -> list[str]:
         return []
 
@@ -141,6 +151,18 @@ class LatticeModel(Model):
         width = GRADED_FRACTION * self._usual[0]
         inside, whole = (x + (self.grading - 1) * width * math.tanh(x / width) for x in (radius, self.box))
         return self.sites * inside / whole
+
+    @property
+    def _kind(self) -> Kind:
+        return LATTICE
+
+    @property
+    def _cells(self) -> int:
+        return self.sites
+
+    def _in_box(self, box: float) -> Self:
+        """The model in another box, at the same spacing."""
+        return self.replace(box=box, sites=max(4, round(self.links_within(box))))
 
     @property
     def _usual(self) -> tuple[float, int]:

@@ -26,16 +26,6 @@ def order_of(model: Model, fields: Sequence[Field]) -> int:
     return model.parameters["lattice_order"] if has_parities else 2
 
 
-def site_positions(model: LatticeModel) -> Array:
-    if model.grading == 1:
-        return np.linspace(0, model.box, model.sites + 1)
-    tolerance = 1e-15 * model.box
-    inner = [
-        brentq(lambda x, n=n: model.links_within(x) - n, 0, model.box, xtol=tolerance) for n in range(1, model.sites)
-    ]
-    return np.array([0, *inner, model.box])
-
-
 class Grid:
     """A slice lists link 0, site 1, link 1, ..., so that the potential's Hessian is a narrow band.
 
@@ -43,12 +33,13 @@ class Grid:
     """
 
     def __init__(self, model: Model, fields: Sequence[Field], order: int | None = None) -> None:
-        self.model, self.fields = model, fields
+        self.model, self.kind, self.fields = model, model._kind, fields
         self.order = order or order_of(model, fields)
         self.site_fields = [field for field in fields if not field.on_links]
         self.link_fields = [field for field in fields if field.on_links]
         self.is_lattice = isinstance(model, LatticeModel)
-        self.positions = site_positions(self.lattice) if self.is_lattice else np.arange(3.0)
+        self.radii = self._radii() if self.is_lattice else np.empty(0)  # of the sites, as results give them
+        self.positions = self.radii if self.is_lattice else np.arange(3.0)
         self.link_lengths = np.diff(self.positions)
         self.link_middles = self.positions[:-1] + self.link_lengths / 2
         self.sites = self.positions[1:-1]
@@ -80,6 +71,13 @@ class Grid:
     def geometry(self, field: Field) -> tuple[Array, Array]:
         """`r` and `dr` wherever the field is a variable."""
         return (self.link_middles, self.link_lengths) if field.on_links else (self.sites, self.site_widths)
+
+    def _radii(self) -> Array:
+        model, tolerance = self.lattice, 1e-15 * self.lattice.box
+        if model.grading == 1:
+            return np.linspace(0, model.box, model.sites + 1)
+        misses = (lambda x, n=n: model.links_within(x) - n for n in range(1, model.sites))
+        return np.array([0, *(brentq(miss, 0, model.box, xtol=tolerance) for miss in misses), model.box])
 
     def _measure_at_origin(self) -> int | None:
         """The least power of r in the mass of a field that is free to move at r = 0, if any is."""

@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 from bvpframe.errors import InputError
 from bvpframe.linear.cost import memory
-from bvpframe.model.base import LatticeModel, Model
+from bvpframe.model.base import Model
 from bvpframe.model.system import declared_fields
 from bvpframe.runtime.resources import physical_memory, ranks_on_node
 
@@ -13,7 +13,7 @@ STATIC_BYTES = 3000  # for each entry of the Hessian, with those of the larger l
 
 def slice_size(model: Model) -> int:
     """The number of variables in a slice, or a few more."""
-    return len(declared_fields(model)) * (model.sites if isinstance(model, LatticeModel) else 1)
+    return len(declared_fields(model)) * model._cells
 
 
 def require_memory(model: Model, comm: MPI.Comm, slices: float = 0, growth: float = 0, static: bool = False) -> None:
@@ -23,9 +23,9 @@ def require_memory(model: Model, comm: MPI.Comm, slices: float = 0, growth: floa
     needed = STATIC_BYTES * entries if static else memory(size, entries, slices, growth, comm.size)
     available = comm.allreduce(physical_memory() / len(ranks_on_node(comm)), MPI.MIN)
     if needed > available:
-        knobs = "sites, box or time_resolution" if isinstance(model, LatticeModel) else "time_resolution"
         steps = f" and {slices:.3g} time steps" if slices else ""
         raise InputError(
             f"This lattice cannot fit in memory: {size} variables a slice{steps} need about {needed / 1e9:.3g} GB on "
-            f"a rank, which has {available / 1e9:.3g} GB. Lower {knobs}, or run fewer ranks on each machine."
+            f"a rank, which has {available / 1e9:.3g} GB. Lower {model._kind.size_parameters}, or run fewer ranks "
+            "on each machine."
         )

@@ -17,6 +17,7 @@ from bvpframe.model.fits import Fit, Fitted
 from bvpframe.model.gauge import Gauge
 from bvpframe.model.grid import Grid
 from bvpframe.model.kernels import Functional, Term, hessian_pattern
+from bvpframe.model.kinds import Kind
 from bvpframe.model.plugin import Namespace, call, location
 from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Differentiable, Quadratic
@@ -88,6 +89,10 @@ class System:
         origin = Functional(phase, root_mass, pattern) if phase else None
         bump = Functional(regulator, root_mass, pattern, scale.regulator) if regulator else None
         return cls(model, scale, grid, root_mass, vacuum, pattern, energy, origin, Gauge(grid, root_mass), bump)
+
+    @property
+    def kind(self) -> Kind:
+        return self.grid.kind
 
     @property
     def size(self) -> int:

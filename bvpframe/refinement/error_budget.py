@@ -13,9 +13,9 @@ from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import Targets
 from bvpframe.bvp.time_rule import TIME_ORDER
 from bvpframe.errors import InputError
-from bvpframe.model.base import LatticeModel, Model
+from bvpframe.model.base import Model
 from bvpframe.refinement import richardson
-from bvpframe.refinement.lattice_series import LatticeSeries, work
+from bvpframe.refinement.lattice_series import series_from
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.regulator import Effort
 from bvpframe.search.route import Route
@@ -48,7 +48,7 @@ class ErrorBudget:
 
     def __init__(self, route: Route, found: Arrival, targets: Targets, aim: float, known: dict[str, Route]) -> None:
         self._base, self._targets = Sample(route, found, found.values.array), targets
-        self._aim, self._known, self._lattices = aim, known, LatticeSeries(found.converged)
+        self._aim, self._known, self._lattices = aim, known, series_from(found.converged)
         self._series: dict[str, list[Sample]] = {source: [] for source in self._lattices.sources}
         self._open = list(self._series) if found.region != "allowed" else []
         self.notes: list[str] = []
@@ -57,10 +57,8 @@ class ErrorBudget:
     def run(self) -> None:
         while source := self._neediest():
             series = self._series[source]
-            model = self._lattices.member(source, len(series))
-            if model is None or (
-                len(series) > 1 and work(model, self._base.arrival.converged) > AFFORDABLE / self._aim
-            ):
+            model = self._lattices.member(source, len(series), AFFORDABLE / self._aim)
+            if model is None:
                 self._open.remove(source)
             elif model == self._base.model:
                 series.append(self._base)
@@ -78,11 +76,8 @@ class ErrorBudget:
         values = Observables.of(self._base.values + change)
         ends = [series[-1].arrival.converged for series in self._series.values() if series] or [base.converged]
         worst = {
-            name: max(
-                (converged.checks[name] for converged in ends if name in converged.checks),
-                key=lambda c: c.value / c.limit,
-            )
-            for name in dict.fromkeys(name for converged in ends for name in converged.checks)
+            name: max((end.checks[name] for end in ends if name in end.checks), key=lambda c: c.value / c.limit)
+            for name in dict.fromkeys(name for end in ends for name in end.checks)
         }
         guessed = [source for source, series in self._series.items() if len(series) < 2 and base.region != "allowed"]
         notes = [f"The error from the {source} is only estimated, from one lattice." for source in guessed]
@@ -141,7 +136,7 @@ class ErrorBudget:
 
     def _sample(self, source: str, model: Model, neighbour: Sample) -> Sample | None:
         base, route = self._base.arrival, self._known.pop(repr(model), None)
-        shared = len(base.rungs) > 1 and isinstance(model, LatticeModel)
+        shared = len(base.rungs) > 1 and "box" in self._series
         try:
             if not route or not self._is_near(route):
                 route = resumed(neighbour.route, model, neighbour.route.latest.here, is_comparing=True)

@@ -8,10 +8,10 @@ from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.resolution import best_grading
 from bvpframe.bvp.time_rule import TIME_ORDER
-from bvpframe.model.base import LatticeModel, Model
+from bvpframe.linear.cost import work
+from bvpframe.model.base import Model
 from bvpframe.model.memory import slice_size
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.search.ladder import in_box
 from bvpframe.search.records import Converged
 
 BOXES = (1, 1.5, 2, 3, 4, 6, 8)  # times the base's
@@ -19,45 +19,22 @@ SPACING_RATIO, TIME_RATIO = 1.3, 1.5
 LONGEST = len(BOXES)  # of any series
 
 
-class LatticeSeries:
-    """A mechanical model has only its time step, whose error goes by the name of `spacing`."""
+class TimeSeries:
+    """A mechanical model has only its time step to refine, whose error goes by the name of `spacing`."""
+
+    sources: tuple[str, ...] = ("spacing",)
+    box_doubt = 0.0  # the share of the box's effect that may be wrong for being measured on a coarse lattice
 
     def __init__(self, base: Converged) -> None:
-        self._base, self._model, self.order = base, base.problem.model, base.state.system.grid.order
-        self.sources = ("box", "spacing", "time step") if isinstance(self._model, LatticeModel) else ("spacing",)
-        self._box_base, self._retried = self._model, False
-        if isinstance(self._model, LatticeModel):
-            # Larger boxes are compared with each other, so they can take the longest time step that is safe.
-            energy, fastest = base.checks["energy"], base.problem.modes.frequencies[-1] * base.problem.contours.step
-            haste = min(1 / fastest, (0.2 * energy.limit / energy.value) ** (1 / TIME_ORDER))
-            if haste > 1.4 and base.state.contour.b:
-                self._box_base = self._model.replace(time_resolution=self._model.time_resolution / round(haste, 1))
+        self._base, self.order = base, base.state.system.grid.order
 
-    @property
-    def box_doubt(self) -> float:
-        """The share of the box's effect that may be wrong for being measured on a coarse lattice."""
-        resolution = self._base.checks["resolution"]
-        return 0.01 + 0.2 * resolution.value / resolution.limit
-
-    def member(self, source: str, number: int) -> Model | None:
-        model = self._model
-        if number >= LONGEST:
-            return None
-        if not isinstance(model, LatticeModel):
-            return model.replace(time_resolution=model.time_resolution * 2**number) if number < 3 else None
-        if source == "time step":
-            return model.replace(time_resolution=model.time_resolution * TIME_RATIO**number)
-        if source == "spacing":
-            return model.replace(sites=round(model.sites * SPACING_RATIO**number))
-        assert isinstance(self._box_base, LatticeModel)
-        return in_box(self._box_base, BOXES[number] * model.box) if number else self._box_base
+    def member(self, source: str, number: int, affordable: float) -> Model | None:
+        """None ends the series, as does a member after the second whose factorisation is more work than that."""
+        model = self._base.problem.model
+        return model.replace(time_resolution=model.time_resolution * 2**number) if number < 3 else None
 
     def retry(self, source: str, reached: int) -> bool:
-        """Waves travel further in a larger box, and may outgrow the base's spacing. A finer one then gets one try."""
-        if source != "box" or self._retried or reached > 2:
-            return False
-        self._box_base, self._retried = self.member("spacing", 1) or self._model, True
-        return True
+        return False
 
     def first_guess(self, source: str) -> Array:
         """Of an error that no second lattice has measured, from the check that it shows in."""
@@ -74,29 +51,55 @@ class LatticeSeries:
         return replace(Observables.of(share * np.abs(values.array)), exponent=error).array
 
 
+class LatticeSeries(TimeSeries):
+    sources = ("box", "spacing", "time step")
+
+    def __init__(self, base: Converged) -> None:
+        super().__init__(base)
+        self._model = self._box_base = base.state.system.grid.lattice
+        self._retried, resolution = False, base.checks["resolution"]
+        self.box_doubt = 0.01 + 0.2 * resolution.value / resolution.limit
+        # Larger boxes are compared with each other, so they can take the longest time step that is safe.
+        energy, fastest = base.checks["energy"], base.problem.modes.frequencies[-1] * base.problem.contours.step
+        haste = min(1 / fastest, (0.2 * energy.limit / energy.value) ** (1 / TIME_ORDER))
+        if haste > 1.4 and base.state.contour.b:
+            self._box_base = self._model.replace(time_resolution=self._model.time_resolution / round(haste, 1))
+
+    def member(self, source: str, number: int, affordable: float) -> Model | None:
+        known, state = self._model, self._base.state
+        if number >= LONGEST:
+            return None
+        if source == "time step":
+            model = known.replace(time_resolution=known.time_resolution * TIME_RATIO**number)
+        elif source == "spacing":
+            model = known.replace(sites=round(known.sites * SPACING_RATIO**number))
+        else:
+            model = self._box_base._in_box(BOXES[number] * known.box) if number else self._box_base
+        size, finer = slice_size(model), known.spacing / model.spacing
+        slices = len(state.y) + state.contour.b * (model.box / known.box - 1)
+        slices *= model.time_resolution / known.time_resolution * finer**0.5
+        growth = finer * state.modes.frequencies[-1] * abs(state.period) / 2
+        entries = size * state.system.pattern.nnz / state.system.size
+        return model if number < 2 or work(size, entries, slices, growth) <= affordable else None
+
+    def retry(self, source: str, reached: int) -> bool:
+        """Waves travel further in a larger box, and may outgrow the base's spacing. A finer one then gets one try."""
+        if source != "box" or self._retried or reached > 2:
+            return False
+        self._box_base, self._retried = self._model.replace(sites=round(self._model.sites * SPACING_RATIO)), True
+        return True
+
+
+def series_from(base: Converged) -> TimeSeries:
+    return LatticeSeries(base) if base.state.system.grid.is_lattice else TimeSeries(base)
+
+
 def better_base(converged: Converged, region: str) -> Model | None:
     """A graded lattice, if the solution is steep at the origin. An allowed point is confirmed in a larger box."""
-    model = converged.problem.model
-    assert isinstance(model, LatticeModel)
+    model, check = converged.state.system.grid.lattice, converged.checks["resolution"]
     if region == "allowed":
-        return in_box(model, 2 * model.box)
-    check = converged.checks["resolution"]
-    grading = (
-        on_first_rank(converged.problem.comm, lambda: best_grading(converged.state))[0]
-        if check.value > 0.03 * check.limit
-        else 0
-    )
+        return model._in_box(2 * model.box)
+    if check.value <= 0.03 * check.limit:
+        return None
+    grading = on_first_rank(converged.problem.comm, lambda: best_grading(converged.state))[0]
     return model.replace(grading=grading) if grading > model.grading else None
-
-
-def work(model: Model, base: Converged) -> float:
-    """Of one factorisation, in complex multiplications, scaled from the base lattice."""
-    if not isinstance(model, LatticeModel):
-        return 0.0
-    known, state = base.problem.model, base.state
-    assert isinstance(known, LatticeModel)
-    size, finer = slice_size(model), known.spacing / model.spacing
-    incoming = state.contour.b * (model.box / known.box - 1)
-    slices = (len(state.y) + incoming) * model.time_resolution / known.time_resolution * finer**0.5
-    leaves = 1 + finer * base.problem.modes.frequencies[-1] * abs(state.period) / 52
-    return float(size**3 * (7.4 * leaves + 1) + 3 * size**2 * slices * state.system.pattern.nnz / state.system.size)

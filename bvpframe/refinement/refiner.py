@@ -6,7 +6,6 @@ from dataclasses import replace
 from bvpframe.bvp.state import Targets
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel
-from bvpframe.model.grid import order_of
 from bvpframe.model.system import declared_fields
 from bvpframe.refinement.error_budget import ErrorBudget
 from bvpframe.refinement.lattice_series import SPACING_RATIO, better_base
@@ -25,7 +24,7 @@ HALVINGS = 7
 def working_ladder(ladder: LatticeLadder) -> LatticeLadder:
     """Where a refinement begins: at order 6 if the model allows it, and about as good as the user's."""
     model = ladder.model
-    if not isinstance(model, LatticeModel) or order_of(model.replace(lattice_order=6), declared_fields(model)) == 2:
+    if not isinstance(model, LatticeModel) or not all(field.parity for field in declared_fields(model)):
         return ladder
     for share in (model.lattice_order / 6, 1):
         with suppress(InputError):  # on so few sites the sphaleron may be lost, or roll to one side only
@@ -47,11 +46,11 @@ class Refiner:
 
     def refine(self, route: Route, targets: Targets) -> tuple[Route, Arrival | Failure]:
         """The continuum limit of a point, and the route of its base lattice."""
-        ladder, is_lattice = route.ladder, route.ladder.final.system.grid.is_lattice
+        ladder, on_lattice = route.ladder, route.ladder.final.system.grid.is_lattice
         aim = AIM if self._wanted is True else self._wanted / ladder.final.scale.of("F") / ladder.natural_exponent
-        route.effort = Effort(0.4 * aim, HALVINGS) if is_lattice else None
+        route.effort = Effort(0.4 * aim, HALVINGS) if on_lattice else None
         route, found = solve_point(route, targets, refine=True)
-        if is_lattice and not isinstance(found, Failure) and (better := better_base(found.converged, found.region)):
+        if on_lattice and not isinstance(found, Failure) and (better := better_base(found.converged, found.region)):
             other, again = solve_point(resumed(route, better, route.latest.here), targets, refine=True)
             route, found = (route, found) if isinstance(again, Failure) else (other, again)
         if isinstance(found, Failure):
@@ -76,11 +75,10 @@ class Refiner:
         if flat := on_plateau(self._limit(base, found, at_its_onset, aim), targets["energy"]):
             return route, flat
         model = route.ladder.model
-        if not isinstance(model, LatticeModel) or model.sites > 4 * route.ladder.asked.parameters["sites"]:
+        if not route.ladder.final.system.grid.is_lattice or model._cells > 4 * route.ladder.asked._cells:
             return route, walker.failure(Cause.PERIOD_VANISHES, targets)
-        return self.refine(
-            resumed(route, model.replace(sites=round(SPACING_RATIO * model.sites)), route.latest.here), targets
-        )
+        finer = model.replace(sites=round(SPACING_RATIO * model._cells))
+        return self.refine(resumed(route, finer, route.latest.here), targets)
 
     def _limit(self, route: Route, found: Arrival, targets: Targets, aim: float) -> Arrival:
         budget = ErrorBudget(route, found, targets, aim, self._known)

@@ -1,5 +1,6 @@
 """The sphaleron with its errors from the box and from the spacing, each measured by solving on other lattices."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,11 +10,9 @@ from bvpframe.arrays import Array
 from bvpframe.bvp.checks import of_tables
 from bvpframe.bvp.resolution import interpolate
 from bvpframe.errors import InputError
-from bvpframe.model.base import LatticeModel
 from bvpframe.model.memory import slice_size
 from bvpframe.model.system import System
 from bvpframe.results.points import CHECK_MEANINGS, Check, Sphaleron
-from bvpframe.search.ladder import in_box
 from bvpframe.search.records import Cause, Failure
 from bvpframe.statics.barriers import Barriers
 from bvpframe.statics.saddle import Saddle, saddle_near
@@ -28,8 +27,7 @@ INTERPOLATED = 2000  # sites at most
 def as_it_stands(barriers: Barriers) -> Sphaleron | Failure:
     """On its own lattice, with no check of that."""
     saddle, system = barriers.sphaleron, barriers.system
-    energy, curvature = (_units(system) * _values(saddle)).tolist()
-    positions = system.grid.positions if system.grid.is_lattice else np.empty(0)
+    energy, curvature = _values(saddle).tolist()
     tables = of_tables(system, np.array([system.declared_vacuum, saddle.y]))
     for name, check in tables.items():
         if not check.passed:
@@ -38,79 +36,79 @@ def as_it_stands(barriers: Barriers) -> Sphaleron | Failure:
         checks=tables,
         energy=energy,
         negative_mode=curvature,
-        positions=positions,
+        positions=system.grid.radii,
         fields=system.unpack(saddle.y),
         notes=tuple(barriers.notes),
     )
 
 
-def sphaleron_of(barriers: Barriers, refine: bool) -> Sphaleron | Failure:
+def sphaleron_of(
+    barriers: Barriers, refine: bool, keep: Callable[[Sphaleron], object] | None = None
+) -> Sphaleron | Failure:
+    """`keep` gets the best refined one so far, before each further lattice."""
     if isinstance(found := as_it_stands(barriers), Failure):
         return found
-    saddle, model, units = barriers.sphaleron, barriers.system.model, _units(barriers.system)
-    energy, curvature, tables = found.energy, found.negative_mode, found.checks
-    if not isinstance(model, LatticeModel):
-        return (
-            replace(found, refined=True, energy_errors={"round-off": 1e-12 * energy}, negative_mode_error=0.0)
-            if refine
-            else found
-        )
-    series = {name: _series(saddle, name, refine) for name in ("box", "spacing")}
-    if short := next((name for name, values in series.items() if len(values) < 2 + refine), None):
-        return Failure(Cause.UNCHECKED_SPHALERON, model, check=short, facts=(short,))
+    if not barriers.system.grid.is_lattice:
+        exact = replace(found, refined=True, energy_errors={"round-off": 1e-12 * found.energy}, negative_mode_error=0.0)
+        return exact if refine else found
+    series = {name: [barriers.sphaleron] for name in ("box", "spacing")}
+    for name, saddles in series.items():
+        if not all(_doubled(saddles, name) for _ in range(1 + refine)):
+            return Failure(Cause.UNCHECKED_SPHALERON, barriers.system.model, check=name, facts=(name,))
     if not refine:
-        # At worst a tail falls as one over the box, and the spacing's error as its square.
-        left = {
-            name: factor * abs(series[name][1, 0] - series[name][0, 0])
-            for name, factor in (("box", 2), ("spacing", 4 / 3))
-        }
-        checks = {name: Check(float(error * units[0]), LIMIT * energy) for name, error in left.items()}
-        failed = next((name for name, check in checks.items() if not check.passed), None)
-        if failed:
-            return Failure(
-                Cause.POOR_SPHALERON, model, check=failed, facts=(failed, energy, checks[failed].value, LIMIT)
-            )
-        return replace(found, checks=tables | checks)
-    (box, box_error), (spacing, spacing_error) = (units * _limit(values) for values in series.values())
-    spacing_error += 3 * np.abs(box * spacing) / np.abs([energy, curvature])  # the two are not quite additive
-    spacing_error += ROUND_OFF * np.abs([energy, curvature])
-    energy, curvature = (np.array([energy, curvature]) + box + spacing).tolist()
+        return _checked(found, series)
+    for name, saddles in series.items():
+        while _limit(saddles)[1, 0] > AIM * found.energy:
+            if keep:
+                keep(_extrapolated(found, series))
+            if not _doubled(saddles, name):
+                break
+    return _extrapolated(found, series)
+
+
+def _checked(found: Sphaleron, series: dict[str, list[Saddle]]) -> Sphaleron | Failure:
+    # At worst a tail falls as one over the box, and the spacing's error as its square.
+    for name, factor in (("box", 2), ("spacing", 4 / 3)):
+        own, other = series[name]
+        check = Check(float(factor * abs(_values(other)[0] - found.energy)), LIMIT * found.energy)
+        if not check.passed:
+            facts = name, found.energy, check.value, LIMIT
+            return Failure(Cause.POOR_SPHALERON, own.system.model, check=name, facts=facts)
+        found = replace(found, checks=found.checks | {name: check})
+    return found
+
+
+def _extrapolated(found: Sphaleron, series: dict[str, list[Saddle]]) -> Sphaleron:
+    (box, box_error), (spacing, spacing_error) = map(_limit, series.values())
+    own = np.array([found.energy, found.negative_mode])
+    spacing_error += 3 * np.abs(box * spacing / own)  # the two are not quite additive
+    spacing_error += ROUND_OFF * np.abs(own)
+    energy, curvature = (own + box + spacing).tolist()
     errors = {"box": float(box_error[0]), "spacing": float(spacing_error[0])}
     return replace(
         found,
         energy=energy,
         negative_mode=curvature,
-        checks=tables | {name: Check(error, LIMIT * energy) for name, error in errors.items()},
+        checks=found.checks | {name: Check(error, LIMIT * energy) for name, error in errors.items()},
         energy_errors=errors,
         negative_mode_error=float(box_error[1] + spacing_error[1]),
         refined=True,
     )
 
 
-def _units(system: System) -> Array:
-    return np.array([system.scale.of("energy"), system.scale.of("frequency") ** 2])
-
-
 def _values(saddle: Saddle) -> Array:
-    return np.array([saddle.energy, saddle.curvature])
+    """The energy and `w_-^2`, in the model's units."""
+    scale = saddle.system.scale
+    return np.array([scale.of("energy") * saddle.energy, scale.of("frequency") ** 2 * saddle.curvature])
 
 
-def _series(saddle: Saddle, name: str, refine: bool) -> Array:
-    """The energy and `w_-^2` as the box, or the number of sites in it, is doubled."""
-    values, last = [_values(saddle)], saddle
-    while len(values) < 2 + refine or (refine and _limit(np.array(values))[1, 0] > AIM * saddle.energy):
-        model = last.system.model
-        assert isinstance(model, LatticeModel)
-        model = in_box(model, 2 * model.box) if name == "box" else model.replace(sites=2 * model.sites)
-        if (len(values) > 2 and slice_size(model) > LARGEST) or not (found := _on(model, last)):
-            break
-        values.append(_values(last := found))
-    return np.array(values)
-
-
-def _on(model: LatticeModel, known: Saddle) -> Saddle | None:
-    """The same saddle on another lattice: from the plugin's guess, or else from the known one."""
-    system, old = System.of(model), known.system
+def _doubled(series: list[Saddle], name: str) -> bool:
+    """Add the last saddle with twice the box, or twice the sites in it: from the plugin's guess, or from itself."""
+    known, old, model = series[-1], series[-1].system, series[-1].system.grid.lattice
+    model = model._in_box(2 * model.box) if name == "box" else model.replace(sites=2 * model.sites)
+    if len(series) > 2 and slice_size(model) > LARGEST:
+        return False
+    system = System.of(model)
     guesses = [lambda: system.rough_sphaleron]
     if model.sites <= INTERPOLATED:
         guesses.append(
@@ -119,12 +117,14 @@ def _on(model: LatticeModel, known: Saddle) -> Saddle | None:
     for guess in guesses:
         with suppress(InputError):
             if abs((saddle := saddle_near(system, guess())).energy / known.energy - 1) < 0.3:
-                return saddle
-    return None
+                series.append(saddle)
+                return True
+    return False
 
 
-def _limit(values: Array) -> Array:
-    """The change from the first row to the limit, and its error. Changes are taken to fall in geometric progression."""
+def _limit(series: list[Saddle]) -> Array:
+    """The change from the first one to the limit, and its error. Changes are taken to fall in geometric progression."""
+    values = np.array([_values(saddle) for saddle in series])
     changes = np.diff(values, axis=0)
     ratios = np.nan_to_num(changes[1:] / changes[:-1]).clip(0, 0.6)
     limits = np.vstack([values[1], values[2:] + changes[1:] * ratios / (1 - ratios)])

@@ -14,8 +14,6 @@ from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.walker import Walker
 
 LAST_SEED = 1e-8  # not 0, since a symmetry may leave a family of solutions, of which it picks one
-# For a lattice and for a mechanical model: the error that is enough, over E_sph T_sph, and the most growth of the ramp.
-LATTICE_EFFORT, MECHANICAL_EFFORT = (1e-4, 16), (2e-5, 64)
 RAMP_LIMIT = 4e-3  # of E_sph T_sph
 
 
@@ -41,14 +39,14 @@ def slow_ramp(walker: Walker) -> dict[str, Observables] | Failure:
     if not walker.here.state.contour.ramp:
         return {}
     contours, natural = walker.here.problem.contours, walker.ladder.natural_exponent
-    aim, longest = LATTICE_EFFORT if walker.here.state.system.grid.is_lattice else MECHANICAL_EFFORT
+    kind = walker.here.state.system.kind
     if failure := walker.converge():
         return failure
     values, errors = [walker.here.measured.array], None
-    while walker.here.state.contour.ramp_length < 0.9 * longest * contours.first_ramp and _doubled(walker):
+    while walker.here.state.contour.ramp_length < 0.9 * kind.longest_ramp * contours.first_ramp and _doubled(walker):
         values.append(walker.here.measured.array)
         errors = _errors(np.abs(np.diff(values, axis=0)))
-        if _size(errors, walker.here.measured) < aim * natural:
+        if _size(errors, walker.here.measured) < kind.ramp_accuracy * natural:
             break
     if errors is None or _size(errors, walker.here.measured) > RAMP_LIMIT * natural:
         return walker.failure(Cause.NOT_ADIABATIC)

@@ -33,8 +33,7 @@ class Homotopy:
     ) -> None:
         self._problem, self._like, self._goal_at = problem, history[-1][1], goal_at
         self._problem_at = problem_at
-        # Where a lattice stalls in real time it is for want of resolution, and a search for a fold would cost minutes.
-        folds = folds and not (problem.system.grid.is_lattice and self._like.contour.b)
+        folds = folds and (problem.system.kind.passes_folds or not self._like.contour.b)
         self._run = Continuation(self._correct, [Node(s, state.vector) for s, state in history], step, folds)
 
     def __iter__(self) -> Iterator[tuple[State, Goal]]:

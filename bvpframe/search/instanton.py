@@ -19,7 +19,6 @@ from bvpframe.search.records import Converged
 FIRST_DEPTHS = (0.1, 0.03, 0.01)
 # Below this share of E_sph, the energy is taken on the turning point: the other one is lost in the time step's error.
 DEEP = 0.05
-SEEDS = 0.01, 0.1  # in a well, its effect on N must stand out from that of a short ramp
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +30,7 @@ def descent(problem: Problem, energy: float) -> Iterator[Converged]:
 
     def goal_at(s: float) -> Goal:
         share = math.exp(-((s * depth) ** 2))
-        seed = SEEDS[problem.is_well] * min(math.sqrt(share), 3 * abs(s) * depth) if problem.system.seed else 0
+        seed = problem.system.kind.seed * min(math.sqrt(share), 3 * abs(s) * depth) if problem.system.seed else 0
         return Goal({name: energy if s == 1 else height * share, "theta": 0.0}, seed=seed)
 
     logger.info("following periodic instantons down from the sphaleron")
@@ -70,7 +69,7 @@ def _first_guesses(problem: Problem, deepest: float) -> Iterator[tuple[State, fl
     saddle, swing = problem.saddle, problem.swing
     for depth in dict.fromkeys(min(depth, deepest) for depth in FIRST_DEPTHS):
         shapes = [(-depth * swing, depth * swing, problem.sphaleron_period)]
-        ends = saddle.turning_points(1 - math.exp(-(depth**2))) if not problem.system.grid.is_lattice else [math.nan]
+        ends = saddle.turning_points(1 - math.exp(-(depth**2)))
         if (stretch := np.ptp(ends) / np.linalg.norm(2 * depth * swing)) > 0 and abs(stretch - 1) > 0.05:
             back, forth = sorted(np.outer(ends, saddle.negative_mode), key=lambda end: end @ swing)
             shapes.insert(0, (back, forth, 0.9 * stretch * problem.sphaleron_period))

@@ -67,16 +67,11 @@ class LatticeLadder:
         return self._problems[number]
 
 
-def in_box(model: LatticeModel, box: float) -> LatticeModel:
-    """The model in another box, at the same spacing."""
-    return model.replace(box=box, sites=max(4, round(model.links_within(box))))
-
-
 def _stepping_stones(model: Model) -> list[Model]:
     if not isinstance(model, LatticeModel):
         return []
     usual_box, usual_sites = model._usual
-    boxed = in_box(model, usual_box) if model.box > usual_box else model
+    boxed = model._in_box(usual_box) if model.box > usual_box else model
     if stated_fields(boxed) != stated_fields(model):  # the sphaleron moves with the box, as in its middle
         boxed = model
     outer_spacing = boxed.spacing * boxed.grading

@@ -77,7 +77,7 @@ def _to_period(walker: Walker, problem: Problem, period: float) -> Failure | Non
         (higher, before), (lower, now) = known[-2:]
         if min(before, now) <= period <= max(before, now):
             found = converged, higher * (lower / higher) ** ((period - before) / (now - before))
-            if now > before or problem.system.grid.is_lattice:
+            if now > before or not problem.system.kind.passes_folds:
                 break
         if now > 2 * max(period, problem.sphaleron_period):
             break

@@ -12,7 +12,6 @@ from bvpframe.bvp.resolution import resolving_lattice
 from bvpframe.bvp.state import Targets
 from bvpframe.bvp.steering import steered
 from bvpframe.bvp.targets import values_of
-from bvpframe.model.base import LatticeModel
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.change_lattice import change_lattice
 from bvpframe.search.ladder import LatticeLadder
@@ -75,15 +74,10 @@ def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
     return False
 
 
-def finer_lattice_for(converged: Converged, ladder: LatticeLadder, room: float = 3) -> LatticeModel:
-    """One that would resolve this state with this much room to go on."""
-    error, model = (
-        resolution_limit(converged.measured.exponent, ladder.natural_exponent) / room,
-        converged.problem.model,
-    )
-    assert isinstance(model, LatticeModel)
-    # A plugin's class cannot be sent between ranks, but its parameters can.
-    return model.replace(**on_first_rank(ladder.comm, lambda: resolving_lattice(converged.state, error).parameters))
+def finer_lattice_for(converged: Converged, ladder: LatticeLadder, room: float = 3) -> dict[str, float]:
+    """The sites and the grading that would resolve this state, with this much room to go on."""
+    error = resolution_limit(converged.measured.exponent, ladder.natural_exponent) / room
+    return on_first_rank(ladder.comm, lambda: resolving_lattice(converged.state, error))
 
 
 def weaker_regulator(walker: Walker, failure: Failure) -> bool:

@@ -6,7 +6,6 @@ from bvpframe.bvp.checks import OF_RESOLUTION
 from bvpframe.bvp.targets import SYMBOLS, describe, values_of
 from bvpframe.bvp.time_rule import TIME_ORDER
 from bvpframe.errors import NoSolution
-from bvpframe.model.base import LatticeModel
 from bvpframe.model.fits import table_remedy
 from bvpframe.results.points import CHECK_MEANINGS
 from bvpframe.runtime.options import solver_options
@@ -108,7 +107,7 @@ def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
         return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
     if refine or not converged or not failure.check:
         return ""
-    if not isinstance(model, LatticeModel):
+    if not converged.state.system.grid.is_lattice:
         if failure.check != "energy" or ladder.asked.time_resolution == 1:
             return ""
         check = converged.checks["energy"]
@@ -116,8 +115,8 @@ def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
         return f"The time steps are too coarse. Try --set time_resolution={needed}, or --refine."
     if failure.check in OF_RESOLUTION:
         finer = finer_lattice_for(converged, ladder)
-        grading = f" --set grading={finer.grading:g}" if finer.grading > 1 else ""
-        return f"The lattice is too coarse. Try --set sites={finer.sites}{grading}, or --refine, which chooses for you."
+        flags = " ".join(f"--set {name}={value:g}" for name, value in finer.items() if value > 1)
+        return f"The lattice is too coarse. Try {flags}, or --refine, which chooses for you."
     if failure.check in ("linearity", "delta"):
         return "The incoming wave is not yet free at A. Try --refine, which enlarges the box."
     return ""

@@ -27,9 +27,6 @@ class Effort(NamedTuple):
     halvings: int  # the most
 
 
-LATTICE_EFFORT, MECHANICAL_EFFORT = Effort(4e-4, 5), Effort(1e-5, 14)
-
-
 def outgoing_length(ladder: LatticeLadder, epsilon: float) -> float:
     """The system lingers on the sphaleron for a time `ln(1 / epsilon) / |w_-|`, and CD must outlast that."""
     first = ladder.first
@@ -46,7 +43,7 @@ def regulate(walker: Walker, epsilon: float) -> Failure | None:
 def remove_regulator(start: Walker, effort: Effort | None = None) -> Arrival | Failure:
     """The values at epsilon = 0, from as many halvings as are needed or as succeed. With none, they are first order."""
     walker, ladder, first = start.branch(), start.ladder, start.here.state.epsilon
-    effort = effort or (LATTICE_EFFORT if walker.here.state.system.grid.is_lattice else MECHANICAL_EFFORT)
+    effort = effort or Effort(ladder.first.system.kind.regulator_accuracy, ladder.first.system.kind.halvings)
     # A start that has been far down already is given the rungs above it, which are cheaper than those below.
     rungs = _rungs_above(start) if effort.halvings and first < ladder.first.epsilon / 3 else {}
     resumed, limit, nudged = bool(rungs), None, None

@@ -120,13 +120,8 @@ class Route:
         singular = (
             failure.cause in (Cause.NEAR_SINGULARITY, Cause.STALLED, Cause.TURNED_BACK) or failure.check == "energy"
         )
-        if (
-            self._steers
-            or not singular
-            or not failure.at
-            or not failure.at.state.theta
-            or self._first.system.grid.is_lattice
-        ):
+        off_instantons = failure.at and failure.at.state.theta
+        if self._steers or not (singular and off_instantons and self._first.system.kind.steers):
             return False
         self._steers = True
         return True
@@ -270,8 +265,5 @@ class Route:
         )
 
     def _exposed(self, contour: Contour) -> Contour:
-        """A result at a given epsilon is that of `V - i epsilon U` at all times; a limit is free to use less.
-
-        Only fields need less. A mechanical model keeps it all, which leaves its origin of time arbitrary.
-        """
-        return replace(contour, regulated_throughout=bool(self.epsilon) or not self._first.system.grid.is_lattice)
+        """A result at a given epsilon is that of `V - i epsilon U` at all times; a limit is free to use less."""
+        return replace(contour, regulated_throughout=bool(self.epsilon) or self._first.system.kind.regulated_throughout)

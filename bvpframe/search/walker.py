@@ -49,11 +49,10 @@ class Walker:
     def stress(self) -> float:
         """The largest local rate on AB, over the fastest of the vacuum and the sphaleron."""
         problem, state = self.here.problem, self.here.state
-        if state.system.grid.is_lattice or not state.contour.b or not state.modes.count:
+        if not state.system.kind.steers or not state.contour.b or not state.modes.count:
             return 0.0
-        return problem.comm.bcast(
-            float(local_rates(state).max()) / max(problem.decay_rate, state.modes.frequencies[-1])
-        )
+        fastest = max(problem.decay_rate, state.modes.frequencies[-1])
+        return problem.comm.bcast(float(local_rates(state).max()) / fastest)
 
     def branch(self) -> "Walker":
         return Walker(self.ladder, self.trail, self.steers)
@@ -65,8 +64,8 @@ class Walker:
         self.trail, measured = [*self.trail[1 - TRAIL :], converged], converged.measured
         if not self.safe or measured.energy < SAFELY_BELOW * self.ladder.first.sphaleron_energy:
             self.safe = converged
-        grid, scale, epsilon = converged.state.system.grid, converged.problem.scale, converged.state.epsilon
-        lattice = f"{grid.lattice.sites} sites: " if grid.is_lattice else ""
+        radii, scale, epsilon = converged.state.system.grid.radii, converged.problem.scale, converged.state.epsilon
+        lattice = f"{len(radii) - 1} sites: " if len(radii) else ""
         place = describe(values_of(measured, tuple(SYMBOLS)) | {"F": measured.exponent}, scale)
         logger.info("%s%s%s", lattice, place, f", epsilon = {epsilon * scale.of('epsilon'):.3g}" if epsilon else "")
         return None

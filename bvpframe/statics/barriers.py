@@ -19,10 +19,6 @@ from bvpframe.statics.paths import saddles_of, sides_of
 from bvpframe.statics.saddle import Saddle, saddle_near
 from bvpframe.statics.vacuum import describe_place, polished, require_nearly_exact, where_it_went
 
-# A plugin's own unit is kept if it is within this factor of the natural one. A field's sphaleron has more leeway, as it
-# spreads its energy over many variables.
-MECHANICAL_LEEWAY, LATTICE_LEEWAY = 4.0, 32.0
-
 
 class Barriers:
     """`system` has its exact vacuum and the plugin's units. `near` replaces the plugin's rough sphaleron."""
@@ -70,16 +66,14 @@ class Barriers:
         return f"one of height {height:.5g} at {describe_place(self.system, saddle.y)}"
 
     def natural_scale(self) -> Scale:
-        system, saddle = self.system, self.sphaleron
-        leeway = LATTICE_LEEWAY if system.grid.is_lattice else MECHANICAL_LEEWAY
+        system, saddle, leeway = self.system, self.sphaleron, self.system.kind.unit_leeway
 
         def unit(size: float) -> float:
             return 1.0 if 1 / leeway <= size <= leeway else size
 
         strength = float(system.regulator.value(saddle.y).real) / saddle.energy if system.regulator else 1
-        return Scale(
-            system.model.units, unit(saddle.energy), unit(1 / saddle.rate), unit(saddle.energy) * unit(strength)
-        )
+        energy = unit(saddle.energy)
+        return Scale(system.model.units, energy, unit(1 / saddle.rate), energy * unit(strength))
 
     def system_around(self, barrier: Saddle, scale: Scale) -> System:
         """In these units, and with the defaults that this barrier gives for whatever the plugin leaves out."""

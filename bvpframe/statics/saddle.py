@@ -60,15 +60,13 @@ class Saddle:
     @cached_property
     def rate(self) -> float:
         """How fast the sphaleron decays: |w_-|, or on a flat top a rate that the top's width gives."""
-        flat = (
-            0
-            if self.system.grid.is_lattice
-            else np.sqrt(2 * SHALLOW * self.energy) / np.ptp(self.turning_points(SHALLOW))
-        )
+        flat = np.sqrt(2 * SHALLOW * self.energy) / np.ptp(self.turning_points(SHALLOW))
         return float(max(np.sqrt(max(-self.curvature, 0)), np.nan_to_num(flat)))
 
     def turning_points(self, depth: float) -> Array:
         """How far along the negative mode, each way, V has fallen by this share of the height; NaN if it never does."""
+        if self.system.grid.is_lattice:  # a field's top is taken to be a parabola
+            return np.full(2, np.nan)
         reach = np.linalg.norm(self.y - self.system.vacuum) * np.geomspace(1e-7, 2, 400)
         ends = []
         for distances in (-reach, reach):
@@ -104,7 +102,7 @@ def saddle_near(system: System, rough: Array) -> Saddle:
             if not fault:
                 return saddle
             finding = f"The stationary point nearest to the rough sphaleron {fault}. It should be the lowest pass."
-    other = "" if system.grid.is_lattice else ", or give a place `beyond` the barrier in their stead"
+    other = system.kind.other_guess
     raise InputError(f"{finding} Improve the `sphaleron` values of {location(system.model.fields)}{other}.")
 
 

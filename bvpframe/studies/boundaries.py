@@ -8,7 +8,7 @@ from bvpframe.bvp.kinematics import lightest_frequency
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.time_rule import evolve, occupations, velocities
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.search.ladder import LatticeLadder, in_box
+from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.recovery import finish
 from bvpframe.search.route import ANCHOR, Route
@@ -76,18 +76,14 @@ def find_classical_boundary(ladder: LatticeLadder, particles: float, accuracy: f
 
 
 def decay_model(model: Model) -> Model:
-    return in_box(model, max(model.box, DECAY_BOX * type(model).box)) if isinstance(model, LatticeModel) else model
+    return model._in_box(max(model.box, DECAY_BOX * type(model).box)) if isinstance(model, LatticeModel) else model
 
 
 def count_decay_particles(problem: Problem) -> float:
     """N_sph: the particles in the waves that the sphaleron decays into, on the vacuum's side."""
     system, modes, step = problem.system, problem.modes, problem.contours.step
     push = -FIRST_PUSH * problem.swing
-    duration = (
-        0.85 * system.grid.positions[-1] / system.scale.time
-        if system.grid.is_lattice
-        else 2 * problem.contours.outgoing
-    )
+    duration = 0.85 * system.grid.radii.max(initial=0) / system.scale.time or 2 * problem.contours.outgoing
     steps = np.full(round(duration / step), step)
     y = evolve(system, problem.saddle.y + push, problem.decay_rate * push, steps)[0]
     if problem.contours.first_ramp and not system.grid.is_lattice:  # the interaction must be switched off to count

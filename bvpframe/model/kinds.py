@@ -1,0 +1,57 @@
+"""The defaults of the three kinds of model: a field on a lattice, a mechanical scatterer and a mechanical well.
+
+They differ because a mechanical model has few variables, which makes its time steps and its solves cheap. An accuracy
+is the error of W that is enough, over E_sph T_sph. A leg is a length of time, times the sphaleron's decay rate.
+"""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    """The values given here are those of a scatterer."""
+
+    unit_leeway: float = 4.0  # a plugin's own unit is kept if it is within this factor of the natural one
+    step: float = 0.03  # times the fastest rate, of an oscillator or of the sphaleron's decay
+    ramp_step: float = 0.2  # the same, early on the ramp; 0 keeps the step of AB
+    outcome_steps: int = 3  # taken as one where only the side of the barrier matters
+    leg: float = 40.0  # CD; and AB, where no box sets its length
+    leg_after_ramp: float = 10.0
+    energy_limit: float = 1e-3  # of the check; a larger gap already moves T by percents
+    ramp_accuracy: float = 2e-5
+    longest_ramp: int = 64  # over the first
+    regulator_accuracy: float = 1e-5
+    halvings: int = 14  # of epsilon, at most
+    regulated_throughout: bool = True  # on the way to epsilon = 0, which leaves the origin of time arbitrary
+    instanton_accuracy: float = 2e-6  # of a solution on BC alone, which is cheap
+    seed: float = 0.01
+    steers: bool = True  # AB away from singularities
+    passes_folds: bool = True  # of solutions that have AB, and of the instantons' period
+    validation_point: tuple[float, float] = (0.5, 1.0)  # of the Legendre relations: E / E_sph, and N / the instanton's
+    legendre_tolerance: float = 0.002
+    size_parameters: str = "time_resolution"  # that a user can lower to save memory
+    other_guess: str = ", or give a place `beyond` the barrier in their stead"  # than better `sphaleron` values
+
+
+SCATTERER = Kind()
+WELL = replace(SCATTERER, leg_after_ramp=2.0, seed=0.1)  # the seed's effect on N must stand out from a short ramp's
+LATTICE = Kind(
+    unit_leeway=32.0,  # a field's sphaleron spreads its energy over many variables
+    step=1.0,
+    ramp_step=0.0,
+    outcome_steps=1,
+    leg=10.0,
+    energy_limit=0.02,
+    ramp_accuracy=1e-4,
+    longest_ramp=16,
+    regulator_accuracy=4e-4,
+    halvings=5,
+    regulated_throughout=False,  # see `Contour.strengths`
+    instanton_accuracy=1e-4,
+    steers=False,
+    passes_folds=False,  # a lattice stalls for want of resolution, and a search for a fold would cost minutes
+    validation_point=(0.75, 0.9),
+    legendre_tolerance=0.02,
+    size_parameters="sites, box or time_resolution",
+    other_guess="",
+)
