@@ -19,28 +19,25 @@ from bvpframe.scalar.field import ScalarField
 if TYPE_CHECKING:
     from bvpframe.analysis.extrapolation import Extrapolation, extrapolate
     from bvpframe.analysis.legendre import Mismatch, legendre
+    from bvpframe.api.boundaries import classical_boundary, direct_boundary
     from bvpframe.api.check import Finding, check
-    from bvpframe.api.files import load, save
+    from bvpframe.api.load import load
     from bvpframe.api.new import new
+    from bvpframe.api.save import save
     from bvpframe.api.scan import scan
     from bvpframe.api.solve import solve
-    from bvpframe.api.sphaleron import classical_boundary, direct_boundary, sphaleron, sphaleron_particles
+    from bvpframe.api.sphaleron import sphaleron, sphaleron_particles
     from bvpframe.api.thermal import thermal
     from bvpframe.api.validate import validate
     from bvpframe.plots.drawing import plot
 
 # Imported on first use, so that a plugin or a reader of files starts neither MPI nor the compiler.
-_LAZY = {
+_HOMES = {  # where a name is not in the file of `api` that is named after it
     "analysis.extrapolation": ("Extrapolation", "extrapolate"),
     "analysis.legendre": ("Mismatch", "legendre"),
-    "api.check": ("Finding", "check"),
-    "api.validate": ("validate",),
-    "api.files": ("load", "save"),
-    "api.thermal": ("thermal",),
-    "api.sphaleron": ("classical_boundary", "direct_boundary", "sphaleron", "sphaleron_particles"),
-    "api.scan": ("scan",),
-    "api.solve": ("solve",),
-    "api.new": ("new",),
+    "api.boundaries": ("classical_boundary", "direct_boundary"),
+    "api.check": ("Finding",),
+    "api.sphaleron": ("sphaleron_particles",),
     "plots.drawing": ("plot",),
 }
 
@@ -54,10 +51,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _LAZY.items():
-        if name in names:
-            return getattr(import_module(f"bvpframe.{module}"), name)
-    raise AttributeError(f"module 'bvpframe' has no attribute '{name}'")
+    if name not in __all__:
+        raise AttributeError(f"module 'bvpframe' has no attribute '{name}'")
+    module = next((module for module, names in _HOMES.items() if name in names), f"api.{name}")
+    return getattr(import_module(f"bvpframe.{module}"), name)
 
 
 def __dir__() -> list[str]:

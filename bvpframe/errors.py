@@ -8,6 +8,8 @@ from typing import Any
 class InputError(ValueError):
     """The request, the model or a file is at fault. The command line exits with status 2."""
 
+    cause = "input"
+
 
 class NoSolution(RuntimeError):
     """No trustworthy solution was found. The command line exits with status 3.

@@ -25,7 +25,7 @@ def main() -> None:
     began, world = time.monotonic(), MPI.COMM_WORLD
     if world.rank == 0:
         logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%X")
-        logging.getLogger("bvpframe.api.scan").setLevel(logging.INFO)
+        logging.getLogger("bvpframe.studies.running_table").setLevel(logging.INFO)
     FOLDER.mkdir(parents=True, exist_ok=True)
     table = bvpframe.scan(MODEL, energy=ENERGIES, particles=PARTICLES, output=TABLE)
     for name, (energy, kinds) in list(SOLUTIONS.items())[world.rank :: world.size]:

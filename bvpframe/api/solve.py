@@ -1,29 +1,33 @@
 """One point."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from bvpframe.api.files import load, save
-from bvpframe.api.varying import vary_rows
-from bvpframe.bvp.resample import configuration_of
+from bvpframe.api.load import load
+from bvpframe.api.save import save
 from bvpframe.bvp.targets import checked_refine, checked_targets, require_number
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
-from bvpframe.results.points import ModelRecord, Solution
+from bvpframe.results.points import Solution
+from bvpframe.runtime.interruption import best_so_far, offer
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.runtime.session import session
 from bvpframe.search.ladder import LatticeLadder
-from bvpframe.search.records import Converged
-from bvpframe.search.route import Route
-from bvpframe.store.files import PathLike, require_replaceable
+from bvpframe.store.files import PathLike
+from bvpframe.store.output import holds_earlier, write
+from bvpframe.studies.following import SolutionFollower
 from bvpframe.studies.point import Question
-from bvpframe.studies.variation import follow_saddle, models_between, problems_between
+from bvpframe.studies.variation import variation
+
+UNFINISHED = "The refinement was stopped, or is still running. This is the best result so far, with its larger error."
 
 
 def solve(
@@ -46,7 +50,8 @@ def solve(
 
     Above E_1(N) the result is extrapolated to no regulator, unless `epsilon` asks for the value at that strength.
     `start` is a solution to continue from, on any lattice. With `refine`, the result is extrapolated to an infinite
-    box and to the continuum; a number in its place is the error of F that is enough.
+    box and to the continuum; a number in its place is the error of F that is enough. The best result so far goes
+    to `output` after each lattice, and is returned on a `KeyboardInterrupt`.
     `options` are PETSc's. The call is collective over `comm`, by default all ranks.
 
     Returns a `Solution`; or with `vary`, the values of one parameter to follow it through, a `Variation`.
@@ -54,64 +59,31 @@ def solve(
     """
     given = {"energy": energy, "particles": particles, "period": period, "theta": theta}
     strength = None if epsilon is None else require_number("epsilon", epsilon, zero_allowed=True)
-    question = Question(
-        checked_targets(require_model(model), given), strength, checked_refine(refine), impatient=vary is None
-    )
+    question = Question(checked_targets(require_model(model), given), strength, checked_refine(refine))
     with session(comm, options, options_prefix) as comm, Workspace(comm) as workspace:
         origin = None if start is None else on_first_rank(comm, lambda: _starting_solution(start, model))
         if vary is not None:
-            return vary_rows(model, vary, _Follower(question, origin, comm).row, output, comm)
+            return variation(model, vary, SolutionFollower(question, origin, comm), output, comm)
         if output is not None:
-            on_first_rank(comm, lambda: require_replaceable(Path(output), "solution"))
-        answer = question.answer(_started(question, LatticeLadder(model, workspace), origin))
+            on_first_rank(comm, lambda: holds_earlier(Path(output), "solution"))
+
+        def keep(best: Solution) -> None:
+            offer(best := replace(best, notes=(*best.notes, UNFINISHED)))
+            if output is not None and comm.rank == 0:
+                with suppress(InputError):  # the last write says what is wrong, and a disk may have room by then
+                    write(Path(output), best)
+
+        try:
+            answer = question.answer(question.route(LatticeLadder(model, workspace), origin), keep=keep)
+        except KeyboardInterrupt:
+            if (answer := best_so_far()) is None:
+                raise
         if isinstance(answer, NoSolution):
             _keep_last_good(answer, output, comm)
             raise answer
         if output is not None:
             on_first_rank(comm, lambda: save(answer, output))
         return answer
-
-
-class _Follower:
-    """Solves for one model after another, each from the last solution."""
-
-    def __init__(self, question: Question, origin: Solution | None, comm: MPI.Comm) -> None:
-        self._question, self._origin, self._comm = question, origin, comm
-        self._last: Converged | None = None
-
-    def row(self, model: Model, name: str) -> tuple[Solution, ModelRecord]:
-        last, question = self._last, self._question
-        before = last and model.replace(**{name: last.problem.model.parameters[name]})
-        model_at = models_between(before, model, name) if last and before and before == last.problem.model else None
-        on_lattice = last and last.state.system.grid.is_lattice
-        near = follow_saddle(last.problem.barriers.sphaleron, model_at) if last and model_at and on_lattice else None
-        with Workspace(self._comm) as workspace:
-            ladder = LatticeLadder(model, workspace, near=near)
-            route = _started(question, ladder, None if last else self._origin)
-            if last:
-                via = problems_between(model_at, ladder.final) if model_at and not question.refine else None
-                route.start_from(configuration_of(last.state, last.measured), via=via)
-            answer = question.answer(route, with_last_good=False)
-            if isinstance(answer, NoSolution) and last:  # the branch that was followed may have ended
-                answer = question.answer(route := question.route(ladder), with_last_good=False)
-        if isinstance(answer, NoSolution):
-            raise answer
-        self._last = route.latest.here if route.latest.trail else None
-        return answer, answer.model
-
-
-def _started(question: Question, ladder: LatticeLadder, origin: Solution | None) -> Route:
-    route = question.route(ladder)
-    if origin and origin.configuration:
-        # Two solutions share each T, one on either side of E_1(N); the start says which is meant.
-        known = (
-            question.targets
-            if "period" in question.targets
-            else {"energy": origin.energy, "particles": origin.particles}
-        )
-        beyond = origin.region != "direct" and ("period" in known or origin.model.parameters == ladder.asked.parameters)
-        route.start_from(origin.configuration, ladder.final.scale.internal(known) if beyond else None)
-    return route
 
 
 def _starting_solution(start: Solution | PathLike, model: Model) -> Solution:

@@ -17,7 +17,6 @@ from bvpframe.linear.bordered import ShellOperator
 from bvpframe.linear.cost import balanced_cuts
 from bvpframe.linear.layout import Layout
 from bvpframe.linear.preconditioner import CyclicReductionPC
-from bvpframe.runtime.interruption import Stopped, stop_requested
 from bvpframe.runtime.options import default_options, prefixed
 from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
@@ -99,9 +98,6 @@ class Newton:
         right_hand_side = self._defect * goal.defect
         with default_options(self._late_defaults, self._prefix):
             self.snes.solve(right_hand_side, self._vector)
-        if stop_requested(self._layout.comm):
-            right_hand_side.destroy()
-            raise Stopped
         # Some types of SNES report success without a test, or test another norm.
         self._form_residual(self.snes, self._vector, self._residual)
         self._residual.axpy(-1, right_hand_side)
@@ -218,11 +214,7 @@ class Newton:
                 return Reason.CONVERGED_SNORM_RELATIVE
         growing = iteration > 1 and correction > self._corrections[-2]
         exploding = not residual < min(EXPLOSION * max(self._initial, 1), 1e50)
-        return (
-            Reason.DIVERGED_DTOL
-            if stop_requested(self._layout.comm) or growing or exploding
-            else Reason.CONVERGED_ITERATING
-        )
+        return Reason.DIVERGED_DTOL if growing or exploding else Reason.CONVERGED_ITERATING
 
 
 def _rough_tolerance(state: State, goal: Goal) -> float:

@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import NO_PARTICLES, Targets
@@ -12,6 +13,7 @@ from bvpframe.model.memory import slice_size
 from bvpframe.model.scale import Scale
 
 SYMBOLS = {"energy": "E", "particles": "N", "period": "T", "theta": "theta"}
+MOST_ROWS = 10_000
 
 
 def require_number(name: str, value: object, zero_allowed: bool = False, signed: bool = False) -> float:
@@ -22,6 +24,18 @@ def require_number(name: str, value: object, zero_allowed: bool = False, signed:
         least = "zero or more" if name == "epsilon" else "positive or zero" if zero_allowed else "positive"
         raise InputError(f"{name} must be {least}, not {number:g}.")
     return number
+
+
+def as_list(given: object) -> list[Any]:
+    """One value, or several."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def checked_rows(name: str, given: object, signed: bool = False) -> list[float]:
+    """The values of a table's rows, without the round-off of a range."""
+    if not 0 < len(values := as_list(given)) <= MOST_ROWS:
+        raise InputError(f"Give between 1 and {MOST_ROWS} values of {name}, not {len(values)}.")
+    return [float(f"{require_number(name, value, signed=signed):.13g}") for value in values]
 
 
 def checked_refine(refine: object) -> bool | float:

@@ -1,9 +1,10 @@
 """What each command does: call the public API, and say what came of it."""
 
+import re
+import signal
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ from bvpframe.cli import reports
 from bvpframe.cli.parser import TARGETS
 from bvpframe.cli.values import model_with, parse_range, parse_variation
 from bvpframe.errors import BAD_INPUT, NO_SOLUTION, InputError
+from bvpframe.results.table import Table
+from bvpframe.runtime.interruption import best_so_far
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.store.export import COLUMNS, csv_table
-from bvpframe.store.files import replace_atomically, require_writable
+from bvpframe.store.export import csv_of
 from bvpframe.text import parse_number
 
 ONLY_LEGENDRE = (
@@ -49,7 +51,7 @@ def models(arguments: Namespace) -> Outcome:
 
 def sphaleron(arguments: Namespace) -> Outcome:
     model = model_with(arguments.model, arguments.set)
-    found = _stored(arguments, partial(bvpframe.sphaleron, model, refine=arguments.refine))
+    found = bvpframe.sphaleron(model, **_shared(arguments))
     if isinstance(found, bvpframe.Sphaleron) and not arguments.csv:
         return Outcome(reports.sphaleron_text(found, model), found.as_dict())
     return _shown(found, arguments.csv)
@@ -57,8 +59,7 @@ def sphaleron(arguments: Namespace) -> Outcome:
 
 def solve(arguments: Namespace) -> Outcome:
     model, targets = model_with(arguments.model, arguments.set), _given(arguments, [*TARGETS, "epsilon"], parse_number)
-    compute = partial(bvpframe.solve, model, **targets, start=arguments.start, refine=arguments.refine)
-    return _shown(_stored(arguments, compute), arguments.csv)
+    return _shown(bvpframe.solve(model, **targets, start=arguments.start, **_shared(arguments)), arguments.csv)
 
 
 def scan(arguments: Namespace) -> Outcome:
@@ -70,21 +71,18 @@ def scan(arguments: Namespace) -> Outcome:
         output=arguments.output,
         keep_fields=arguments.keep_fields,
     )
-    text = reports.scan_text(table, bvpframe.legendre(table))
-    if table.points:
-        return Outcome(text, table.as_dict())
-    forbidden = all(gap.cause == "kinematics" for gap in table.missing)
-    complaint = f"No point of the grid has a solution. {table.missing[-1].reason}"
-    return Outcome(text, table.as_dict(), BAD_INPUT if forbidden else NO_SOLUTION, complaint)
+    return _shown(table, False)
 
 
 def thermal(arguments: Namespace) -> Outcome:
     model, given = model_with(arguments.model, arguments.set), _given(arguments, ["temperature"], parse_range)
-    return _shown(_as_file(arguments.output, partial(bvpframe.thermal, model, **given)), arguments.csv)
+    return _shown(bvpframe.thermal(model, **given, output=arguments.output), arguments.csv)
 
 
 def show(arguments: Namespace) -> Outcome:
-    return replace(_shown(bvpframe.load(arguments.file), arguments.csv), status=0, complaint="")
+    result = bvpframe.load(arguments.file)
+    hidden = reports.unfinished(result) if arguments.csv and isinstance(result, Table) else []
+    return replace(_shown(result, arguments.csv), status=0, complaint=" ".join(hidden))
 
 
 def extrapolate(arguments: Namespace) -> Outcome:
@@ -114,11 +112,11 @@ def check(arguments: Namespace) -> Outcome:
 
 
 def validate(arguments: Namespace) -> Outcome:
-    from bvpframe.api.validate import LEGENDRE
     from bvpframe.plots.drawing import require_picture_path
+    from bvpframe.studies.validation import LEGENDRE
 
     model = model_with(arguments.model, arguments.set)
-    path = Path(arguments.output or f"{model.name}-validation.png")
+    path = Path(arguments.output or re.sub(r"[/\0]", "_", f"{model.name}-validation.png"))
     on_first_rank(MPI.COMM_WORLD, lambda: require_picture_path(path))
     rows = bvpframe.validate(model, **_given(arguments, ["energy", "particles"], parse_number))
     on_first_rank(MPI.COMM_WORLD, lambda: bvpframe.plot(rows, output=path) is None)
@@ -134,45 +132,35 @@ def validate(arguments: Namespace) -> Outcome:
     return Outcome(text, record, NO_SOLUTION if missed else 0, missed and f"Validation missed: {missed}.")
 
 
-def _stored(arguments: Namespace, compute: Callable[..., Any]) -> Any:
-    vary = parse_variation(arguments.vary)
-    return _as_file(arguments.output, partial(compute, vary=vary)) if vary else compute(output=arguments.output)
-
-
-def _as_file(output: str | None, compute: Callable[..., Any]) -> Any:
-    """A table may go to a picture or a CSV file as well as to an HDF5 one."""
-    path = Path(output or "")
-    suffix = path.suffix.lower()
-    if suffix not in (".csv", ".png", ".pdf", ".svg"):
-        return compute(output=output)
-    on_first_rank(MPI.COMM_WORLD, lambda: require_writable(path))
-    table = compute()
-    if table.model and suffix == ".csv":
-        on_first_rank(MPI.COMM_WORLD, lambda: replace_atomically(path, f"{_shown(table, True).text}\n".encode()))
-    elif table.model:
-        on_first_rank(MPI.COMM_WORLD, lambda: bvpframe.plot(table, output=path) is None)
-    return table
+def _shared(arguments: Namespace) -> dict[str, Any]:
+    return {"refine": arguments.refine, "vary": parse_variation(arguments.vary), "output": arguments.output}
 
 
 def _shown(result: Any, as_csv: bool) -> Outcome:
-    record, status, complaint = result.as_dict(), 0, ""
-    if isinstance(result, bvpframe.Scan):
-        text = csv_table(record["points"]) if as_csv else reports.scan_text(result, bvpframe.legendre(result))
-    elif isinstance(result, bvpframe.Variation | bvpframe.Thermal):
-        rows, gaps = record["rows"], [row for row in result if isinstance(row, bvpframe.Missing)]
-        if isinstance(result, bvpframe.Thermal):
-            text = csv_table(rows, reports.RATE_HEADER) if as_csv else reports.thermal_text(result)
-        else:
-            first = [key for key in (next(iter(rows[0])), *COLUMNS) if any(key in row for row in rows)]
-            text = csv_table(rows, list(dict.fromkeys(first))) if as_csv else reports.variation_text(result)
-        complaint = f"{len(gaps)} of {len(rows)} rows have no result. {gaps[0].reason}" if gaps else ""
-        if len(gaps) == len(rows):
-            status = BAD_INPUT if all(gap.cause == "input" for gap in gaps) else NO_SOLUTION
-    elif isinstance(result, bvpframe.Sphaleron):
-        text = csv_table([record], ["energy", "negative_mode"])
-    else:
-        text = csv_table([record]) if as_csv else reports.solution_text(result)
-    return Outcome(text.rstrip("\n"), record, status, complaint)
+    outcome = Outcome((csv_of if as_csv else reports.text_of)(result).rstrip("\n"), result.as_dict())
+    if not isinstance(result, Table):
+        return outcome
+    is_scan = isinstance(result, bvpframe.Scan)
+    rows = [*result.points, *result.missing] if isinstance(result, bvpframe.Scan) else result.rows
+    gaps = [row for row in rows if isinstance(row, bvpframe.Missing)]
+    if not gaps or (is_scan and len(gaps) < len(rows)):  # a grid usually reaches past the solutions
+        return outcome
+    forbidden = all(gap.cause in ("input", "kinematics") for gap in gaps)
+    status = 0 if len(gaps) < len(rows) else BAD_INPUT if forbidden else NO_SOLUTION
+    complaint = f"{len(gaps)} of {len(rows)} rows have no result. {gaps[-is_scan].reason}"
+    return replace(outcome, status=status, complaint=complaint)
+
+
+def stopped(arguments: Namespace, number: int) -> Outcome:
+    """What a command has to show when a signal ends it: its finished rows, or its best solution."""
+    result, cause = best_so_far(outermost=True), f"stopped by {signal.Signals(number).name}."
+    if result is None:
+        return Outcome("", {"error": cause, "cause": "stopped"}, 128 + number, cause)
+    outcome = _shown(result, getattr(arguments, "csv", False))
+    if not isinstance(result, Table):
+        return replace(outcome, complaint=cause)
+    stored = " The finished rows are stored, and the same command resumes the table." if arguments.output else ""
+    return replace(outcome, status=128 + number, complaint=cause + stored)
 
 
 def _given(arguments: Namespace, names: list[str], parse: Callable[[str, str], Any]) -> dict[str, Any]:

@@ -4,56 +4,58 @@ import json
 import os
 import signal
 import sys
+import threading
 import traceback
-from contextlib import redirect_stdout
+from argparse import Namespace
+from contextlib import ExitStack, redirect_stdout
 from io import StringIO
-from types import FrameType
 
 from mpi4py import MPI
+from rich.live import Live
 
-from bvpframe.cli.commands import ON_ONE_RANK, ON_PETSC, Outcome
+from bvpframe.cli.commands import ON_ONE_RANK, ON_PETSC, Outcome, stopped
 from bvpframe.cli.parser import build_parser
 from bvpframe.cli.petsc_options import finish_petsc, split_arguments, start_petsc
 from bvpframe.cli.progress import progress
 from bvpframe.errors import BAD_INPUT, BUG, NO_SOLUTION, InputError, NoSolution
-from bvpframe.runtime.interruption import request_stop
 from bvpframe.runtime.ranks import together
 from bvpframe.runtime.resources import keep_freed_memory
 
 WORLD = MPI.COMM_WORLD
+IS_FIRST = WORLD.rank == 0
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
+GRACE = 10  # seconds after a signal, within which a rank ends in any case
+_last_word = threading.Lock()  # whichever thread takes it prints the outcome, and ends the process
 
 
 def run() -> None:
-    is_first, wants_json, on_petsc = WORLD.rank == 0, "--json" in sys.argv, False
+    on_petsc = False
     try:
-        with together(WORLD):
+        with together(WORLD), ExitStack() as stack:
             ours, theirs = split_arguments(sys.argv[1:])
-            with redirect_stdout(sys.stdout if is_first else StringIO()):
+            with redirect_stdout(sys.stdout if IS_FIRST else StringIO()):
                 arguments = build_parser().parse_args(ours)
             unread = [word[1:] for word in theirs if word.startswith("-")]
+            if arguments.json or getattr(arguments, "csv", False):  # a plugin may print too
+                stack.enter_context(redirect_stdout(sys.stderr))
             if arguments.command in ON_PETSC:
                 keep_freed_memory()
                 start_petsc(theirs)
                 on_petsc = True
-                for number in (signal.SIGINT, signal.SIGTERM):
-                    signal.signal(number, _stop)
-                with progress(is_first and not getattr(arguments, "quiet", False), bool(theirs)):
-                    outcome = ON_PETSC[arguments.command](arguments)
+                live = stack.enter_context(progress(IS_FIRST and not getattr(arguments, "quiet", False), bool(theirs)))
+                _heed_signals(arguments, live)
+                outcome = ON_PETSC[arguments.command](arguments)
             else:
-                outcome = ON_ONE_RANK[arguments.command](arguments) if is_first else Outcome("", {})
+                outcome = ON_ONE_RANK[arguments.command](arguments) if IS_FIRST else Outcome("", {})
     except Exception as error:
         outcome, unread = _refusal(error), []
     status = WORLD.bcast(outcome.status)
+    _last_word.acquire()
     if on_petsc:
         unread = finish_petsc(warn=status == 0)
-    if is_first:
-        for name in unread:
-            print(
-                f"bvpframe: warning: nothing read the option -{name}. Check its spelling and prefix.", file=sys.stderr
-            )
-        if outcome.complaint:
-            print(f"bvpframe: {outcome.complaint}", file=sys.stderr)
-        _print(*filter(None, [outcome.text, wants_json and json.dumps(outcome.record, default=str)]))
+    if IS_FIRST:
+        warnings = (f"warning: nothing read the option -{name}. Check its spelling and prefix." for name in unread)
+        _print(outcome, *warnings)
     WORLD.Barrier()  # mpiexec ends all ranks once one has failed, so none may leave before the report is out
     sys.exit(status)
 
@@ -75,20 +77,36 @@ def _refusal(error: Exception) -> Outcome:
     return Outcome("", {"error": message, "cause": "input"}, BAD_INPUT, message)
 
 
-def _stop(number: int, frame: FrameType | None) -> None:
-    """Files are replaced atomically, so leaving at once loses nothing; an exception could leave other ranks waiting."""
-    if request_stop():  # a refinement then returns what it has
-        return
-    if WORLD.rank == 0:
-        cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
-        resume = " Finished points are stored, and the same command resumes the scan." if "scan" in sys.argv else ""
-        os.write(2, f"{cursor}bvpframe: stopped by {signal.Signals(number).name}.{resume}\n".encode())
-    os._exit(128 + number)
+def _heed_signals(arguments: Namespace, live: Live) -> None:
+    """A launcher leaves only a second or two, and a handler would wait for the solver, so a thread listens.
+
+    Files are replaced atomically, so it loses nothing by leaving at once. The other ranks work on meanwhile.
+    """
+
+    def listen() -> None:
+        while (number := os.read(heard, 1)[0]) not in SIGNALS:
+            pass
+        signal.alarm(GRACE)
+        if IS_FIRST and _last_word.acquire():
+            live.stop()
+            _print(outcome := stopped(arguments, number))
+            os._exit(outcome.status)
+
+    heard, told = os.pipe()
+    os.set_blocking(told, False)
+    signal.set_wakeup_fd(told)
+    for number in SIGNALS:
+        signal.signal(number, lambda *_: None)
+    threading.Thread(target=listen, daemon=True).start()
 
 
-def _print(*blocks: object) -> None:
+def _print(outcome: Outcome, *warnings: str) -> None:
+    for line in filter(None, (*warnings, outcome.complaint)):
+        print(f"bvpframe: {line}", file=sys.stderr, flush=True)
+    # JSON has no NaN and no infinity.
+    record = json.loads(json.dumps(outcome.record, default=str), parse_constant=lambda _: None)
     try:
-        for block in blocks:
-            print(block, flush=True)
+        if text := json.dumps(record) if "--json" in sys.argv else outcome.text:
+            print(text, file=sys.__stdout__, flush=True)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -24,7 +24,7 @@ SWITCHES = {
     "--refine": "extrapolate to an infinite box and to the continuum, with an error for each",
     "--keep-fields": "also store every point's whole solution, in the folder FILE.fields",
     "--csv": "print the table as comma-separated values",
-    "--json": "end standard output with one line of JSON",
+    "--json": "print one line of JSON in place of the text",
     "--quiet": "show no progress",
 }
 SOLVER_HELP = """Options of our preconditioner, block cyclic reduction:
@@ -69,7 +69,7 @@ def build_parser() -> Parser:
     add("solve scan", "--epsilon", metavar="EPS", help="give the uncorrected result at this strength of the regulator")
     add("solve", "--start", metavar="FILE.h5", help="continue from a stored solution, on any lattice")
     add("solve sphaleron", "--vary", metavar="KEY=FROM:TO:STEP", help="follow the result through a model parameter")
-    add("solve", "--output", metavar="FILE.h5", help="store the solution, or with --vary the table")
+    add("solve", "--output", metavar="FILE.h5", help="store the solution, or with --vary the table; also .csv, .png")
     add("sphaleron", "--output", metavar="FILE.h5", help="with --vary, store the table")
     add("scan", "--output", metavar="FILE.h5", required=True, help="the table, which grows as points finish")
     add("thermal", "--temperature", metavar="FROM:TO:STEP", required=True, help="one over the period; or one value")

@@ -31,7 +31,7 @@ class Display(logging.Handler):
             left = (
                 f", about {_clock(elapsed * (total - done) / (done - self._first))} left" if done > self._first else ""
             )
-            self._count, message = f"{done}/{total} points{left}  ", ""
+            self._count, message = f"{done}/{total} rows{left}  ", ""
         line = f"[{_clock(elapsed)}] {self._count}{message}"
         if self._live.is_started:
             self._spinner.update(text=Text(line, no_wrap=True, overflow="ellipsis"))
@@ -49,7 +49,7 @@ class Display(logging.Handler):
 
 
 @contextmanager
-def progress(wanted: bool, petsc_prints: bool) -> Iterator[None]:
+def progress(wanted: bool, petsc_prints: bool) -> Iterator[Live]:
     """PETSc's own output would tear a live line."""
     live = Live(console=Console(stderr=True), transient=True, redirect_stdout=False)
     logger, display = logging.getLogger("bvpframe"), Display(live)
@@ -59,7 +59,7 @@ def progress(wanted: bool, petsc_prints: bool) -> Iterator[None]:
         if live.console.is_terminal and not petsc_prints:
             live.start()
     try:
-        yield
+        yield live
     finally:
         logger.removeHandler(display)
         live.stop()

@@ -3,17 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import Any
 
+import bvpframe
 from bvpframe.model.base import Model
 from bvpframe.results.points import CHECK_MEANINGS, Check, ModelRecord, Point, Solution, Sphaleron
-from bvpframe.results.table import Missing, Rate, Scan, Thermal, Variation
-
-if TYPE_CHECKING:
-    from bvpframe import Extrapolation, Mismatch
+from bvpframe.results.table import Missing, Rate, Scan, Table, Thermal, Variation
+from bvpframe.store.export import RATE_COLUMNS
 
 POINT_HEADER = ("E", "N", "F", "F_error", "T", "theta", "region")
-RATE_HEADER = ("temperature", "action", "action_error", "slope", "energy", "regime")
 REGIONS = {
     "direct": "tunnels directly",
     "sphaleron": "tunnels onto the sphaleron",
@@ -35,6 +33,20 @@ def heading(name: str, parameters: dict[str, object]) -> str:
 
 def exponent(value: float) -> str:
     return f"{value:.6f}" if value == 0 or 1e-3 < abs(value) < 1e6 else f"{value:.6g}"
+
+
+def text_of(result: Solution | Table) -> str:
+    if isinstance(result, Solution):
+        return solution_text(result)
+    texts: dict[str, Any] = {"scan": scan_text, "variation": variation_text, "thermal": thermal_text}
+    return "\n".join([texts[result._kind](result), *unfinished(result)]).strip("\n")
+
+
+def unfinished(rows: Table) -> list[str]:
+    if rows.complete is None:
+        return ["The table may be unfinished: its file does not say. The command that began it resumes it."]
+    done = f"{len(rows)} of {rows._size} rows are done"
+    return [] if rows.complete else [f"The table is unfinished: {done}. With its output, the same command resumes it."]
 
 
 def sphaleron_text(found: Sphaleron, model: Model) -> str:
@@ -66,13 +78,8 @@ def variation_text(varied: Variation) -> str:
         notes += [f"{varied.parameter} = {value:g}: {note}" for note in row.notes]
         if isinstance(row, Sphaleron):
             header = ("E_sph", "w_-^2")
-            rows.append(
-                (
-                    value,
-                    _with_error(row.energy, row.energy_error),
-                    _with_error(row.negative_mode, row.negative_mode_error),
-                )
-            )
+            pairs = (row.energy, row.energy_error), (row.negative_mode, row.negative_mode_error)
+            rows.append((value, *(_with_error(*pair) for pair in pairs)))
         else:
             header = POINT_HEADER
             rows.append((value, *_point_row(row)))
@@ -98,10 +105,8 @@ def thermal_text(rates: Thermal) -> str:
         listed = ", ".join(f"{gap.targets['temperature']:g}" for gap in same)
         lines.append(f"No result at temperature = {listed} ({cause}): {reason}")
     lines += [*rates.notes, *list(dict.fromkeys(note for row in found for note in row.notes))[:3]]
-    if not rates.complete:
-        lines.append("The table is unfinished. The command that began it resumes it.")
     fixed = {name: value for name, value in model.parameters.items() if name != "temperature"}
-    return "\n\n".join([heading(model.name, fixed), table(RATE_HEADER, rows), "\n".join(lines)])
+    return "\n\n".join([heading(model.name, fixed), table(RATE_COLUMNS, rows), "\n".join(lines)])
 
 
 def solution_text(solution: Solution) -> str:
@@ -130,7 +135,7 @@ def solution_text(solution: Solution) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def scan_text(scan: Scan, mismatches: "list[Mismatch]") -> str:
+def scan_text(scan: Scan) -> str:
     units = scan.model.units
     rows = [_point_row(point) for point in scan.points]
     causes = Counter(gap.cause for gap in scan.missing)
@@ -145,22 +150,20 @@ def scan_text(scan: Scan, mismatches: "list[Mismatch]") -> str:
             lines.append(
                 ", ".join(f"{name}({particles:g}) = {energy:.4g}" for particles, energy in sorted(line.items()))
             )
-    if mismatches:
+    if mismatches := bvpframe.legendre(scan):
         worst = mismatches[0]
         lines.append(
             f"Legendre relations, over {len(mismatches)} triples of neighbours: the worst mismatch in F is "
             f"{worst.absolute:.2g} ({worst.relative:.1%} of its change), along {worst.along} at "
             f"E = {worst.middle.energy:g}, N = {worst.middle.particles:g}."
         )
-    if not scan._request.refine:
+    if not scan._grid.refine:
         lines.append("F is the value on this lattice. --refine extrapolates it to the continuum.")
-    if not scan.complete:
-        lines.append("The scan is unfinished. The command that began it resumes it.")
     lines += dict.fromkeys(note for point in scan.points for note in point.notes)
     return "\n\n".join([heading(scan.model.name, scan.model.parameters), table(POINT_HEADER, rows), "\n".join(lines)])
 
 
-def extrapolation_text(found: "Extrapolation", model: ModelRecord) -> str:
+def extrapolation_text(found: "bvpframe.Extrapolation", model: ModelRecord) -> str:
     units = model.units
     energy = ("E", *([units.laboratory_energy] if units.laboratory_energy else []))
 

@@ -136,4 +136,4 @@ def _surveyed(model: Model) -> tuple[Sphaleron, ModelRecord, list[float]]:
     barriers = surveyed(model, MPI.COMM_SELF)
     if isinstance(sphaleron := sphaleron_of(barriers, refine=True), Failure):
         raise refusal(sphaleron)
-    return sphaleron, model_record(barriers), [sphaleron.energy, *signature(barriers.system)]
+    return sphaleron, model_record(barriers), [sphaleron.energy, *signature(model)]

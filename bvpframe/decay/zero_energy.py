@@ -23,7 +23,7 @@ from bvpframe.search.barriers_in_a_row import in_a_row
 from bvpframe.search.instanton import descent
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import COUNTABLE, LOWEST, lost
-from bvpframe.search.records import Failure
+from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.report import solution_of
 from bvpframe.search.route import Route
 from bvpframe.search.walker import Walker
@@ -33,7 +33,8 @@ TOLERABLE = 1e-3  # of E_sph T_sph, where the instantons cannot be followed far 
 MOST_SLICES = 40_000
 DRAWN = 100  # sites and slices of a bounce that are kept
 STATED = "F is the value that the plugin states for E = 0. It was not computed."
-AT_REST: dict[str, Any] = {"energy": 0.0, "particles": 0.0, "period": None, "theta": None, "epsilon": 0.0}
+AT_REST: Any = {"energy": 0.0, "particles": 0.0, "period": None, "theta": None, "epsilon": 0.0, "region": "direct"}
+Keeper = Callable[[Solution], object]  # takes the best solution so far, on the first rank at least
 
 
 @dataclass(frozen=True)
@@ -47,49 +48,44 @@ def aim_for(ladder: LatticeLadder) -> float:
     return ladder.final.system.kind.instanton_accuracy * ladder.natural_exponent * ladder.final.scale.of("F")
 
 
-def at_no_energy(ladder: LatticeLadder, record: ModelRecord) -> Decay | Failure:
+def at_no_energy(ladder: LatticeLadder, record: ModelRecord, keep: Keeper | None = None) -> Decay | Failure:
     """Always refined, since it is a limit anyway."""
     model = ladder.asked
     if euclidean := model._with_time_as_space():
-        return _bounce(euclidean, record, ladder.comm)
+        return _bounce(euclidean, record, ladder.comm, keep)
     if record.zero_energy_exponent is None or not ladder.final.system.grid.is_lattice:
-        return _limit_of_instantons(working_ladder(ladder.of(model)), record)
+        return _limit_of_instantons(working_ladder(ladder.of(model)), keep)
     stated = record.zero_energy_exponent
     solution = Solution(
-        **AT_REST,
-        F=stated,
-        region="direct",
-        checks={},
-        notes=(STATED,),
-        model=record,
-        configuration=None,
-        diagnostics={},
+        **AT_REST, F=stated, checks={}, notes=(STATED,), model=record, configuration=None, diagnostics={}
     )
     return Decay(solution, lambda other: call(other.zero_energy_exponent) - stated)
 
 
-def _bounce(euclidean: Model, record: ModelRecord, comm: MPI.Comm) -> Decay | Failure:
+def _bounce(euclidean: Model, record: ModelRecord, comm: MPI.Comm, keep: Keeper | None) -> Decay | Failure:
     """The sphaleron in one more dimension."""
-    found = on_first_rank(comm, lambda: sphaleron_of(surveyed(euclidean, MPI.COMM_SELF), refine=True))
+    unit = record.units.energy_scale * record.units.exponent_scale
+
+    def solution(bounce: Sphaleron) -> Solution:
+        label, picture = next(iter((configuration := _on_the_contour(bounce)).fields.items()))
+        return Solution(
+            **AT_REST,
+            F=bounce.energy / unit,
+            F_errors={source: error / unit for source, error in bounce.energy_errors.items()},
+            refined=True,
+            checks=bounce.checks,
+            notes=bounce.notes,
+            model=record,
+            configuration=configuration,
+            diagnostics={"picture": picture, "picture_label": np.array(label)},
+        )
+
+    so_far = (lambda best: keep(solution(best))) if keep else None
+    found = on_first_rank(comm, lambda: sphaleron_of(surveyed(euclidean, MPI.COMM_SELF), True, so_far))
     if isinstance(found, Failure):
         return found
-    unit = record.units.energy_scale * record.units.exponent_scale
-    configuration = _on_the_contour(found)
-    label, picture = next(iter(configuration.fields.items()))
-    solution = Solution(
-        **AT_REST,
-        F=found.energy / unit,
-        F_errors={source: error / unit for source, error in found.energy_errors.items()},
-        region="direct",
-        refined=True,
-        checks=found.checks,
-        notes=found.notes,
-        model=record,
-        configuration=configuration,
-        diagnostics={"picture": picture, "picture_label": np.array(label)},
-    )
     return Decay(
-        solution,
+        solution(found),
         lambda other: change_of_energy(found, System.of(euclidean), other._with_time_as_space() or other) / unit,
     )
 
@@ -104,7 +100,7 @@ def _on_the_contour(bounce: Sphaleron) -> Configuration:
     return Configuration(contour=contour, positions=positions, fields=fields, period=2 * reach, **zeros)
 
 
-def _limit_of_instantons(ladder: LatticeLadder, record: ModelRecord) -> Decay | Failure:
+def _limit_of_instantons(ladder: LatticeLadder, keep: Keeper | None) -> Decay | Failure:
     """`W(0) = W(E) + E T / (1 - p)`, where T goes as `E^-p`. The error is from the drift of p."""
     problem, walker, unit = ladder.first, Walker(ladder), ladder.final.scale.of("F")
     if failure := in_a_row(problem, 0.0):
@@ -124,10 +120,15 @@ def _limit_of_instantons(ladder: LatticeLadder, record: ModelRecord) -> Decay | 
         return lost(walker, problem, 0.0)
     route, deepest = Route(ladder), walker.here
     route.start_from(configuration_of(deepest.state, deepest.measured))
-    _, found = Refiner(aim_for(ladder)).refine(route, deepest.goal.targets)
+
+    def solution(arrival: Arrival) -> Solution:
+        last = solution_of(arrival, ladder.of(ladder.asked).final, {"energy": 0.0})
+        errors = last.F_errors | {"zero energy": float(error * unit)}
+        return replace(last, F=float(last.F + remainder * unit), F_errors=errors)
+
+    _, found = Refiner(aim_for(ladder), keep and (lambda best: keep(solution(best)))).refine(
+        route, deepest.goal.targets
+    )
     if isinstance(found, Failure):
         return found
-    solution = solution_of(found, ladder.of(ladder.asked).final, {"energy": 0.0})
-    errors = solution.F_errors | {"zero energy": float(error * unit)}
-    solution = replace(solution, F=float(solution.F + remainder * unit), F_errors=errors)
-    return Decay(solution, lambda other: change_of_action(found.converged.state, other))
+    return Decay(solution(found), lambda other: change_of_action(found.converged.state, other))

@@ -6,6 +6,7 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
+from bvpframe.model.base import Model
 from bvpframe.model.parity import require_true_parities
 from bvpframe.model.plugin import location
 from bvpframe.model.system import System
@@ -25,9 +26,9 @@ def probes(system: System, noise: float | None = None) -> Array:
     return 0.1 * vacuum + 0.9 * toward + (usual if noise is None else noise * system.root_mass) * pattern
 
 
-def signature(system: System) -> list[float]:
-    """Values of a model's functions, which tell an edited plugin from the original. Stored scans hold them."""
-    declared = System.of(system.model)
+def signature(model: Model) -> list[float]:
+    """Values of a model's functions, which tell an edited plugin from the original. Stored tables hold them."""
+    declared = System.of(model)
     places = np.abs((probes(declared, 0)[0] - declared.vacuum) / declared.root_mass)
     for y in (probes(declared, 0.1 if places.max() > 1e-3 else None), probes(declared)):
         values = declared.potential.value(y) - 1j * (declared.regulator.value(y) if declared.regulator else 0)

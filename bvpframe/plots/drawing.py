@@ -13,15 +13,15 @@ from bvpframe.model.declarations import Comparison
 from bvpframe.plots import curves, maps, solution, tables, validation
 from bvpframe.plots.style import STYLE
 from bvpframe.results.points import Solution
-from bvpframe.results.table import Missing, Scan, Thermal, Variation
+from bvpframe.results.table import Missing, Scan, Table, Thermal, Variation
 from bvpframe.store.files import PathLike, replace_atomically, require_writable
+from bvpframe.store.output import PICTURES, is_picture
 
 Kinds = dict[str, Callable[[Figure, Any], None]]
-FORMATS = (".png", ".pdf", ".svg")
 
 
 def plot(
-    result: Solution | Scan | Variation | Thermal | Sequence[Comparison],
+    result: Solution | Table | Sequence[Comparison],
     *,
     kind: str | None = None,
     output: PathLike | None = None,
@@ -47,8 +47,8 @@ def plot(
 
 
 def require_picture_path(path: Path) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path} cannot hold a picture. End its name in {', '.join(FORMATS)}.")
+    if not is_picture(path):
+        raise InputError(f"{path} cannot hold a picture. End its name in {', '.join(PICTURES)}.")
     require_writable(path)
 
 

@@ -1,7 +1,5 @@
 """Lines of constant F, T and theta in the (E, N) plane."""
 
-from dataclasses import replace
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -33,7 +31,7 @@ def theta(figure: Figure, scan: Scan) -> None:
 def spans_the_plane(scan: Scan) -> bool:
     """Whether the points lie off one straight line, and on more than one line of the scan."""
     places = _places(scan.points)
-    several = min(len(scan._request.held_values), len(scan._request.moving_values)) > 1
+    several = min(len(scan._grid.held_values), len(scan._grid.moving_values)) > 1
     return (
         several
         and len(places) > 3
@@ -49,7 +47,7 @@ def _draw(figure: Figure, scan: Scan, quantity: str, label: str) -> None:
         for place, cell in scan._cells.items()
         if isinstance(cell, Point) and None not in (cell.particles, getattr(cell, quantity))
     }
-    scan = replace(scan, _cells={**drawable})
+    scan = scan._holding(drawable)
     if not scan.points:
         raise InputError(f"No point of this scan has both N and {quantity}. Draw the kind `exponent`.")
     values = np.array([getattr(point, quantity) for point in scan.points])
@@ -91,7 +89,7 @@ def _places(points: list[Point]) -> Array:
 
 def _mesh(scan: Scan) -> Triangulation:
     """Triangles between neighbours in the scan's own grid, whatever it holds fixed."""
-    cells = [place for place, cell in sorted(scan._cells.items()) if isinstance(cell, Point) and place.line >= 0]
+    cells = [place for place, cell in scan._cells.items() if isinstance(cell, Point) and place.line >= 0]
     indices = np.array(cells, float)
     if np.linalg.matrix_rank(indices - indices[0]) < 2:
         return Triangulation(*_places(scan.points).T)

@@ -4,6 +4,7 @@ So each is varied alone, where that is cheap, and the largest is worked on until
 """
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,7 +55,8 @@ class ErrorBudget:
         self.notes: list[str] = []
         _announce("base", self._base)
 
-    def run(self) -> None:
+    def lattices(self) -> Iterator[None]:
+        """Does the work, and yields before each solve."""
         while source := self._neediest():
             series = self._series[source]
             model = self._lattices.member(source, len(series), AFFORDABLE / self._aim)
@@ -62,13 +64,15 @@ class ErrorBudget:
                 self._open.remove(source)
             elif model == self._base.model:
                 series.append(self._base)
-            elif sample := self._sample(source, model, series[-1] if series else self._base):
-                series.append(sample)
-                _announce(source, sample)
-            elif self._lattices.retry(source, len(series)):
-                series.clear()
             else:
-                self._open.remove(source)
+                yield
+                if sample := self._sample(source, model, series[-1] if series else self._base):
+                    series.append(sample)
+                    _announce(source, sample)
+                elif self._lattices.retry(source, len(series)):
+                    series.clear()
+                else:
+                    self._open.remove(source)
 
     def result(self) -> Arrival:
         """With the fields of the largest box, and the worst checks of the best lattice of each series."""

@@ -1,7 +1,9 @@
 """From a point on one lattice to the continuum: choosing the base lattice, and what to do where the region changes."""
 
-from contextlib import nullcontext, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from bvpframe.bvp.state import Targets
 from bvpframe.errors import InputError
@@ -9,7 +11,6 @@ from bvpframe.model.base import LatticeModel
 from bvpframe.model.system import declared_fields
 from bvpframe.refinement.error_budget import ErrorBudget
 from bvpframe.refinement.lattice_series import SPACING_RATIO, better_base
-from bvpframe.runtime.interruption import Stopped, heeding_stops
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.plateau import at_onset, on_plateau, onset
 from bvpframe.search.records import Arrival, Cause, Failure
@@ -37,11 +38,11 @@ def working_ladder(ladder: LatticeLadder) -> LatticeLadder:
 class Refiner:
     """Keeps each lattice's last point, for the next on a line.
 
-    `wanted` is True, or the error of F that is enough. An `impatient` refiner returns what it has when it is stopped.
+    `wanted` is True, or the error of F that is enough. `keep` gets the best result so far, before each lattice.
     """
 
-    def __init__(self, wanted: bool | float, impatient: bool = False) -> None:
-        self._wanted, self._impatient = wanted, impatient
+    def __init__(self, wanted: bool | float, keep: Callable[[Arrival], object] | None = None) -> None:
+        self._wanted, self._keep = wanted, keep
         self._known: dict[str, Route] = {}
 
     def refine(self, route: Route, targets: Targets) -> tuple[Route, Arrival | Failure]:
@@ -55,13 +56,16 @@ class Refiner:
             route, found = (route, found) if isinstance(again, Failure) else (other, again)
         if isinstance(found, Failure):
             return route, found
-        if found.region != "plateau":
-            limit = self._limit(route, found, targets, aim)
-            error = sum(errors.period for errors in limit.errors.values())
+
+        def short_of_plateau(limit: Arrival) -> Arrival | None:
             if route.ladder.final.is_well or limit.values.period >= 0:
-                return route, limit
-            if limit.values.period > -error or targets.keys() != {"energy", "particles"}:
-                return route, replace(limit, values=replace(limit.values, period=0.0))
+                return limit
+            clearly = limit.values.period <= -sum(errors.period for errors in limit.errors.values())
+            flat = clearly and targets.keys() == {"energy", "particles"}
+            return None if flat else replace(limit, values=replace(limit.values, period=0.0))
+
+        if found.region != "plateau" and (limit := self._limit(route, found, targets, aim, short_of_plateau)):
+            return route, limit
         return self._plateau(route, targets, aim)
 
     def _plateau(self, route: Route, targets: Targets, aim: float) -> tuple[Route, Arrival | Failure]:
@@ -72,7 +76,7 @@ class Refiner:
         at_its_onset = onset(walker, targets["particles"])
         base = resumed(route, route.ladder.model, walker.here, is_comparing=True)
         base.mark_beyond(at_its_onset)
-        if flat := on_plateau(self._limit(base, found, at_its_onset, aim), targets["energy"]):
+        if flat := self._limit(base, found, at_its_onset, aim, partial(on_plateau, energy=targets["energy"])):
             return route, flat
         model = route.ladder.model
         if not route.ladder.final.system.grid.is_lattice or model._cells > 4 * route.ladder.asked._cells:
@@ -80,13 +84,12 @@ class Refiner:
         finer = model.replace(sites=round(SPACING_RATIO * model._cells))
         return self.refine(resumed(route, finer, route.latest.here), targets)
 
-    def _limit(self, route: Route, found: Arrival, targets: Targets, aim: float) -> Arrival:
+    def _limit(
+        self, route: Route, found: Arrival, targets: Targets, aim: float, point: Callable[[Arrival], Arrival | None]
+    ) -> Arrival | None:
+        """What `point` makes of the limit: the point that was asked for, if the limit is in its region."""
         budget = ErrorBudget(route, found, targets, aim, self._known)
-        try:
-            with heeding_stops() if self._impatient else nullcontext():
-                budget.run()
-        except (Stopped, KeyboardInterrupt):
-            if not self._impatient:
-                raise
-            budget.notes.append("The refinement was stopped. This is the best result so far, with its larger error.")
-        return budget.result()
+        for _ in budget.lattices():
+            if self._keep and (best := point(budget.result())):
+                self._keep(best)
+        return point(budget.result())

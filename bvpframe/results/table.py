@@ -1,12 +1,14 @@
-"""Tables of results, with the reason for each gap."""
+"""The table, with the reason for each gap, and its three kinds: a scan, a variation and thermal rates."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import count, repeat
+from typing import Any, ClassVar, NamedTuple, Self
 
-from bvpframe.results.points import Check, ModelRecord, Point, Sphaleron, plain_checks
+from bvpframe.results.points import Check, MaybeNone, ModelRecord, Point, plain_checks
 
 INSTANTON_LINE = -1
+BOUNDARIES = ("direct_boundary", "classical_boundary")
 
 
 class Place(NamedTuple):
@@ -18,112 +20,11 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Missing:
-    """A grid point without a result."""
+    """A row without a result."""
 
     targets: dict[str, float]
     cause: str  # allowed, kinematics, period, convergence, or the name of the check that failed
     reason: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """Everything besides the model's parameters that decides a scan's results."""
-
-    held: str  # the quantity that is constant along a line
-    held_values: list[float]
-    moving: str
-    moving_values: list[float]
-    instanton_energies: list[float]
-    epsilon: float | None
-    refine: bool | float
-    keep_fields: bool
-    signature: list[float]  # values of the model's functions, which tell an edited plugin from the original
-
-    @property
-    def size(self) -> int:
-        return len(self.held_values) * len(self.moving_values) + len(self.instanton_energies)
-
-    def line(self, number: int) -> list[dict[str, float]]:
-        """The targets along one line."""
-        if number == INSTANTON_LINE:
-            return [{"energy": energy, "theta": 0.0} for energy in self.instanton_energies]
-        return [{self.moving: value, self.held: self.held_values[number]} for value in self.moving_values]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Scan:
-    """`direct_boundary` and `classical_boundary` map N to E_1(N) and to E_0(N), on the lines that crossed them."""
-
-    model: ModelRecord
-    direct_boundary: dict[float, float] = field(default_factory=dict)
-    classical_boundary: dict[float, float] = field(default_factory=dict)
-    _request: Request = field(repr=False)
-    _cells: dict[Place, Point | Missing] = field(default_factory=dict, repr=False)
-
-    @property
-    def points(self) -> list[Point]:
-        return [cell for place, cell in sorted(self._cells.items()) if isinstance(cell, Point) and place.line >= 0]
-
-    @property
-    def missing(self) -> list[Missing]:
-        return [cell for place, cell in sorted(self._cells.items()) if isinstance(cell, Missing) and place.line >= 0]
-
-    @property
-    def instantons(self) -> list[Point]:
-        """The line theta = 0, which a scan over energy and particles adds to its grid."""
-        return [cell for place, cell in sorted(self._cells.items()) if isinstance(cell, Point) and place.line < 0]
-
-    @property
-    def complete(self) -> bool:
-        return len(self._cells) == self._request.size
-
-    def _absorb(self, other: "Scan") -> None:
-        self._cells.update(other._cells)
-        self.direct_boundary.update(other.direct_boundary)
-        self.classical_boundary.update(other.classical_boundary)
-
-    def as_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        boundaries = {"direct_boundary": self.direct_boundary, "classical_boundary": self.classical_boundary}
-        return {
-            "model": self.model.name,
-            "parameters": self.model.parameters,
-            "complete": self.complete,
-            "points": [point.as_dict() for point in self.points],
-            "missing": [gap.targets | {"cause": gap.cause, "reason": gap.reason} for gap in self.missing],
-            "instantons": [point.as_dict() for point in self.instantons],
-            **{
-                name: [{"energy": energy, "particles": particles} for particles, energy in sorted(line.items())]
-                for name, line in boundaries.items()
-            },
-        }
-
-
-@dataclass(frozen=True, kw_only=True)
-class Variation:
-    """A result for each of the `values` of one parameter, or the reason why it is missing. Iterating gives the rows."""
-
-    model: ModelRecord | None  # at the first value that has a sphaleron
-    parameter: str
-    values: list[float] = field(default_factory=list)
-    rows: list[Point | Sphaleron | Missing] = field(default_factory=list)
-
-    def __iter__(self) -> Iterator[Point | Sphaleron | Missing]:
-        return iter(self.rows)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, index: int) -> Point | Sphaleron | Missing:
-        return self.rows[index]
-
-    def as_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints. A parameter that shares its name with a result gets `model_` before it."""
-        records = [
-            {"error": row.reason, "cause": row.cause} if isinstance(row, Missing) else row.as_dict() for row in self
-        ]
-        key = f"model_{self.parameter}" if any(self.parameter in record for record in records) else self.parameter
-        return {"rows": [{key: value} | record for value, record in zip(self.values, records, strict=True)]}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,32 +46,168 @@ class Rate:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Thermal:
-    """A row for each of the `temperatures`, or the reason why it is missing. Iterating gives the rows."""
+class Table:
+    """The rows that are known so far, each a result or a `Missing`. Iterating gives them.
 
-    model: ModelRecord  # at the first temperature that has a sphaleron
-    temperatures: list[float]
-    rows: list[Rate | Missing] = field(default_factory=list)
-    crossover: float | None = None  # the temperature above which the sphaleron dominates
-    crossover_order: int | None = None  # 1 if the slope jumps there, else 2
-    complete: bool = False
+    `_request` is all that decides them besides the model, as JSON. Its `signature` tells an edited plugin.
+    """
+
+    model: ModelRecord | MaybeNone
+    rows: list[Any] = field(default_factory=list)
+    complete: bool | None = False  # None if its file does not say
     notes: tuple[str, ...] = ()
-    _signature: list[float] = field(default_factory=list, repr=False)
+    _request: dict[str, Any] = field(default_factory=dict, repr=False)
+    _places: list[Place] = field(default_factory=list, repr=False, compare=False)  # by default, along one line
 
-    def __iter__(self) -> Iterator[Rate | Missing]:
+    _kind: ClassVar[str]
+    _tolerance: ClassVar[float] = 1e-7  # relative, of the signature
+
+    def __iter__(self) -> Iterator[Any]:
         return iter(self.rows)
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, index: int) -> Rate | Missing:
+    def __getitem__(self, index: int) -> Any:
         return self.rows[index]
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
+        raise NotImplementedError
+
+    @property
+    def _size(self) -> int:
+        """The number of rows when it is complete."""
+        raise NotImplementedError
+
+    @property
+    def _cells(self) -> dict[Place, Any]:
+        return dict(zip(self._places or map(Place, repeat(0), count()), self.rows, strict=False))
+
+    def _holding(self, cells: Mapping[Place, Any], **changes: Any) -> Self:
+        places = sorted(cells)
+        return replace(self, rows=[cells[place] for place in places], _places=places, **changes)
+
+    def _joined(self, other: Self) -> Self:
+        """With the rows of another part of the same table."""
+        return self._holding(other._cells | self._cells, model=self.model or other.model)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanGrid:
+    """The request of a scan."""
+
+    held: str  # the quantity that is constant along a line
+    held_values: list[float]
+    moving: str
+    moving_values: list[float]
+    instanton_energies: list[float]
+    epsilon: float | None
+    refine: bool | float
+    keep_fields: bool
+    signature: list[float]
+
+    def line(self, number: int) -> list[dict[str, float]]:
+        """The targets along one line."""
+        if number == INSTANTON_LINE:
+            return [{"energy": energy, "theta": 0.0} for energy in self.instanton_energies]
+        return [{self.moving: value, self.held: self.held_values[number]} for value in self.moving_values]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scan(Table):
+    """`direct_boundary` and `classical_boundary` map N to E_1(N) and to E_0(N), on the lines that crossed them."""
+
+    direct_boundary: dict[float, float] = field(default_factory=dict)
+    classical_boundary: dict[float, float] = field(default_factory=dict)
+
+    _kind = "scan"
+
+    @property
+    def points(self) -> list[Point]:
+        return [row for place, row in self._cells.items() if isinstance(row, Point) and place.line >= 0]
+
+    @property
+    def missing(self) -> list[Missing]:
+        return [row for place, row in self._cells.items() if isinstance(row, Missing) and place.line >= 0]
+
+    @property
+    def instantons(self) -> list[Point]:
+        """The line theta = 0, which a scan over energy and particles adds to its grid."""
+        return [row for place, row in self._cells.items() if isinstance(row, Point) and place.line < 0]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "model": self.model.name,
+            "parameters": self.model.parameters,
+            "complete": self.complete,
+            "points": [point.as_dict() for point in self.points],
+            "missing": [gap.targets | {"cause": gap.cause, "reason": gap.reason} for gap in self.missing],
+            "instantons": [point.as_dict() for point in self.instantons],
+            **{
+                name: [{"energy": e, "particles": n} for n, e in sorted(getattr(self, name).items())]
+                for name in BOUNDARIES
+            },
+        }
+
+    @property
+    def _grid(self) -> ScanGrid:
+        return ScanGrid(**self._request)
+
+    @property
+    def _size(self) -> int:
+        return len(self._grid.held_values) * len(self._grid.moving_values) + len(self._grid.instanton_energies)
+
+    def _joined(self, other: Self) -> Self:
+        lines = {name: getattr(other, name) | getattr(self, name) for name in BOUNDARIES}
+        return replace(super()._joined(other), **lines)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variation(Table):
+    """A row for each of the `values` of one parameter. `model` is that of the first result, or None without one."""
+
+    parameter: str
+    values: list[float] = field(default_factory=list)
+
+    _kind = "variation"
+
+    def as_dict(self) -> dict[str, Any]:
+        """A parameter that shares its name with a result gets `model_` before it."""
+        records = [
+            {"error": row.reason, "cause": row.cause} if isinstance(row, Missing) else row.as_dict() for row in self
+        ]
+        key = f"model_{self.parameter}" if any(self.parameter in record for record in records) else self.parameter
+        rows = [{key: value} | record for value, record in zip(self.values, records, strict=True)]
+        return {"rows": rows, "complete": self.complete}
+
+    @property
+    def _size(self) -> int:
+        return len(self._request["values"])
+
+    def _joined(self, other: Self) -> Self:
+        return replace(joined := super()._joined(other), values=self._request["values"][: len(joined)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Thermal(Table):
+    """A `Rate` for each of the `temperatures`. `model` is that at the first of them that has a sphaleron."""
+
+    temperatures: list[float]
+    crossover: float | None = None  # the temperature above which the sphaleron dominates
+    crossover_order: int | None = None  # 1 if the slope jumps there, else 2
+
+    _kind = "thermal"
+    _tolerance = 1e-6  # its signature holds an extrapolated energy
+
+    def as_dict(self) -> dict[str, Any]:
         rows = [
             row.targets | {"error": row.reason, "cause": row.cause} if isinstance(row, Missing) else row.as_dict()
             for row in self
         ]
         summary = {name: getattr(self, name) for name in ("crossover", "crossover_order", "complete")}
         return {"rows": rows} | summary | ({"notes": list(self.notes)} if self.notes else {})
+
+    @property
+    def _size(self) -> int:
+        return len(self.temperatures)

@@ -1,33 +1,25 @@
-"""A request to stop, for work that has a result worth returning before it is finished."""
+"""The best result so far of each running call, for when it is stopped."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from mpi4py import MPI
-
-_state = {"heeded": False, "requested": False}
-
-
-class Stopped(Exception):
-    """Raised on all ranks together."""
+_calls: list[Any] = []  # the outermost first
 
 
 @contextmanager
-def heeding_stops() -> Iterator[None]:
-    _state.update(heeded=True, requested=False)
+def interruptible() -> Iterator[None]:
+    _calls.append(None)
     try:
         yield
     finally:
-        _state.update(heeded=False, requested=False)
+        _calls.pop()
 
 
-def request_stop() -> bool:
-    """For a signal handler. False if no work would heed it, or if one has been requested already."""
-    accepted = _state["heeded"] and not _state["requested"]
-    _state["requested"] = _state["heeded"]
-    return accepted
+def offer(result: object) -> None:
+    """It must not be changed afterwards, since another thread may read it."""
+    _calls[-1] = result
 
 
-def stop_requested(comm: MPI.Comm) -> bool:
-    """Collective."""
-    return _state["heeded"] and comm.allreduce(_state["requested"], MPI.LOR)
+def best_so_far(outermost: bool = False) -> Any:
+    return next(iter(_calls[:1] if outermost else _calls[-1:]), None)

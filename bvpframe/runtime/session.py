@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from bvpframe.runtime import petsc
+from bvpframe.runtime.interruption import interruptible
 from bvpframe.runtime.options import Options, callers_options
 from bvpframe.runtime.profiling import log_entries
 from bvpframe.runtime.ranks import private, together
@@ -19,7 +20,7 @@ def session(
 ) -> Iterator[MPI.Comm]:
     """Start PETSc, apply the call's options, and share out the cores. Yields the communicator to work on."""
     comm = private(MPI.COMM_WORLD if comm is None else comm)
-    with together(comm):
+    with together(comm), interruptible():
         petsc.start(comm)
         log_entries()
         # Overflow in a rejected Newton step is routine; the solver tests for it.

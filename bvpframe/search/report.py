@@ -10,12 +10,17 @@ from bvpframe.bvp.curves import curves_of
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import configuration_of
 from bvpframe.bvp.targets import SYMBOLS, values_of
+from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
 from bvpframe.results.points import Check, ModelRecord, Point, Solution
 from bvpframe.search.records import Arrival
 from bvpframe.statics.barriers import Barriers
 
 SERIES_REACH = 2.0  # times the sphaleron's energy: how far a model's low-energy exponent is tabulated
+
+
+def plain_parameters(model: Model) -> dict[str, Any]:
+    return {name: x if isinstance(x, int | float | str) else repr(x) for name, x in model.parameters.items()}
 
 
 def model_record(barriers: Barriers) -> ModelRecord:
@@ -25,7 +30,7 @@ def model_record(barriers: Barriers) -> ModelRecord:
     series = call(model.low_energy_exponent, energies)
     return ModelRecord(
         name=model.name,
-        parameters={k: v if isinstance(v, int | float | str) else repr(v) for k, v in model.parameters.items()},
+        parameters=plain_parameters(model),
         units=model.units,
         sphaleron_energy=height,
         zero_energy_exponent=call(model.zero_energy_exponent),

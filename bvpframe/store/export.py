@@ -1,22 +1,39 @@
-"""Rows as comma-separated values."""
+"""Results as comma-separated values."""
 
 import csv
 import io
-from collections.abc import Sequence
+import re
 from typing import Any
 
+from bvpframe.results.points import Point, Sphaleron
+from bvpframe.results.table import Table, Thermal, Variation
+
 COLUMNS = ("energy", "particles", "F", "F_error", "period", "period_error", "theta", "epsilon", "region", "refined")
+RATE_COLUMNS = ("temperature", "action", "action_error", "slope", "energy", "regime")
 
 
-def csv_table(records: Sequence[dict[str, Any]], first: Sequence[str] = COLUMNS) -> str:
+def csv_of(result: Point | Sphaleron | Table) -> str:
     """A row for each JSON object, with a column for every check and every source of error that any of them has."""
-    rows = [_flat(record) for record in records]
+    whole = result.as_dict()
+    rows = [_flat(record) for record in whole.get("rows", whole.get("points", [whole]))]
+    known, first = {*set().union(*rows)}, [*(RATE_COLUMNS if isinstance(result, Thermal) else COLUMNS)]
+    if isinstance(result, Sphaleron):
+        first = ["energy", "negative_mode"]
+    elif isinstance(result, Variation):
+        varied = next(iter(rows[0])) if rows else result.parameter
+        first = [varied, *(name for name in first if name in known - {varied})]
     text = io.StringIO()
-    writer = csv.DictWriter(text, [*first, *sorted({*set().union(*rows)} - {*first})], lineterminator="\n")
+    writer = csv.DictWriter(text, [*first, *sorted(known - {*first})], lineterminator="\n")
     writer.writeheader()
-    for row in rows:
-        writer.writerow({name: f"{value:.10g}" if isinstance(value, float) else value for name, value in row.items()})
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
     return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula, and many readers take a bare CR for the row's end."""
+    if isinstance(value, str):
+        return re.sub(r"^(?=\s*[-=+@])", "'", re.sub(r"\r\n?", "\n", value))
+    return f"{value:.10g}" if isinstance(value, float) else value
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:

@@ -12,8 +12,19 @@ import h5py
 
 from bvpframe.errors import InputError
 
-FORMAT, FORMAT_VERSION = "bvpframe", 2
+FORMAT, FORMAT_VERSION = "bvpframe", 3
 PathLike = str | os.PathLike[str]
+
+
+def is_hdf5(path: Path) -> bool:
+    with suppress(FileNotFoundError), path.open("rb") as stream:
+        return stream.read(8) == b"\x89HDF\r\n\x1a\n"
+    return False
+
+
+def hidden_beside(output: Path, suffix: str) -> Path:
+    target = output.resolve()
+    return target.with_name(f".{target.name}.{suffix}")
 
 
 @contextmanager
@@ -22,18 +33,17 @@ def reading(path: Path) -> Iterator[h5py.File]:
     if not path.is_file():
         raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}. Check the path.")
     try:
-        with path.open("rb") as stream:
-            if stream.read(8) != b"\x89HDF\r\n\x1a\n":
-                raise InputError(f"{path} is not an HDF5 file. Give one that bvpframe solve or scan wrote.")
-            with h5py.File(stream) as file:
-                if str(file.attrs.get("format")) != FORMAT:
-                    raise InputError(f"{path} is not a bvpframe file. Give one that bvpframe solve or scan wrote.")
-                if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                    raise InputError(
-                        f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this bvpframe "
-                        "reads. Upgrade bvpframe."
-                    )
-                yield file
+        if not is_hdf5(path):
+            raise InputError(f"{path} is not an HDF5 file. Give one that bvpframe solve or scan wrote.")
+        with path.open("rb") as stream, h5py.File(stream) as file:
+            if str(file.attrs.get("format")) != FORMAT:
+                raise InputError(f"{path} is not a bvpframe file. Give one that bvpframe solve or scan wrote.")
+            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this bvpframe reads. "
+                    "Upgrade bvpframe."
+                )
+            yield file
     except InputError:
         raise
     except PermissionError:
@@ -43,7 +53,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
 
 
 @contextmanager
-def writing(path: Path, kind: str, version: int = FORMAT_VERSION) -> Iterator[h5py.File]:
+def writing(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
     """A new file that takes the place of `path` once whole. It is built in memory: HDF5 mishandles a full disk."""
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
@@ -53,8 +63,7 @@ def writing(path: Path, kind: str, version: int = FORMAT_VERSION) -> Iterator[h5
 
 
 def replace_atomically(path: Path, content: bytes) -> None:
-    target = path.resolve()
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    target, partial = path.resolve(), hidden_beside(path, f"{os.getpid()}.partial")
     try:
         with partial.open("wb") as stream:
             _inherit_access(stream.fileno(), target)
@@ -95,18 +104,3 @@ def require_writable(path: Path) -> None:
         tempfile.TemporaryFile(dir=path.resolve().parent).close()
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose an existing, writable directory.") from None
-
-
-def require_replaceable(path: Path, kind: str) -> None:
-    """Refuse an output that cannot be written, or that holds anything but a result of the same kind."""
-    require_writable(path)
-    if not path.exists() or not path.stat().st_size:
-        return
-    try:
-        with reading(path) as file:
-            found = file.attrs["kind"]
-    except InputError as error:
-        cause = str(error).rpartition(". ")[0]
-        raise InputError(f"{cause}, so it will not be overwritten. Choose another output, or remove it.") from None
-    if found != kind:
-        raise InputError(f"{path} holds a {found}, which a {kind} will not overwrite. Choose another output.")

@@ -1,51 +1,41 @@
-"""A scan in HDF5, as columns; docs/file-format.md describes the layout."""
+"""The rows of a scan in HDF5, as columns; docs/file-format.md describes the layout."""
 
-import json
 import math
 from dataclasses import asdict
-from pathlib import Path
 
 import h5py
 import numpy as np
 
 from bvpframe.results.points import Check, Point
-from bvpframe.results.table import Missing, Place, Request, Scan
-from bvpframe.store.files import writing
-from bvpframe.store.records import read_arrays, read_model, write_arrays, write_model
+from bvpframe.results.table import BOUNDARIES, Missing, Place, Scan
+from bvpframe.store.records import read_arrays, write_arrays
 from bvpframe.store.solution_file import ADDED_OBSERVABLES, OBSERVABLES, OPTIONAL, oldest_version
 
-BOUNDARIES = ("direct_boundary", "classical_boundary")
 ABSENT = Check(math.nan, math.nan)
 
 
-def write_scan(path: Path, scan: Scan) -> None:
-    cells = sorted(scan._cells.items())
-    points = {place: cell for place, cell in cells if isinstance(cell, Point)}
-    gaps = {place: cell for place, cell in cells if isinstance(cell, Missing)}
-    with writing(path, "scan", oldest_version(points.values())) as file:
-        file.attrs["request"] = json.dumps(asdict(scan._request))
-        write_model(file, scan.model)
-        _write_points(file, "points", {place: point for place, point in points.items() if place.line >= 0})
-        _write_points(file, "instantons", {place: point for place, point in points.items() if place.line < 0})
-        texts = {name: np.array([getattr(gap, name) for gap in gaps.values()], str) for name in ("cause", "reason")}
-        write_arrays(file, "missing", {"place": np.array(list(gaps), int).reshape(-1, 2)} | texts)
-        for name in BOUNDARIES:
-            particles, energy = np.reshape(sorted(getattr(scan, name).items()), (-1, 2)).T
-            write_arrays(file, name, {"particles": particles, "energy": energy})
+def write_scan_rows(file: h5py.File, scan: Scan) -> None:
+    points = {place: row for place, row in scan._cells.items() if isinstance(row, Point)}
+    gaps = {place: row for place, row in scan._cells.items() if isinstance(row, Missing)}
+    _write_points(file, "points", {place: point for place, point in points.items() if place.line >= 0})
+    _write_points(file, "instantons", {place: point for place, point in points.items() if place.line < 0})
+    texts = {name: np.array([getattr(gap, name) for gap in gaps.values()], str) for name in ("cause", "reason")}
+    write_arrays(file, "missing", {"place": np.array(list(gaps), int).reshape(-1, 2)} | texts)
+    for name in BOUNDARIES:
+        particles, energy = np.reshape(sorted(getattr(scan, name).items()), (-1, 2)).T
+        write_arrays(file, name, {"particles": particles, "energy": energy})
 
 
-def read_scan(file: h5py.File) -> Scan:
-    request = Request(**json.loads(file.attrs["request"]))
+def with_scan_rows(file: h5py.File, empty: Scan) -> Scan:
     cells: dict[Place, Point | Missing] = {**_read_points(file["points"]), **_read_points(file["instantons"])}
     gaps = {name: column.tolist() for name, column in read_arrays(file["missing"]).items()}
     for (line, step), cause, reason in zip(gaps["place"], gaps["cause"], gaps["reason"], strict=True):
-        cells[Place(line, step)] = Missing(request.line(line)[step], cause, reason)
-    direct, classical = (
-        dict(zip(file[name]["particles"][()].tolist(), file[name]["energy"][()].tolist(), strict=True))
+        cells[Place(line, step)] = Missing(empty._grid.line(line)[step], cause, reason)
+    lines = {
+        name: dict(zip(file[name]["particles"][()].tolist(), file[name]["energy"][()].tolist(), strict=True))
         for name in BOUNDARIES
-    )
-    model = read_model(file)
-    return Scan(model=model, direct_boundary=direct, classical_boundary=classical, _request=request, _cells=cells)
+    }
+    return empty._holding(cells, **lines, complete=len(cells) == empty._size)
 
 
 def _write_points(file: h5py.File, name: str, cells: dict[Place, Point]) -> None:

@@ -1,14 +1,12 @@
 """One solution in HDF5; docs/file-format.md describes the layout."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import h5py
 
 from bvpframe.results.contour import Contour
-from bvpframe.results.points import Check, Configuration, Point, Solution
-from bvpframe.store.files import writing
+from bvpframe.results.points import Check, Configuration, Point, Solution, plain_checks
 from bvpframe.store.records import read_arrays, read_attributes, read_model, write_arrays, write_attributes, write_model
 
 OBSERVABLES = ("energy", "particles", "F", "period", "theta", "epsilon", "region", "period_error", "refined")
@@ -25,33 +23,28 @@ def oldest_version(points: Iterable[Point]) -> int:
     return 2 if any(extras) else 1
 
 
-def write_solution(path: Path, solution: Solution) -> None:
+def solution_version(solution: Solution) -> int:
     contour = solution.configuration and solution.configuration.contour
-    with writing(
-        path,
-        "solution",
-        2 if contour and (contour.ramp or contour.is_lifted or not contour.b) else oldest_version([solution]),
-    ) as file:
-        write_model(file, solution.model)
-        write_attributes(
-            file,
-            "observables",
-            {name: getattr(solution, name) for name in (*OBSERVABLES, *ADDED_OBSERVABLES)}
-            | {"notes": "\n".join(solution.notes) or None},
-        )
-        write_attributes(file, "F_errors", solution.F_errors)
-        checks = file.create_group("checks", track_order=True)
-        for name, check in solution.checks.items():
-            write_attributes(checks, name, {"value": check.value, "limit": check.limit, "passed": check.passed})
-        write_arrays(file, "diagnostics", solution.diagnostics)
-        if configuration := solution.configuration:
-            legs = {name: getattr(configuration.contour, name) for name in LEGS}
-            places = {"times": configuration.times, "positions": configuration.positions}
-            stored = write_arrays(file, "contour", legs | places).attrs
-            stored["regulated_throughout"] = configuration.contour.regulated_throughout
-            stored.update({name: value for name in ADDED_TO_CONTOUR if (value := getattr(configuration.contour, name))})
-            fields = write_arrays(file, "fields", configuration.fields)
-            fields.attrs.update({name: getattr(configuration, name) for name in SOLVED_AT})
+    return 2 if contour and (contour.ramp or contour.is_lifted or not contour.b) else oldest_version([solution])
+
+
+def write_solution(file: h5py.File, solution: Solution) -> None:
+    write_model(file, solution.model)
+    observables = {name: getattr(solution, name) for name in (*OBSERVABLES, *ADDED_OBSERVABLES)}
+    write_attributes(file, "observables", observables | {"notes": "\n".join(solution.notes) or None})
+    write_attributes(file, "F_errors", solution.F_errors)
+    checks = file.create_group("checks", track_order=True)
+    for name, check in plain_checks(solution.checks).items():
+        write_attributes(checks, name, check)
+    write_arrays(file, "diagnostics", solution.diagnostics)
+    if configuration := solution.configuration:
+        legs = {name: getattr(configuration.contour, name) for name in LEGS}
+        places = {"times": configuration.times, "positions": configuration.positions}
+        stored = write_arrays(file, "contour", legs | places).attrs
+        stored["regulated_throughout"] = configuration.contour.regulated_throughout
+        stored.update({name: value for name in ADDED_TO_CONTOUR if (value := getattr(configuration.contour, name))})
+        fields = write_arrays(file, "fields", configuration.fields)
+        fields.attrs.update({name: getattr(configuration, name) for name in SOLVED_AT})
 
 
 def read_solution(file: h5py.File) -> Solution:

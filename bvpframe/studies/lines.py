@@ -9,7 +9,7 @@ from bvpframe.decay.zero_energy import at_no_energy
 from bvpframe.errors import InputError
 from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Solution
-from bvpframe.results.table import Missing, Request
+from bvpframe.results.table import Missing, ScanGrid
 from bvpframe.search.allowed import over_the_barrier
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import stand_on_instanton
@@ -39,11 +39,11 @@ class Report:
 class Line:
     """Begins where the line is easiest, near the periodic instantons, and runs from there to both of its ends."""
 
-    def __init__(self, ladder: LatticeLadder, request: Request, number: int) -> None:
-        self._ladder, self._request = working_ladder(ladder) if request.refine else ladder, request
-        self._refiner = Refiner(request.refine)
-        self._asked, scale = request.line(number), ladder.final.scale
-        self._epsilon = request.epsilon and request.epsilon / scale.of("epsilon")
+    def __init__(self, ladder: LatticeLadder, grid: ScanGrid, number: int) -> None:
+        self._ladder, self._grid = working_ladder(ladder) if grid.refine else ladder, grid
+        self._refiner = Refiner(grid.refine)
+        self._asked, scale = grid.line(number), ladder.final.scale
+        self._epsilon = grid.epsilon and grid.epsilon / scale.of("epsilon")
         self._targets = [
             scale.internal({"energy": 0, "theta": 0} if asked == {"energy": 0, "particles": 0} else asked)
             for asked in self._asked
@@ -60,7 +60,7 @@ class Line:
         yield from self._run(downward, -1, 1 if seed in done or self._begun else FIRST_TRIES)
 
     def _seed(self) -> int:
-        if self._request.moving != "energy":
+        if self._grid.moving != "energy":
             return len(self._targets) // 2
         best = ANCHOR * self._ladder.first.sphaleron_energy
         if self._at_fixed_particles and not stand_on_instanton(
@@ -88,11 +88,11 @@ class Line:
             place = describe(self._targets[step], self._ladder.final.scale)
             route, result = (
                 self._refiner.refine(route, self._targets[step])
-                if self._request.refine
+                if self._grid.refine
                 else self._reach(route, step, previous)
             )
             if isinstance(result, Failure):
-                reason = refusal(result, self._ladder, bool(self._request.refine))
+                reason = refusal(result, self._ladder, bool(self._grid.refine))
                 yield Report(
                     step,
                     self._nothing_to_solve(step, closely=True) or Missing(self._asked[step], result.name, str(reason)),

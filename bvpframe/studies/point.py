@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 from bvpframe.bvp.kinematics import require_kinematics
 from bvpframe.bvp.state import Targets
-from bvpframe.decay.zero_energy import at_no_energy
+from bvpframe.decay.zero_energy import Keeper, at_no_energy
 from bvpframe.errors import NoSolution
 from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Solution
 from bvpframe.search.allowed import over_the_barrier
 from bvpframe.search.ladder import LatticeLadder
-from bvpframe.search.records import Cause, Failure
+from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.refusals import refusal
 from bvpframe.search.report import model_record, passing_freely, solution_of
 from bvpframe.search.route import Route
@@ -25,38 +25,44 @@ class Question:
     targets: Targets  # in the model's units
     epsilon: float | None
     refine: bool | float  # or the error of F that is enough
-    impatient: bool = True  # a refinement that is stopped returns what it has
 
-    def route(self, ladder: LatticeLadder) -> Route:
-        """A new one, once the question is known to make sense there."""
+    def route(self, ladder: LatticeLadder, origin: Solution | None = None) -> Route:
+        """A new one from `origin` or from nothing, once the question is known to make sense there."""
         final = ladder.final
         require_kinematics(final.scale.internal(self.targets), final)
         final.contours.contour()  # refuses a time step or a size that cannot work, before the long run
-        return Route(
-            working_ladder(ladder) if self.refine else ladder,
-            self.epsilon and self.epsilon / final.scale.of("epsilon"),
-        )
+        epsilon = self.epsilon and self.epsilon / final.scale.of("epsilon")
+        route = Route(working_ladder(ladder) if self.refine else ladder, epsilon)
+        if origin and origin.configuration:
+            # Two solutions share each T, one on either side of E_1(N); the start says which is meant.
+            by_period = "period" in self.targets
+            known = self.targets if by_period else {"energy": origin.energy, "particles": origin.particles}
+            beyond = origin.region != "direct" and (by_period or origin.model.parameters == ladder.asked.parameters)
+            route.start_from(origin.configuration, final.scale.internal(known) if beyond else None)
+        return route
 
-    def answer(self, route: Route, with_last_good: bool = True) -> Solution | NoSolution:
+    def answer(self, route: Route, with_last_good: bool = True, keep: Keeper | None = None) -> Solution | NoSolution:
+        """`keep` gets the best solution so far, before each further lattice of a refinement."""
         ladder = route.ladder.of(route.ladder.asked)
         final = ladder.final
         targets = final.scale.internal(self.targets)
+
+        def solution(arrival: Arrival) -> Solution:
+            found = solution_of(arrival, final, self.targets)
+            return replace(found, epsilon=self.epsilon) if found.epsilon and self.epsilon else found
+
         if targets.get("energy") == 0:
-            decay = at_no_energy(ladder, model_record(final.barriers))
+            decay = at_no_energy(ladder, model_record(final.barriers), keep)
             return refusal(decay, ladder, refine=True) if isinstance(decay, Failure) else decay.solution
         if final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy:
             passage = over_the_barrier(final, targets["energy"])
-            return (
-                refusal(passage, ladder)
-                if isinstance(passage, Failure)
-                else passing_freely(final, self.targets["energy"], passage)
-            )
-        route, arrival = (
-            Refiner(self.refine, self.impatient).refine(route, targets) if self.refine else solve_point(route, targets)
-        )
+            if isinstance(passage, Failure):
+                return refusal(passage, ladder)
+            return passing_freely(final, self.targets["energy"], passage)
+        refiner = Refiner(self.refine, keep and (lambda best: keep(solution(best))))
+        route, arrival = refiner.refine(route, targets) if self.refine else solve_point(route, targets)
         if not isinstance(arrival, Failure):
-            solution = solution_of(arrival, final, self.targets)
-            return replace(solution, epsilon=self.epsilon) if solution.epsilon and self.epsilon else solution
+            return solution(arrival)
         require_kinematics(targets, final, closely=True)
         failure = refusal(arrival, ladder, bool(self.refine))
         if with_last_good and arrival.cause is not Cause.NOT_ADIABATIC:

@@ -1,68 +1,83 @@
-"""Following a sphaleron or a solution through a parameter of the model."""
+"""A table against one parameter of the model."""
 
 import numbers
-from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import astuple
 
 import numpy as np
+from mpi4py import MPI
 
-from bvpframe.arrays import Array
-from bvpframe.bvp.problem import Problem
-from bvpframe.bvp.targets import require_number
-from bvpframe.continuation.following import Continuation
-from bvpframe.continuation.steps import Correction, End, Node
-from bvpframe.errors import InputError
-from bvpframe.model.base import OF_THE_LATTICE, Model
+from bvpframe.bvp.targets import checked_rows
+from bvpframe.errors import InputError, NoSolution
+from bvpframe.model.base import Model
+from bvpframe.model.memory import require_memory
+from bvpframe.model.plugin import call
+from bvpframe.model.sanity import probes
 from bvpframe.model.system import System
-from bvpframe.search.homotopy import Via
-from bvpframe.statics.saddle import Saddle, stationary_point
+from bvpframe.results.table import Missing, Variation
+from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.search.report import plain_parameters
+from bvpframe.store.files import PathLike
+from bvpframe.studies.following import SolutionFollower, SphaleronFollower
+from bvpframe.studies.running_table import running
 
-MOST_ROWS = 10_000
+Follower = SolutionFollower | SphaleronFollower
+COMPARED = ("energy", "particles", "period", "F", "epsilon", "negative_mode", "refined")
 
 
-def checked_variation(model: Model, vary: object) -> tuple[str, list[float]]:
-    """The parameter and its values."""
-    numeric = [
-        name
-        for name, value in model.parameters.items()
-        if isinstance(value, numbers.Real) and not isinstance(value, bool)
-    ]
+def variation(model: Model, vary: object, follower: Follower, output: PathLike | None, comm: MPI.Comm) -> Variation:
+    """A row for each value in turn. A failure ends only its own row."""
+    name, values = _checked(model, vary)
+    fixed = {key: value for key, value in plain_parameters(model).items() if key != name}
+    sampled = () if output is None else (values[0], values[len(values) // 2], values[-1])
+    signature = on_first_rank(comm, lambda: [x for value in sampled for x in _signature(model, name, value)])
+    request = follower.request | {"model": [model.name, fixed], "parameter": name, "values": values}
+    empty = Variation(model=None, parameter=name, _request=request | {"signature": signature})
+
+    def vouch(stored: Variation) -> bool:
+        """Format 2 did not record what was asked, so its first result is computed again and compared."""
+        with suppress(InputError, NoSolution):
+            if (stored.parameter, stored.values) == (name, values[: len(stored)]):
+                value, old = next((v, r) for v, r in zip(values, stored, strict=False) if not isinstance(r, Missing))
+                new, record = follower.row(model.replace(**{name: value}), name)
+                theirs, ours = ([getattr(row, key, None) or 0 for key in COMPARED] for row in (old, new))
+                same = (record.name, record.parameters) == (stored.model.name, stored.model.parameters)
+                return comm.bcast(same and np.allclose(theirs, ours, rtol=1e-6, atol=0))
+        return False
+
+    with running(empty, output, comm, vouch=vouch) as run:
+        for value in run.table.values if len(run.table) < len(values) else ():
+            with suppress(InputError):
+                follower.retrace(model.replace(**{name: value}), name)
+        for value in values[len(run.table) :]:
+            try:
+                row, record = follower.row(model.replace(**{name: value}), name)
+            except (InputError, NoSolution) as error:
+                run.append([Missing({name: value}, error.cause, str(error))])
+            else:
+                run.append([row], model=record)
+        return run.finish()
+
+
+def _checked(model: Model, vary: object) -> tuple[str, list[float]]:
+    numeric = [key for key, x in model.parameters.items() if isinstance(x, numbers.Real) and not isinstance(x, bool)]
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError(f"vary takes one parameter and its values, such as {{'{numeric[-1]}': [1, 2]}}.")
     ((name, given),) = vary.items()
     if name not in numeric:
         fault = "is not a number, so it cannot be varied" if name in model.parameters else "does not exist"
         raise InputError(f"The parameter '{name}' of {model.name} {fault}. These can be varied: {', '.join(numeric)}.")
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not 0 < len(values) <= MOST_ROWS:
-        raise InputError(f"Give between 1 and {MOST_ROWS} values of {name}, not {len(values)}.")
-    return name, [float(f"{require_number(name, value, signed=True):.13g}") for value in values]
+    return name, checked_rows(name, given, signed=True)
 
 
-def models_between(before: Model, after: Model, name: str) -> Callable[[float], Model] | None:
-    """From one at s = 0 to the other at s = 1, unless the parameter is a whole number or the lattices differ."""
-    start, end = before.parameters[name], after.parameters[name]
-    lattice = {key: value for key, value in after.parameters.items() if key in OF_THE_LATTICE}
-    if isinstance(end, int) or any(before.parameters[key] != value for key, value in lattice.items()):
-        return None
-    return lambda s: after.replace(**lattice, **{name: start + min(max(s, 0), 1) * (end - start)})
-
-
-def problems_between(model_at: Callable[[float], Model], final: Problem) -> Via:
-    return cache(lambda s: final if s == 1 else Problem(model_at(s), final.workspace))
-
-
-def follow_saddle(known: Saddle, model_at: Callable[[float], Model]) -> Array | None:
-    """The saddle of `model_at(1)` that this one of `model_at(0)` becomes, as values of q."""
-
-    def correct(guess: Node, last: Node, normal: Node | None) -> Correction | None:
-        system = System.of(model_at(guess.place))
-        y = stationary_point(system, system.root_mass * guess.x)
-        if y is None or Saddle(system, y).fault:
-            return None
-        moved = np.linalg.norm(y - system.root_mass * guess.x) / np.linalg.norm(y - system.vacuum)
-        return Correction(Node(guess.place, y / system.root_mass), float(2 * moved))
-
-    path = Continuation(correct, [Node(0.0, known.y / known.system.root_mass)], 1.0)
-    nodes = list(path)
-    return nodes[-1].x if path.end is End.ARRIVED else None
+def _signature(model: Model, name: str, value: float) -> list[float]:
+    """Numbers that an edit of the plugin would change, from the vacuum to beyond the barrier. It needs no saddle."""
+    with suppress(InputError):
+        require_memory(model := model.replace(**{name: value}), MPI.COMM_SELF, static=True)
+        system, units = System.of(model), model.units
+        slices = system.vacuum + np.linspace(0.1, 2, 12)[:, None] * (probes(system)[0] - system.vacuum)
+        parts = [part.value(slices).real for part in (system.potential, system.regulator) if part]
+        stated = [units.energy_scale, units.exponent_scale, *(x or 0 for x in astuple(call(model.timing)))]
+        return np.concatenate([*parts, stated, [system.root_mass @ np.arange(1, system.size + 1)]]).tolist()
+    return []

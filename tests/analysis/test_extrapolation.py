@@ -32,7 +32,7 @@ def synthetic(zero_energy_exponent):
     model = ModelRecord(
         name="m", parameters={}, units=UNITS, sphaleron_energy=5, zero_energy_exponent=zero_energy_exponent
     )
-    return Scan(model=model, _request=None, _cells=cells)
+    return Scan(model=model)._holding(cells)
 
 
 @pytest.mark.parametrize("zero_energy_exponent", [3, None])

@@ -1,0 +1,59 @@
+"""The lines that divide the (E, N) plane."""
+
+from collections.abc import Callable
+
+from mpi4py import MPI
+
+from bvpframe.bvp.targets import checked_targets
+from bvpframe.bvp.workspace import Workspace
+from bvpframe.model.base import Model
+from bvpframe.model.registry import require_model
+from bvpframe.runtime.options import Options
+from bvpframe.runtime.session import session
+from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.records import Failure
+from bvpframe.search.refusals import refusal
+from bvpframe.studies.boundaries import (
+    find_classical_boundary,
+    find_direct_boundary,
+)
+
+ACCURACY = 1e-3  # relative, of the search for a boundary
+
+
+def direct_boundary(
+    model: Model,
+    *,
+    particles: float,
+    options: Options | None = None,
+    options_prefix: str | None = None,
+    comm: MPI.Comm | None = None,
+) -> float:
+    """E_1(N), above which the system tunnels onto the sphaleron instead of directly."""
+    with session(comm, options, options_prefix) as comm:
+        return _boundary(find_direct_boundary, model, particles, comm)
+
+
+def classical_boundary(
+    model: Model,
+    *,
+    particles: float,
+    options: Options | None = None,
+    options_prefix: str | None = None,
+    comm: MPI.Comm | None = None,
+) -> float:
+    """E_0(N), above which the transition is classically allowed."""
+    with session(comm, options, options_prefix) as comm:
+        return _boundary(find_classical_boundary, model, particles, comm)
+
+
+def _boundary(
+    find: Callable[[LatticeLadder, float, float], float | Failure], model: Model, particles: float, comm: MPI.Comm
+) -> float:
+    checked_targets(require_model(model), {"energy": 1.0, "particles": particles})
+    with Workspace(comm) as workspace:
+        ladder = LatticeLadder(model, workspace)
+        found = find(ladder, particles / ladder.final.scale.of("particles"), ACCURACY)
+        if isinstance(found, Failure):
+            raise refusal(found, ladder, refine=True)  # which is no argument of these, so it must not be advised
+        return found * ladder.final.scale.of("energy")

@@ -1,0 +1,116 @@
+"""The rows of a table against temperature. A parameter that is named `temperature` takes each value in turn."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+from mpi4py import MPI
+from scipy.optimize import brentq
+
+from bvpframe.bvp.workspace import Workspace
+from bvpframe.decay.activation import Activation, Branch, action_unit, followed
+from bvpframe.decay.thermal import Competition
+from bvpframe.errors import InputError, NoSolution
+from bvpframe.model.base import LatticeModel, Model
+from bvpframe.results.table import Missing, Rate, Thermal
+from bvpframe.runtime.ranks import on_first_rank
+
+NUDGE = 1e-7  # relative, of the temperature in the potential, at fixed fields
+SHORTEST_STRETCH, LONGEST_STRETCH = 4, 64  # rows
+KEPT = 16  # sphalerons
+
+
+class Rates:
+    """Its methods are collective. The last solver stays open in `solvers`, for the caller to close."""
+
+    def __init__(self, model: Model, comm: MPI.Comm, solvers: ExitStack) -> None:
+        self._model, self._comm, self._varies = model, comm, "temperature" in model.parameters
+
+        @lru_cache(maxsize=KEPT)
+        def activation(value: float | None) -> Activation:
+            return Activation(model if value is None else model.replace(temperature=value), comm)
+
+        @lru_cache(maxsize=1)
+        def competition(value: float | None) -> Competition:
+            solvers.close()
+            return Competition(activation(value), solvers.enter_context(Workspace(comm)))
+
+        self._activation = activation
+        self._competition = lambda value: competition(value if self._varies else None)
+
+    def empty_table(self, values: list[float]) -> Thermal:
+        """A potential may lack a barrier at some temperatures. If it does at all of them, that is the answer."""
+        first = None
+        for value in values[:-1] if self._varies else ():
+            with suppress(InputError, NoSolution):
+                first = first or self._activation(value)
+        first = first or self._activation(values[-1] if self._varies else None)
+        request = {"temperatures": values, "signature": first.signature}
+        return Thermal(model=first.record, temperatures=values, _request=request)
+
+    def rows(self, pending: list[float]) -> Iterator[list[Rate] | list[Missing]]:
+        """Those that finish together."""
+        reach, may_follow = LONGEST_STRETCH, self._varies and isinstance(self._model, LatticeModel)
+        while pending:
+            if not may_follow or min(reach, len(pending)) < SHORTEST_STRETCH:
+                rows, reach = self._row(pending[0]), reach + 1
+            else:
+                rows = self._stretch(pending[:reach])
+                reach = min(2 * reach, LONGEST_STRETCH) if rows else min(reach, len(pending)) // 2
+            if rows:
+                yield rows
+            pending = pending[len(rows) :]
+
+    def crossover(self, table: Thermal) -> dict[str, Any]:
+        """A potential that moves with the temperature has a crossover at each; the one that counts is its own."""
+        rates = [row for row in table if isinstance(row, Rate)]
+        brackets = [(a.temperature, b.temperature) for a, b in pairwise(rates) if a.regime != b.regime == "thermal"]
+        if self._varies and not brackets:
+            return {"notes": ("No crossover to the sphaleron lies between these temperatures.",)}
+        known = lru_cache(lambda value: self._competition(value).crossover())
+        try:
+            own = table.temperatures[0]
+            if self._varies:
+                low, high = brackets[-1]
+                own = brentq(lambda value: math.log(known(value)[0] / value), low, high, xtol=1e-5 * low)
+            return dict(zip(("crossover", "crossover_order"), known(own), strict=True))
+        except (ValueError, NoSolution) as error:
+            return {"notes": (f"The crossover was not found. {error}",)}
+
+    def _stretch(self, values: list[float]) -> list[Rate]:
+        """All of these rows if the sphaleron can be followed through them, which is far cheaper than finding it."""
+
+        def rates() -> list[Rate]:
+            branches = followed(first, last, values) or []
+            return [_rate(branch, value, first.model) for branch, value in zip(branches, values, strict=False)]
+
+        with suppress(InputError, NoSolution):
+            if 1 / values[0] < (first := self._activation(values[0])).safe_period:
+                last = self._activation(values[-1])
+                return on_first_rank(self._comm, rates)
+        return []
+
+    def _row(self, temperature: float) -> list[Rate] | list[Missing]:
+        try:
+            return [_rate(self._competition(temperature).dominant(1 / temperature), temperature, self._model)]
+        except (InputError, NoSolution) as error:
+            return [Missing({"temperature": temperature}, error.cause, str(error))]
+
+
+def _rate(branch: Branch, temperature: float, model: Model) -> Rate:
+    slope, nudged = -branch.energy / temperature**2 / action_unit(model) + 0.0, temperature * (1 + NUDGE)
+    if "temperature" in model.parameters:
+        slope += branch.change(nudged) / (nudged - temperature)
+    return Rate(
+        temperature=temperature,
+        action=branch.action,
+        action_error=branch.error,
+        slope=slope,
+        energy=branch.energy,
+        regime=branch.regime,
+        checks=branch.checks,
+        notes=branch.notes,
+    )

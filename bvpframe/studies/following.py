@@ -1,0 +1,116 @@
+"""Following a sphaleron or a solution from one value of a parameter to the next."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from mpi4py import MPI
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.problem import Problem
+from bvpframe.bvp.resample import configuration_of
+from bvpframe.bvp.workspace import Workspace
+from bvpframe.continuation.following import Continuation
+from bvpframe.continuation.steps import Correction, End, Node
+from bvpframe.errors import NoSolution
+from bvpframe.model.base import OF_THE_LATTICE, Model
+from bvpframe.model.system import System
+from bvpframe.refinement.sphaleron import sphaleron_of
+from bvpframe.results.points import ModelRecord, Solution, Sphaleron
+from bvpframe.runtime.profiling import logged
+from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.records import Converged, Failure
+from bvpframe.search.refusals import refusal
+from bvpframe.search.report import model_record
+from bvpframe.statics.barriers import Barriers, surveyed
+from bvpframe.statics.saddle import Saddle, stationary_point
+from bvpframe.studies.point import Question
+
+
+class SphaleronFollower:
+    """Finds the sphaleron of one model after another, each from the last. Its methods are collective."""
+
+    def __init__(self, refine: bool, comm: MPI.Comm) -> None:
+        self.request = {"command": "sphaleron", "refine": bool(refine)}
+        self._refine, self._comm = refine, comm
+        self._last: Saddle | None = None
+
+    def row(self, model: Model, name: str = "") -> tuple[Sphaleron, ModelRecord]:
+        def work() -> tuple[Sphaleron, ModelRecord]:
+            with logged("Sphaleron"):
+                found = sphaleron_of(barriers := self._followed(model, name), self._refine)
+            if isinstance(found, Failure):
+                raise refusal(found)
+            return found, model_record(barriers)
+
+        return on_first_rank(self._comm, work)
+
+    def retrace(self, model: Model, name: str) -> None:
+        """A stored row, so that the later ones are of the same saddle."""
+        on_first_rank(self._comm, lambda: self._followed(model, name) is None)
+
+    def _followed(self, model: Model, name: str) -> Barriers:
+        model_at = self._last and _models_between(self._last.system.model, model, name)
+        barriers = surveyed(
+            model, MPI.COMM_SELF, _follow_saddle(self._last, model_at) if self._last and model_at else None
+        )
+        self._last = barriers.sphaleron
+        return barriers
+
+
+class SolutionFollower:
+    """The same for the answer to a question. The first starts from `origin`, or from nothing."""
+
+    def __init__(self, question: Question, origin: Solution | None, comm: MPI.Comm) -> None:
+        self.request = {"command": "solve", **vars(question), "start": origin and [origin.energy, origin.particles]}
+        self._question, self._origin, self._comm = question, origin, comm
+        self._last: Converged | None = None
+
+    def row(self, model: Model, name: str) -> tuple[Solution, ModelRecord]:
+        last, question = self._last, self._question
+        before = last and model.replace(**{name: last.problem.model.parameters[name]})
+        model_at = _models_between(before, model, name) if last and before and before == last.problem.model else None
+        on_lattice = last and last.state.system.grid.is_lattice
+        near = _follow_saddle(last.problem.barriers.sphaleron, model_at) if last and model_at and on_lattice else None
+        with Workspace(self._comm) as workspace:
+            ladder = LatticeLadder(model, workspace, near=near)
+            route = question.route(ladder, None if last else self._origin)
+            if last:
+                via = model_at and cache(lambda s: ladder.final if s == 1 else Problem(model_at(s), workspace))
+                route.start_from(configuration_of(last.state, last.measured), via=None if question.refine else via)
+            answer = question.answer(route, with_last_good=False)
+            if isinstance(answer, NoSolution) and last:  # the branch that was followed may have ended
+                answer = question.answer(route := question.route(ladder), with_last_good=False)
+        if isinstance(answer, NoSolution):
+            raise answer
+        self._last = route.latest.here if route.latest.trail else None
+        return answer, answer.model
+
+    def retrace(self, model: Model, name: str) -> None:
+        """A stored row has no fields, and to solve it again would cost as much as it did."""
+
+
+def _models_between(before: Model, after: Model, name: str) -> Callable[[float], Model] | None:
+    """From one at s = 0 to the other at s = 1, unless the parameter is a whole number or the lattices differ."""
+    start, end = before.parameters[name], after.parameters[name]
+    lattice = {key: value for key, value in after.parameters.items() if key in OF_THE_LATTICE}
+    if isinstance(end, int) or any(before.parameters[key] != value for key, value in lattice.items()):
+        return None
+    return lambda s: after.replace(**lattice, **{name: start + min(max(s, 0), 1) * (end - start)})
+
+
+def _follow_saddle(known: Saddle, model_at: Callable[[float], Model]) -> Array | None:
+    """The saddle of `model_at(1)` that this one of `model_at(0)` becomes, as values of q."""
+
+    def correct(guess: Node, last: Node, normal: Node | None) -> Correction | None:
+        system = System.of(model_at(guess.place))
+        y = stationary_point(system, system.root_mass * guess.x)
+        if y is None or Saddle(system, y).fault:
+            return None
+        moved = np.linalg.norm(y - system.root_mass * guess.x) / np.linalg.norm(y - system.vacuum)
+        return Correction(Node(guess.place, y / system.root_mass), float(2 * moved))
+
+    path = Continuation(correct, [Node(0.0, known.y / known.system.root_mass)], 1.0)
+    nodes = list(path)
+    return nodes[-1].x if path.end is End.ARRIVED else None
