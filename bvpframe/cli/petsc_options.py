@@ -71,6 +71,8 @@ def finish_petsc(warn: bool) -> list[str]:
     """End PETSc, which prints -log_view, and return the options that nothing read."""
     names = [name for name in PETSc.Options().getAll() if not name.startswith(READ_AT_EXIT)]
     unread = unread_options(MPI.COMM_WORLD, names) if warn else []
+    if not PETSc.Options().hasName("options_left"):  # we warn of them, where PETSc would on standard output
+        PETSc.Options().setValue("options_left", "false")
     SLEPc._finalize()
     PETSc._finalize()
     return unread
