@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from bvpframe.analysis.extrapolation import extrapolate
 from bvpframe.analysis.legendre import lines_of
-from bvpframe.plots.style import energy_label, exponent_label, particles_label
+from bvpframe.plots.style import energy_label, exponent_label, particles_label, typeset
 from bvpframe.results.points import Point
 from bvpframe.results.table import Scan
 
@@ -72,7 +72,7 @@ def bounds(figure: Figure, scan: Scan) -> None:
     if unit := model.units.laboratory_energy:
         scale = model.units.laboratory_scale
         top = axes.secondary_xaxis("top", functions=(lambda x: np.multiply(x, scale), lambda x: np.divide(x, scale)))
-        top.set_xlabel(f"$E$  [{unit}]")
+        top.set_xlabel(f"$E$  [{typeset(unit)}]")
         top.xaxis.set_major_formatter("{x:g}")
     axes.legend()
 

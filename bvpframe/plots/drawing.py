@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from bvpframe.errors import InputError, unknown
 from bvpframe.model.declarations import Comparison
 from bvpframe.plots import curves, maps, solution, tables, validation
-from bvpframe.plots.style import STYLE
+from bvpframe.plots.style import STYLE, literal
 from bvpframe.results.points import Solution
 from bvpframe.results.table import Missing, Scan, Table, Thermal, Variation
 from bvpframe.store.files import PathLike, replace_atomically, require_writable
@@ -36,6 +37,8 @@ def plot(
         raise unknown("kind of plot for this result", kind, kinds)
     if output is not None:
         require_picture_path(Path(output))
+    if isinstance(result, Solution | Table):
+        result = replace(result, model=replace(result.model, name=literal(result.model.name)))
     with matplotlib.rc_context(STYLE):
         figure = Figure(layout="constrained")
         kinds[kind or next(iter(kinds))](figure, result)

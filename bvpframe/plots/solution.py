@@ -17,7 +17,7 @@ ROUND_OFF = 1e-8  # relative: a smaller imaginary part is drawn as none
 def field(figure: Figure, solution: Solution) -> None:
     """The modulus of the model's picture over r and the contour, with its phase as colour."""
     configuration, values = _configuration(solution), solution.diagnostics["picture"]
-    contour, label = configuration.contour, str(solution.diagnostics["picture_label"])
+    contour, label = configuration.contour, typeset(str(solution.diagnostics["picture_label"]))
     along = distances(np.abs(contour.steps(configuration.period)))
     rows = np.unique(np.searchsorted(along, np.linspace(0, along[-1], MESH)).clip(max=len(along) - 1))
     phases = ScalarMappable(Normalize(-np.pi, np.pi), "hsv")
@@ -83,7 +83,9 @@ def spectrum(figure: Figure, solution: Solution) -> None:
     curves, units, axes = solution.diagnostics, solution.model.units, figure.add_subplot()
     for family in sorted(set(curves["mode_families"])):
         own = curves["mode_families"] == family
-        axes.semilogy(curves["mode_energies"][own], np.abs(curves["mode_occupations"][own]), ".-", lw=0.6, label=family)
+        axes.semilogy(
+            curves["mode_energies"][own], np.abs(curves["mode_occupations"][own]), ".-", lw=0.6, label=typeset(family)
+        )
     largest = np.abs(curves["mode_occupations"]).max()
     visible = curves["mode_energies"][np.abs(curves["mode_occupations"]) >= 1e-7 * largest]
     axes.set(

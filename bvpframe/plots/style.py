@@ -1,7 +1,10 @@
 """The look and the labels that all plots share."""
 
 import re
+from contextlib import suppress
 from typing import Any
+
+from matplotlib.mathtext import MathTextParser
 
 from bvpframe.model.declarations import Units
 
@@ -32,11 +35,17 @@ def exponent_label(units: Units) -> str:
     return f"$F$,  probability ~ {typeset(units.probability)}"
 
 
-def typeset(unit: str) -> str:
-    """`M_W/alpha_W` as mathematics, if it looks like a formula and nothing else."""
-    words = re.findall(r"[A-Za-z]+", unit)
-    if not re.fullmatch(r"([A-Za-z0-9]+[_^][A-Za-z0-9]|[-A-Za-z0-9/() ])+", unit) or not set(unit) & set("/_^"):
-        return unit
-    if any(len(word) > 1 and word not in _COMMANDS for word in words):
-        return unit
-    return "$" + re.sub(r"[A-Za-z]{2,}", lambda match: f"\\{match[0]}", unit) + "$"
+def literal(text: str) -> str:
+    """Matplotlib would read what stands between two dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def typeset(label: str) -> str:
+    """As mathematics if it is marked up soundly, or is a bare formula such as `M_W/alpha_W`. Else as it stands."""
+    bare = re.fullmatch(r"([A-Za-z0-9]+[_^][A-Za-z0-9]|[-A-Za-z0-9/() ])+", label) and set(label) & set("/_^")
+    known = all(word in _COMMANDS for word in re.findall(r"[A-Za-z]{2,}", label))
+    marked = "$" + re.sub(r"[A-Za-z]{2,}", r"\\\g<0>", label) + "$" if bare and known else label
+    with suppress(ValueError):
+        if "$" in marked and all(MathTextParser("path").parse(line) for line in marked.split("\n")):
+            return marked
+    return literal(label)

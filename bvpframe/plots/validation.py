@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bvpframe.model.declarations import Comparison
+from bvpframe.plots.style import typeset
 
 
 def comparisons(figure: Figure, rows: Sequence[Comparison]) -> None:
@@ -15,7 +16,7 @@ def comparisons(figure: Figure, rows: Sequence[Comparison]) -> None:
     places = np.arange(len(rows))
     values.plot(theirs, places, "o", markersize=9, markerfacecolor="white", color="black", label="independent")
     values.plot(ours, places, "o", color="C0", label="semiclassical")
-    values.set_yticks(places, [row.label for row in rows])
+    values.set_yticks(places, [typeset(row.label) for row in rows])
     values.set_xlabel("value")
     values.invert_yaxis()
     misses.axvspan(-1, 1, color="0.9", label="tolerance")
