@@ -36,17 +36,16 @@ def run() -> None:
             with redirect_stdout(sys.stdout if IS_FIRST else StringIO()):
                 arguments = build_parser().parse_args(ours)
             unread = [word[1:] for word in theirs if word.startswith("-")]
-            if arguments.json or getattr(arguments, "csv", False):  # a plugin may print too
-                stack.enter_context(redirect_stdout(sys.stderr))
             if arguments.command in ON_PETSC:
                 keep_freed_memory()
                 start_petsc(theirs)
-                on_petsc = True
-                live = stack.enter_context(progress(IS_FIRST and not getattr(arguments, "quiet", False), bool(theirs)))
-                _heed_signals(arguments, live)
-                outcome = ON_PETSC[arguments.command](arguments)
-            else:
-                outcome = ON_ONE_RANK[arguments.command](arguments) if IS_FIRST else Outcome("", {})
+                on_petsc, quiet = True, getattr(arguments, "quiet", False)
+                _heed_signals(arguments, stack.enter_context(progress(IS_FIRST and not quiet, bool(theirs))))
+            if arguments.json or getattr(arguments, "csv", False):
+                # A plugin may print too. PETSc has started by now, or it would follow.
+                stack.enter_context(redirect_stdout(sys.stderr))
+            command = (ON_PETSC | ON_ONE_RANK)[arguments.command]
+            outcome = command(arguments) if on_petsc or IS_FIRST else Outcome("", {})
     except Exception as error:
         outcome, unread = _refusal(error), []
     status = WORLD.bcast(outcome.status)
