@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bvpframe.arrays import Array
+from bvpframe.bvp.kinematics import lightest_frequency
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.resolution import best_grading
 from bvpframe.bvp.time_rule import TIME_ORDER
@@ -46,8 +47,10 @@ class TimeSeries:
         elif source == "spacing" and "resolution" in checks:
             error = 3 * checks["resolution"].value / problem.scale.of("F")
         else:
-            error = 2 * size * checks["energy"].value
-        share = min(1, 5 * error / (abs(values.exponent) + error))
+            # The gap between the energies can be small by accident, or beside a tiny E, so the step itself counts too.
+            phase = max(problem.decay_rate, lightest_frequency(problem)) * problem.contours.step
+            error = 2 * size * checks["energy"].value + abs(values.exponent) * phase**TIME_ORDER / 6
+        share = min(1, 15 * error / (abs(values.exponent) + error))
         return replace(Observables.of(share * np.abs(values.array)), exponent=error).array
 
 
