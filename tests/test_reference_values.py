@@ -1,4 +1,7 @@
-"""Values from a separate implementation of the method, and from the literature."""
+"""Regression values. They came from another implementation of the method, which is not in this repository.
+
+So they show that a result has not moved. `validate` and the tests of each package show that it is right.
+"""
 
 import pytest
 from pytest import approx
@@ -37,14 +40,15 @@ def test_the_sphalerons_particle_number(model, count, tolerance):
         (90, 3.35, 0.5, None, 0.290, 3.145, 5.84, "direct"),
         (45, 4.48, 1, None, 0.0096, 0.38, 1.91, "sphaleron"),
         pytest.param(90, 4.48, 1, 0.03, 0.0177, 0.441, 1.827, "sphaleron", marks=slow),
-        pytest.param(45, 5.22, 1, None, 0.001, None, None, "sphaleron", marks=slow),
+        pytest.param(45, 5.22, 1, None, 0.0012, 0.09, 1.0, "sphaleron", marks=slow),
         pytest.param(90, 8, 0.76, None, 0.0226, None, 3.3, "sphaleron", marks=slow),
     ],
 )
 def test_su2_points(sites, energy, particles, epsilon, exponent, period, theta, region):
     found = bvpframe.solve(SU2Higgs(sites=sites), energy=energy, particles=particles, epsilon=epsilon)
     tolerance = 0.015 if region == "direct" else 0.03
-    assert (found.F, found.region, found.epsilon) == (approx(exponent, abs=0.002), region, epsilon or 0)
+    assert approx(exponent, abs=min(0.002, 0.03 * exponent)) == found.F
+    assert (found.region, found.epsilon) == (region, epsilon or 0)
     assert period is None or found.period == approx(period, rel=tolerance)
     assert theta is None or found.theta == approx(theta, rel=tolerance)
     assert all(check.passed for check in found.checks.values())

@@ -4,17 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import example
 
 import bvpframe
 from bvpframe.bvp.equations import Equations
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import resample
 from bvpframe.bvp.state import Goal
+from bvpframe.bvp.steering import steered, tied_to_main_mode
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.linear.layout import Layout
 from bvpframe.results.contour import distances
 from bvpframe.runtime.session import session
 from bvpframe.search.homotopy import relax
+from bvpframe.search.instanton import descent
 from bvpframe_models import QM2, SU2Higgs
 
 SU2_TARGETS = {"energy": 3.35 / np.sqrt(2), "particles": 1.0}
@@ -27,6 +30,17 @@ def su2(coarse_su2):
         yield problem, resample(coarse_su2.configuration, problem)
 
 
+def assert_exact_jacobian(state, goal, comm):
+    equations = Equations(Layout(comm, [0, len(state.y) - 1], state.system.size), state, goal)
+    x = replace(state, delta=0.01).vector
+    nudge = 1e-7 * np.random.default_rng(0).normal(size=len(x))
+    above, below, product = np.empty((3, len(x)))
+    equations.residual(x + nudge, above)
+    equations.residual(x - nudge, below)
+    equations.jacobian(x).multiply(nudge, product)
+    np.testing.assert_allclose((above - below) / 2, product, rtol=1e-5, atol=1e-11)
+
+
 @pytest.mark.parametrize("names", [("energy", "particles"), ("period", "theta"), ("energy", "period")])
 @pytest.mark.parametrize("throughout", [False, True])
 def test_the_jacobian_matches_finite_differences(coarse_su2, regulated, names, throughout):
@@ -34,15 +48,29 @@ def test_the_jacobian_matches_finite_differences(coarse_su2, regulated, names, t
         with session() as comm:
             state = resample(solution.configuration, Problem(model, Workspace(comm)))
             state = replace(state, contour=replace(state.contour, regulated_throughout=throughout))
-            layout = Layout(comm, [0, len(state.y) - 1], state.system.size)
-            equations = Equations(layout, state, Goal(dict.fromkeys(names, 1.0), epsilon=0.02))
-            x = np.r_[state.period, state.theta, 0.01, state.y.ravel().view(float)]
-            nudge = 1e-7 * np.random.default_rng(0).normal(size=len(x))
-            above, below, product = np.empty((3, len(x)))
-            equations.residual(x + nudge, above)
-            equations.residual(x - nudge, below)
-            equations.jacobian(x).multiply(nudge, product)
-            np.testing.assert_allclose((above - below) / 2, product, rtol=1e-5, atol=1e-11)
+            assert_exact_jacobian(state, Goal(dict.fromkeys(names, 1.0), epsilon=0.02), comm)
+
+
+@pytest.mark.parametrize("name", ["energy", "initial_energy", "period"])
+@pytest.mark.parametrize("model", [SU2Higgs(sites=12), example("henon_heiles")], ids=["gauge", "seeded"])
+def test_the_jacobian_of_a_turning_point(model, name):
+    with session() as comm, Workspace(comm) as workspace:
+        problem = Problem(model, workspace)
+        *_, instanton = descent(problem, 0.8 * problem.sphaleron_energy)
+        assert not instanton.state.contour.b
+        assert_exact_jacobian(instanton.state, Goal({name: 0.5, "theta": 0.0}, seed=instanton.goal.seed), comm)
+
+
+@pytest.mark.parametrize("names", [("energy", "particles"), ("period", "theta")])
+@pytest.mark.parametrize(("name", "energy"), [("morse_bond", 0.8), ("proton_transfer", 0.1)])
+def test_the_jacobian_on_a_lifted_contour_with_a_ramp(name, energy, names):
+    model = example(name)
+    solution = bvpframe.solve(model, energy=energy, particles=0.1)
+    with session() as comm:
+        state = resample(solution.configuration, Problem(model, Workspace(comm)))
+        state = tied_to_main_mode(steered(state))
+        assert state.contour.ramp and state.contour.lift and state.contour.tie and state.contour.incoming.imag.any()
+        assert_exact_jacobian(state, Goal(dict.fromkeys(names, 1.0)), comm)
 
 
 def test_newton_converges_quadratically(su2):

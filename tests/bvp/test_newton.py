@@ -28,6 +28,14 @@ CHOICES = {
     "ksp_type": ["preonly", "gmres", "richardson"],
     "ksp_max_it": [0, 1],
 }
+# These may keep Newton from converging. With none of them, a request must be solved.
+CRIPPLING = {
+    "snes_max_it": [0, 1, 2],
+    "snes_type": CHOICES["snes_type"],
+    "snes_norm_schedule": CHOICES["snes_norm_schedule"],
+    "ksp_atol": CHOICES["ksp_atol"],
+    "ksp_max_it": [0],
+}
 
 
 def right_or_refused(expected, **request):
@@ -50,18 +58,18 @@ def test_a_loose_tolerance_does_not_reach_the_result():
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{"snes_rtol": 0.99}, {"snes_convergence_test": "skip", "snes_max_it": 0}, {"ksp_atol": 0.1},
-     {"snes_type": "ngmres"}, {"snes_type": "ksponly"}],
+    ("options", "solved"),
+    [({"snes_rtol": 0.99}, True), ({"snes_type": "ksponly"}, True), ({"ksp_atol": 0.1}, False),
+     ({"snes_convergence_test": "skip", "snes_max_it": 0}, False), ({"snes_type": "ngmres"}, False)],
     ids=str,
 )  # fmt: skip
-def test_the_start_does_not_come_back_under_a_new_name(nearby, options):
+def test_the_start_does_not_come_back_under_a_new_name(nearby, options, solved):
     start, expected = nearby
-    right_or_refused(expected, energy=0.61, particles=0.3, start=start, options=options)
+    assert right_or_refused(expected, energy=0.61, particles=0.3, start=start, options=options) or not solved
 
 
 def test_random_options(nearby, regulated):
-    random, solved = np.random.default_rng(0), 0
+    random, owed = np.random.default_rng(0), set()
     requests = [
         (nearby[1], {"energy": 0.61, "particles": 0.3}),
         (nearby[1], {"energy": 0.61, "particles": 0.3, "start": nearby[0]}),
@@ -71,8 +79,11 @@ def test_random_options(nearby, regulated):
         names = random.choice(list(CHOICES), random.integers(1, 4), replace=False)
         options = {str(name): CHOICES[name][random.integers(len(CHOICES[name]))] for name in names}
         expected, request = requests[draw % 3]
-        solved += right_or_refused(expected, **request, options=options)
-    assert solved >= 5
+        solved = right_or_refused(expected, **request, options=options)
+        if not any(value in CRIPPLING.get(name, ()) for name, value in options.items()):
+            assert solved, options
+            owed.add(draw % 3)
+    assert owed == {0, 1, 2}
 
 
 def test_the_check_stands_even_if_the_solver_lies(nearby, monkeypatch):

@@ -50,7 +50,10 @@ def test_the_example_with_three_coordinates():
     path = ROOT / "examples/three_coordinates.py"
     assert re.findall(r"\((\w+)\)", python(path).stdout) == ["direct", "sphaleron"]
     model = bvpframe.load_model(path, coupling=0)
-    assert approx(2.0628, abs=2e-4) == bvpframe.solve(model, energy=0.6, particles=0.4).F
+    assert (
+        approx(bvpframe.solve(QM2(), energy=0.6, particles=0.4).F, abs=2e-4)
+        == bvpframe.solve(model, energy=0.6, particles=0.4).F
+    )
 
 
 @pytest.mark.slow

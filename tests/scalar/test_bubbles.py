@@ -52,7 +52,8 @@ def test_a_shuffled_table_stands_for_its_function():
     x = np.random.default_rng(0).permutation(np.linspace(-0.2, 1.2, 200))
     fit = fitted(x, quartic(x))
     assert fit.residual < 1e-12
-    assert bvpframe.sphaleron(one_field(fit), refine=True).energy == approx(94.857, abs=5e-4)
+    shot = bubble_action(quartic(Polynomial([0, 1])), 1, 3)
+    assert bvpframe.sphaleron(one_field(fit), refine=True).energy == approx(shot, abs=5e-4)
 
 
 def test_a_table_that_ends_inside_the_bubble_is_refused():
@@ -119,4 +120,5 @@ def test_random_potentials_are_solved_and_agree_with_shooting(count, least):
 
 @pytest.mark.slow
 def test_induced_decay():
+    """A regression value."""
     assert approx(76.05, abs=0.2) == bvpframe.solve(example("bubble"), energy=25, particles=20, refine=0.1).F

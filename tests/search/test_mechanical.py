@@ -1,8 +1,9 @@
-"""Kinds of mechanical model, each stated by its potential alone, against numbers from other methods."""
+"""Kinds of mechanical model, each stated by its potential alone, against other methods or regression values."""
 
 import numpy as np
 import pytest
 import sympy
+from collocation import instanton_exponent
 from conftest import example
 from pytest import approx
 from random_models import RandomModel, recipe
@@ -33,20 +34,23 @@ FLAT = model_of(lambda x: (x**2 - 1) ** 2 * (1 + 1.9 * x**2), Field("x", vacuum=
 HUMPS = model_of(two_humps, Field("x", free=True, vacuum=-15, beyond=8))
 
 
+def flat_wkb(energy):
+    ends = brentq(lambda x: (x**2 - 1) ** 2 * (1 + 1.9 * x**2) - energy, 0, 1)
+    return 4 * quad(lambda x: np.sqrt(2 * ((x**2 - 1) ** 2 * (1 + 1.9 * x**2) - energy)), 0, ends)[0]
+
+
 @pytest.mark.parametrize(
     ("model", "request_", "exponent"),
     [
-        (STIFFENING, {"energy": 0.8, "particles": 0.2}, 1.1898),  # the Schroedinger equation
-        (EVEN, {"energy": 0.8, "particles": 0}, 0.9381),  # WKB, as are the next three
-        (FLAT, {"energy": 0.9}, 0.6530),
-        (FLAT, {"energy": 0.995}, 0.0555),
-        (FLAT, {"energy": 0}, 4.3876),
+        (EVEN, {"energy": 0.8, "particles": 0}, 2 * np.pi * 2**0.5 * (1 - 0.8**0.5)),  # WKB, as are the next five
+        *((FLAT, {"energy": energy}, flat_wkb(energy)) for energy in (0.9, 0.995, 0)),
         ("eckart", {"energy": 0.5}, 4 * np.pi * (1 - 0.5**0.5)),
-        ("morse_bond", {"energy": 0.8, "particles": 0.3}, 1.1815),  # the Schroedinger equation
-        ("proton_transfer", {"energy": 0}, 1.9539),  # Euclidean collocation, as is the next
-        ("mueller_brown", {"energy": 6, "theta": 0}, 0.6070),
         ("henon_heiles", {"energy": 0}, 6 / 5),
-        ("proton_transfer", {"energy": 0.1, "particles": 0.1}, 1.0204),  # a separate code for the ramp
+        # Regression values:
+        (STIFFENING, {"energy": 0.8, "particles": 0.2}, 1.1898),
+        ("morse_bond", {"energy": 0.8, "particles": 0.3}, 1.1815),
+        ("proton_transfer", {"energy": 0}, 1.9539),
+        ("proton_transfer", {"energy": 0.1, "particles": 0.1}, 1.0204),
     ],
 )
 def test_known_exponents(model, request_, exponent):
@@ -54,7 +58,17 @@ def test_known_exponents(model, request_, exponent):
     assert approx(exponent, abs=1e-3) == found.F
 
 
+@pytest.mark.parametrize(
+    ("name", "energy", "guess"),
+    [("proton_transfer", 0.05, ((-0.7, 0.1), (0.7, 0.1), 4)), ("mueller_brown", 6, ((0.1, 0.42), (0.25, 0.2), 0.125))],
+)
+def test_a_periodic_instanton_agrees_with_collocation(name, energy, guess):
+    found = bvpframe.solve(example(name), energy=energy, theta=0)
+    assert approx(instanton_exponent(example(name), energy, *guess), abs=1e-4) == found.F
+
+
 def test_an_even_potential_takes_particles_that_its_instantons_lack():
+    """A regression value."""
     assert approx(1.462, abs=0.007) == bvpframe.solve(EVEN, energy=0.8, particles=0.2).F
 
 

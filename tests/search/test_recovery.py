@@ -1,11 +1,14 @@
 """Each recovery, forced."""
 
 import pytest
+from conftest import example
 from pytest import approx
+from scipy.integrate import simpson
 
 import bvpframe
-from bvpframe import Timing
+from bvpframe import Field, Model, NoSolution, Timing
 from bvpframe.bvp.newton import Attempt, Newton
+from bvpframe.search import adiabatic_limit
 from bvpframe.search.records import Cause
 from bvpframe.search.walker import Walker
 from bvpframe_models import QM2, Phi4
@@ -29,14 +32,50 @@ def test_a_longer_leg_clears_the_barrier(direct):
 
 
 def test_a_weaker_regulator_gets_past_a_resonance(regulated, monkeypatch):
-    solve = Newton.solve
+    solve, fired = Newton.solve, []
 
     def resonant(self, guess, goal, *more, **named):
         stuck = goal.epsilon == QM2.epsilon and goal.targets["energy"] > 1.1
+        fired.append(stuck)
         return Attempt(None, 1.0) if stuck else solve(self, guess, goal, *more, **named)
 
     monkeypatch.setattr(Newton, "solve", resonant)
     assert approx(regulated.F, abs=regulated.F_error) == bvpframe.solve(QM2(), energy=1.2, particles=0.1).F
+    assert any(fired)
+
+
+def test_steering_passes_the_singularities_that_end_a_straight_leg():
+    points = [bvpframe.solve(QM2(), energy=0.6, particles=n) for n in (0.9, 0.95, 1.0)]
+    straight, _, steered = points
+    assert steered.configuration.contour.is_lifted and not straight.configuration.contour.is_lifted
+    assert approx(-simpson([point.theta for point in points], dx=0.05), rel=2e-3) == steered.F - straight.F
+
+
+def test_a_longer_ramp_is_tried_where_the_first_does_not_settle(monkeypatch):
+    model, point = example("proton_transfer"), {"energy": 0.1, "particles": 0.1}
+    usual, slow_ramp, lengths = bvpframe.solve(model, **point), adiabatic_limit.slow_ramp, []
+
+    def unsettled_at_first(walker):
+        lengths.append(walker.here.state.contour.ramp_length)
+        return slow_ramp(walker) if len(lengths) > 1 else walker.failure(Cause.NOT_ADIABATIC)
+
+    monkeypatch.setattr(adiabatic_limit, "slow_ramp", unsettled_at_first)
+    found = bvpframe.solve(model, **point)
+    assert lengths == approx([lengths[0], 4 * lengths[0]])
+    assert approx(usual.F, abs=usual.F_error + found.F_error) == found.F
+
+
+def test_a_result_that_settles_on_no_ramp_is_refused():
+    class Resonant(Model):
+        def fields(self):
+            return [Field("x", vacuum=-1, beyond=1), Field("y")]
+
+        def potential(self, q):
+            return (q.x**2 - 1) ** 2 / 4 + q.y**2 * (2 + (1 - q.x**2) ** 2) / 10
+
+    with pytest.raises(NoSolution, match="does not settle") as refusal:
+        bvpframe.solve(Resonant(), energy=0.15, particles=0.14)
+    assert (refusal.value.cause, refusal.value.last_good) == ("ramp", None)
 
 
 @pytest.mark.parametrize("cause", [Cause.PERIOD_VANISHES, Cause.STALLED])
