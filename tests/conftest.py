@@ -1,8 +1,12 @@
 import json
+import logging
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -78,6 +82,40 @@ def qm2_map(tmp_path_factory):
     path = tmp_path_factory.mktemp("map") / "qm2.h5"
     energies = [0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4]
     return bvpframe.scan(QM2(), energy=energies, particles=[0.1, 0.15, 0.2, 0.3], output=path), path
+
+
+def stopped(words, when, cwd, number=signal.SIGINT, ranks=1):
+    """Runs `bvpframe`, and sends it a signal as soon as `when()` holds."""
+    command, pipe = command_line("-m", "bvpframe", *words.split(), ranks=ranks), subprocess.PIPE
+    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, env=ENVIRONMENT, cwd=cwd) as job:
+        try:
+            deadline = time.monotonic() + 120
+            while not when():
+                assert job.poll() is None and time.monotonic() < deadline, "it was never ready to be stopped"
+                time.sleep(0.02)
+        finally:
+            job.send_signal(number)
+        printed = job.communicate(timeout=60)
+    return subprocess.CompletedProcess(command, job.returncode, *printed)
+
+
+@contextmanager
+def interrupting(when):
+    """Ctrl-C within this process, at the first report of progress for which `when(record)` holds."""
+
+    class Interrupter(logging.Handler):
+        def emit(self, record):
+            if when(record):
+                raise KeyboardInterrupt
+
+    logger, handler = logging.getLogger("bvpframe"), Interrupter()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)
 
 
 def example(name, **parameters):

@@ -23,10 +23,11 @@ SU2_POINT = "solve su2-higgs --set sites=45 --energy 3.35 --particles 1 --json"
 
 def test_solve_show_and_plot(cli, tmp_path, direct):
     solved = cli(POINT, "--output", "x.h5", "--json")
-    record = last_json(solved)
+    record = json.loads(solved.stdout)
     assert record.keys() == {"energy", "particles", "F", "period", "theta", "epsilon", "region", "checks", "refined"}
     assert record["F"] == approx(direct.F, abs=1e-9)
-    assert "value on this lattice" in solved.stdout and "linearity  passed" in solved.stdout
+    shown = cli("show x.h5").stdout
+    assert "value on this lattice" in shown and "linearity  passed" in shown
     assert last_json(cli("show x.h5 --json", ranks=2)) == record
     assert cli("plot x.h5 --output x.png").returncode == 0 and (tmp_path / "x.png").stat().st_size > 10_000
 
@@ -45,7 +46,19 @@ def test_a_scan_is_exported_and_extrapolated(cli, qm2_map):
     assert last_json(cli("show --json", path))["points"] == [point.as_dict() for point in table.points]
     extrapolated = cli("extrapolate --json", path)
     assert last_json(extrapolated)["reach"]["energy"] == approx(bvpframe.extrapolate(table).reach.energy)
-    assert "not bridged" in extrapolated.stdout
+    assert "not bridged" in cli("extrapolate", path).stdout
+
+
+def test_nothing_but_the_data_goes_to_standard_output(cli, tmp_path):
+    """Newer PETSc warns of an unused option there, unless it is told not to."""
+    path = bvpframe.new(tmp_path / "mine")
+    rows = "    def validation(self):\n        yield bvpframe.Comparison('lost', float('nan'), 2, 0.1)\n"
+    path.write_text(f"{path.read_text()}{rows}import bvpframe\nprint('loading')\n")
+    finished = cli("sphaleron mine.py --csv -mispelt")
+    assert [float(row["energy"]) for row in csv.DictReader(io.StringIO(finished.stdout))] == [approx(1)]
+    assert "loading" in finished.stderr and "-mispelt" in finished.stderr
+    (row,) = json.loads(cli("validate mine.py --json").stdout)["comparisons"]
+    assert row["semiclassical"] is None
 
 
 def test_validate_fails_on_a_miss(cli, tmp_path):
@@ -128,7 +141,7 @@ def test_refusals_name_their_cause_once_without_a_traceback(cli, words, ranks, s
     finished = cli(words, "--json", ranks=ranks, timeout=60)
     assert finished.returncode == status
     assert finished.stderr.count("bvpframe: ") == 1 and "Traceback" not in finished.stderr
-    assert named in finished.stderr and named in json.loads(finished.stdout.splitlines()[-1])["error"]
+    assert named in finished.stderr and named in json.loads(finished.stdout)["error"]
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,14 @@ import json
 
 import numpy as np
 import pytest
-from conftest import example, last_json
+from conftest import example, interrupting, last_json
 from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 import bvpframe
 from bvpframe import Field, InputError, Model, NoSolution, ScalarField
-from bvpframe.api import thermal
+from bvpframe.decay import rates
 from bvpframe_models import Phi4, SU2Higgs
 
 
@@ -76,10 +76,8 @@ def test_the_slope_includes_the_potentials_own_change():
 
 
 def test_a_followed_bubble_agrees_with_each_found_anew(monkeypatch):
-    temperatures, solved, make = [*np.linspace(1, 1.5, 11), 2.1], [], thermal.Activation
-    monkeypatch.setattr(
-        thermal, "Activation", lambda model, comm: solved.append(model.temperature) or make(model, comm)
-    )
+    temperatures, solved, make = [*np.linspace(1, 1.5, 11), 2.1], [], rates.Activation
+    monkeypatch.setattr(rates, "Activation", lambda model, comm: solved.append(model.temperature) or make(model, comm))
     *rows, last = bvpframe.thermal(Melting(), temperature=temperatures)
     assert "no lower vacuum" in last.reason
     unvisited = [row for row in rows if row.temperature not in solved]
@@ -90,7 +88,17 @@ def test_a_followed_bubble_agrees_with_each_found_anew(monkeypatch):
         assert row.slope == approx(alone.slope, rel=1e-4)
 
 
+def test_a_table_that_is_stopped_before_its_first_row_opens_and_resumes(tmp_path):
+    path, temperatures = tmp_path / "rates.h5", [1, 1.1, 1.2, 2.1]
+    with pytest.raises(KeyboardInterrupt), interrupting(lambda _: path.exists()):
+        bvpframe.thermal(Melting(), temperature=temperatures, output=path)
+    assert (len(bvpframe.load(path)), bvpframe.load(path).complete) == (0, False)
+    resumed = bvpframe.thermal(Melting(), temperature=temperatures, output=path)
+    assert resumed.complete and resumed[0].action == approx(bvpframe.sphaleron(Melting(), refine=True).energy)
+
+
 def test_a_period_too_short_for_an_instanton_points_to_the_sphaleron():
+    """The numbers are regression values."""
     found = bvpframe.solve(DoubleWell(), period=4511.07, refine=True)
     assert (found.energy, found.F) == (approx(0.004231, abs=1e-6), approx(21.923, abs=1e-3))
     with pytest.raises(NoSolution, match="sphaleron"):
@@ -119,6 +127,7 @@ def test_a_thinner_wall_makes_the_crossover_sharp(alpha, order):
 
 @pytest.mark.slow
 def test_an_instanton_that_does_not_dominate_says_so():
+    """The action is a regression value."""
     found = bvpframe.solve(Phi4(sites=129, box=5), period=1.4)
     assert found.F + found.energy * found.period == approx(27.459, abs=0.002)
     assert any("dominate" in note for note in found.notes)

@@ -1,12 +1,15 @@
 """Refined results, and whether a finer and larger lattice lands within their errors."""
 
-import logging
+import signal
 
 import pytest
-from conftest import example
+from conftest import example, interrupting, stopped
+from numpy.polynomial import Polynomial
 from pytest import approx
+from shooting import bubble_action
 
 import bvpframe
+from bvpframe.refinement import sphaleron
 from bvpframe_models import QM2, Phi4, SU2Higgs
 
 slow = pytest.mark.slow
@@ -41,6 +44,7 @@ def test_a_scan_refines_every_point():
 
 @slow
 def test_su2_refined():
+    """A regression value."""
     refined = bvpframe.solve(SU2Higgs(), energy=3.35, particles=1, refine=True)
     assert approx(0.1487, abs=0.0005) == refined.F
     assert refined.F_error <= 0.0005
@@ -86,19 +90,48 @@ def test_su2_with_few_particles():
     assert bvpframe.solve(SU2Higgs(sites=220), energy=3.35, particles=0.2).checks["energy"].value < 0.005
 
 
-def test_a_stop_returns_the_best_result_so_far(caplog):
-    class Stopper(logging.Handler):
-        def emit(self, record):
-            if getattr(record, "row", {}).get("varied", "base") != "base":
-                raise KeyboardInterrupt
+@pytest.mark.parametrize(
+    ("model", "point"),
+    [(Phi4(), {"energy": 17, "theta": 0, "refine": True}), (example("proton_transfer"), {"energy": 0})],
+    ids=["refine", "energy 0"],
+)
+def test_a_stop_returns_the_best_result_so_far_which_is_stored_already(tmp_path, model, point):
+    whole, path, stored = bvpframe.solve(model, **point), tmp_path / "x.h5", []
 
-    point = {"energy": 17, "theta": 0, "refine": True}
-    whole = bvpframe.solve(Phi4(), **point)
-    caplog.set_level(logging.INFO, "bvpframe")
-    logging.getLogger("bvpframe").addHandler(stopper := Stopper())
+    def after_a_lattice(record):
+        if getattr(record, "row", {}).get("varied", "base") != "base":
+            stored.append(path.exists() and bvpframe.load(path))
+        return stored
+
     try:
-        stopped = bvpframe.solve(Phi4(), **point)
-    finally:
-        logging.getLogger("bvpframe").removeHandler(stopper)
-    assert any("stopped" in note for note in stopped.notes)
-    assert abs(stopped.F - whole.F) < stopped.F_error and whole.F_error < stopped.F_error
+        with interrupting(after_a_lattice):
+            best = bvpframe.solve(model, **point, output=path)
+    except KeyboardInterrupt:
+        pytest.fail("The stop gave no result.")
+    assert any("stopped" in note for note in best.notes) and not any("stopped" in note for note in whole.notes)
+    assert abs(best.F - whole.F) < best.F_error and whole.F_error < best.F_error
+    assert stored[0] and stored[0].as_dict() == best.as_dict()
+
+
+def test_a_stopped_bounce_returns_its_best_result(monkeypatch):
+    model = example("bubble", alpha=0.1)
+    monkeypatch.setattr(sphaleron, "AIM", 1e-13)  # so that it asks for more than its first lattices
+    doubled = sphaleron._doubled
+
+    def interrupted(series, name):
+        if len(series) == 3:
+            raise KeyboardInterrupt
+        return doubled(series, name)
+
+    monkeypatch.setattr(sphaleron, "_doubled", interrupted)
+    best = bvpframe.solve(model, energy=0)
+    shot = bubble_action(potential := Polynomial([0, 0, 1 / 2, -1 / 2, 0.1 / 8]), potential.deriv().roots().max(), 4)
+    assert any("stopped" in note for note in best.notes) and abs(best.F - shot) < best.F_error + 1e-8 * shot
+
+
+def test_a_refinement_that_mpiexec_ends_leaves_its_best_result(tmp_path):
+    words, path = "solve phi4 --energy 16 --particles 6 --refine --output x.h5", tmp_path / "x.h5"
+    stopped(words, path.exists, tmp_path, signal.SIGTERM, ranks=2)
+    best = bvpframe.load(path)
+    assert best.refined and any("stopped" in note for note in best.notes)
+    assert abs(best.F - 6.4835) < best.F_error  # a regression value, of the whole refinement

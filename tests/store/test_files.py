@@ -3,17 +3,19 @@
 import json
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import ROOT, example
 from matplotlib.image import imread
 from pytest import approx
 
 import bvpframe
-from bvpframe import InputError
+from bvpframe import Comparison, InputError, Units
+from bvpframe.plots.style import typeset
 from bvpframe_models import QM2
 
 
@@ -71,6 +73,50 @@ def test_files_of_format_version_2_still_open():
     )
 
 
+def test_thermal_rates_of_format_version_2_resume(tmp_path):
+    path = Path(shutil.copy(ROOT / "tests/data/format-2-thermal.h5", tmp_path))
+    whole = bvpframe.load(path)
+    with h5py.File(path, "r+") as file:
+        columns = []
+        file["rows"].visititems(lambda name, item: columns.append(name) if isinstance(item, h5py.Dataset) else None)
+        for name in columns:  # as if it had been stopped after its first row
+            file["rows"][name] = file["rows"].pop(name)[:1]
+        file["summary"].attrs["complete"] = False
+    resumed = bvpframe.thermal(example("eckart"), temperature=whole.temperatures, output=path)
+    assert resumed.complete and resumed[0] == whole[0] and resumed[1].action == approx(whole[1].action)
+
+
+def test_a_variation_of_format_version_2_resumes_if_its_first_row_is_what_was_asked(tmp_path):
+    path = Path(shutil.copy(ROOT / "tests/data/format-2-variation.h5", tmp_path))
+    before, vary = path.read_bytes(), {"height": [1, 2, 3]}
+    assert bvpframe.load(path).complete is None
+    for other in (
+        lambda: bvpframe.solve(example("eckart"), energy=0.5, vary=vary, output=path),
+        lambda: bvpframe.sphaleron(example("eckart", width=2), vary=vary, output=path),
+        lambda: bvpframe.sphaleron(example("eckart"), vary=vary, refine=True, output=path),
+        lambda: bvpframe.sphaleron(example("eckart"), vary={"height": [1, 3]}, output=path),
+    ):
+        with pytest.raises(InputError, match="left as it is"):
+            other()
+    assert path.read_bytes() == before
+    bvpframe.sphaleron(example("eckart"), vary=vary, output=path)
+    assert bvpframe.load(path).complete and [row.energy for row in bvpframe.load(path)] == approx([1, 2, 3])
+
+
+def test_a_solution_of_format_version_2_starts_a_solve():
+    found = bvpframe.solve(example("eckart"), energy=0.49, start=ROOT / "tests/data/format-2-solution.h5")
+    assert approx(4 * np.pi * 0.3, abs=1e-3) == found.F
+
+
+def test_a_variation_of_format_version_3_opens_and_resumes(tmp_path):
+    path = Path(shutil.copy(ROOT / "tests/data/format-3-variation.h5", tmp_path))
+    stored = bvpframe.load(path)
+    assert (stored.values, stored.complete) == ([1, 4], False)
+    resumed = bvpframe.solve(example("eckart"), energy=0.25, vary={"height": [1, 4, 9]}, output=path)
+    assert resumed.rows[:2] == stored.rows
+    assert [row.F for row in resumed] == approx(4 * np.pi * np.array([0.5, 1.5, 2.5]), rel=1e-4)
+
+
 def spoil(path, how):
     if how == "missing":
         path.unlink()
@@ -121,6 +167,23 @@ def test_every_plot_is_drawn_and_labelled(request, tmp_path, name, kind):
     figure = bvpframe.plot(result[0] if name == "qm2_map" else result, kind=kind, output=tmp_path / "x.png")
     assert imread(tmp_path / "x.png").std() > 0.03
     assert figure.axes[0].get_ylabel() and any(axes.get_xlabel() for axes in figure.axes)
+
+
+@pytest.mark.parametrize("text", ["US$", r"$\nonesuch{$"])
+def test_a_users_text_is_drawn_as_text(direct, coarse_su2, qm2_map, tmp_path, text):
+    units = Units(energy=text, particles=text, probability=text, frequency=text, laboratory_energy=text)
+    labels = {"picture_label": np.array(text), "mode_families": np.array([text] * 177)}
+    rows = bvpframe.sphaleron(QM2(), vary={"omega": [0.5]})
+    field = replace(coarse_su2, diagnostics=coarse_su2.diagnostics | labels)
+    for result, kind in ((direct, "linear"), (field, "spectrum"), (qm2_map[0], "bounds"), (rows, None)):
+        named = replace(result, model=replace(result.model, name=text, units=units))
+        figure = bvpframe.plot(named, kind=kind, output=tmp_path / "x.svg")
+        assert figure.axes[0].get_title().startswith(text.replace("$", r"\$"))
+    assert bvpframe.plot([Comparison(text, 1, 1, 1)], output=tmp_path / "x.svg").axes
+
+
+def test_a_label_may_still_be_mathematics():
+    assert [typeset(label) for label in (r"$\chi$", "M_W/alpha_W")] == [r"$\chi$", r"$M_W/\alpha_W$"]
 
 
 def test_plots_are_saved_as_pdf_and_refuse_other_names(direct, tmp_path):
