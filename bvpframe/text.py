@@ -7,12 +7,7 @@ from pathlib import Path
 
 from bvpframe.errors import InputError
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
 
 
 def read_text(path: Path) -> str:
@@ -24,7 +19,7 @@ def read_text(path: Path) -> str:
     declared = re.match(rb"(?:[^\n]*\n)?#[^\n]*coding[:=][ \t]*([-\w.]+)", raw)
     fallback = declared[1].decode() if declared and not raw.startswith(codecs.BOM_UTF8) else "utf-8-sig"
     try:
-        text = raw.decode(next((name for mark, name in _MARKS if raw.startswith(mark)), fallback))
+        text = raw.decode(next((name for name, marks in _MARKS.items() if raw.startswith(marks)), fallback))
     except (UnicodeDecodeError, LookupError):
         text = "\0"
     if "\0" in text:

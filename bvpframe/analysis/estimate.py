@@ -31,7 +31,7 @@ def estimates(columns: dict[float, list[Point]], model: ModelRecord) -> tuple[li
         return [], "No estimate: it needs two energies or more, each with two particle numbers or more."
     energies = np.array([column[0].energy for column in usable])
     periods, slopes, errors = np.array([_period_at_no_particles(column) for column in usable]).T
-    scale = model.units.energy_scale * model.units.exponent_scale
+    scale = model.units._action
     start, start_error, bridge = _start(energies, periods, errors[0], usable[0], model)
     values = start - cumulative_trapezoid(periods, energies, initial=0) / scale
     spreads = start_error + cumulative_trapezoid(errors, energies, initial=0) / scale
@@ -81,7 +81,7 @@ def _start(
             f"E = {energy:g}, from F extrapolated to N = 0 with theta linear in N.",
         )
     power = float(np.clip(math.log(periods[1] / periods[0]) / math.log(energies[1] / energy), 0, 3))
-    gap = periods[0] * energy / (1 + power) / (units.energy_scale * units.exponent_scale)
+    gap = periods[0] * energy / (1 + power) / units._action
     return (
         model.zero_energy_exponent - gap,
         gap * (POWER_ERROR / (1 + power) + period_error / periods[0]),

@@ -48,24 +48,16 @@ def extrapolate(scan: Scan, *more: Scan) -> Extrapolation:
     merged = {(point.energy, point.particles): point for part in (scan, *more)[::-1] for point in part.points}
     if any(point.epsilon for point in merged.values()):
         raise InputError("This scan keeps the regulator on, which raises F and voids the bounds. Scan without epsilon.")
-    suppressed = [
-        point for point in merged.values() if point.region != "allowed" and None not in (point.particles, point.period)
-    ]
+    suppressed = [p for p in merged.values() if p.region != "allowed" and None not in (p.particles, p.period)]
     points = [point for point in suppressed if _has_few_particles(point)]
     if not points:
         raise InputError("The scan has no suppressed point with theta > 0. Scan to lower N, or let the scan finish.")
     # T is smooth through theta = 0, so points beyond it may help to fit a column that begins before it.
-    columns = {
-        energy: line
-        for energy, line in lines_of(suppressed, "energy", "particles").items()
-        if _has_few_particles(line[0])
-    }
+    lines = lines_of(suppressed, "energy", "particles")
+    columns = {energy: line for energy, line in lines.items() if _has_few_particles(line[0])}
     units = scan.model.units
-    return Extrapolation(
-        [tangent_in_particles(column, units) for column in columns.values()],
-        tangents_to_levels(points, units),
-        *estimates(columns, scan.model),
-    )
+    by_particles = [tangent_in_particles(column, units) for column in columns.values()]
+    return Extrapolation(by_particles, tangents_to_levels(points, units), *estimates(columns, scan.model))
 
 
 def _has_few_particles(point: Point) -> bool:

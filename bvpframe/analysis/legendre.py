@@ -31,7 +31,7 @@ def legendre(scan: Scan) -> list[Mismatch]:
     """One test for every three neighbours in the same region, worst first. The grid's coarseness counts in it."""
     units, found = scan.model.units, []
     for along, held, slope, scale in (
-        ("energy", "particles", "period", units.energy_scale * units.exponent_scale),
+        ("energy", "particles", "period", units._action),
         ("particles", "energy", "theta", units.exponent_scale),
     ):
         grid = sorted({getattr(point, along) for point in scan.points} - {None})

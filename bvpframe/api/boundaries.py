@@ -13,10 +13,7 @@ from bvpframe.runtime.session import session
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Failure
 from bvpframe.search.refusals import refusal
-from bvpframe.studies.boundaries import (
-    find_classical_boundary,
-    find_direct_boundary,
-)
+from bvpframe.studies.boundaries import find_classical_boundary, find_direct_boundary
 
 ACCURACY = 1e-3  # relative, of the search for a boundary
 

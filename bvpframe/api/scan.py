@@ -49,17 +49,13 @@ def scan(
         raise InputError("keep_fields needs an output to keep them beside. Give one.")
     if refine and "F" in axes:
         raise InputError("Lines of constant F cannot be refined. Refine a grid in energy and particles instead.")
-    flags = {"epsilon": strength, "refine": checked_refine(refine), "keep_fields": bool(keep_fields)}
     with session(comm, options, options_prefix) as comm:
-        return scan_lines(model, axes, flags, output, comm)
+        return scan_lines(model, axes, (strength, checked_refine(refine), bool(keep_fields)), output, comm)
 
 
 def _axes(model: Model, given: dict[str, Axis]) -> dict[str, list[float]]:
-    axes = {
-        name: sorted({_rounded(name, require_target(model, name, value)) for value in as_list(axis)})
-        for name, axis in given.items()
-        if axis is not None
-    }
+    lists = {name: as_list(axis) for name, axis in given.items() if axis is not None}
+    axes = {name: sorted({_rounded(name, require_target(model, name, x)) for x in own}) for name, own in lists.items()}
     if slice_size(model) == 1:
         if axes.keys() not in ({"energy"}, {"period"}):
             raise InputError(f"{model.name} has one degree of freedom. Scan the energy or the period alone.")

@@ -16,10 +16,9 @@ from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
 from bvpframe.results.points import Solution
-from bvpframe.runtime.interruption import best_so_far, offer
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.runtime.session import session
+from bvpframe.runtime.session import best_so_far, offer, session
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.store.files import PathLike
 from bvpframe.store.output import holds_earlier, write
@@ -68,10 +67,11 @@ def solve(
             on_first_rank(comm, lambda: holds_earlier(Path(output), "solution"))
 
         def keep(best: Solution) -> None:
-            offer(best := replace(best, notes=(*best.notes, UNFINISHED)))
+            best = replace(best, notes=(*best.notes, UNFINISHED))
             if output is not None and comm.rank == 0:
                 with suppress(InputError):  # the last write says what is wrong, and a disk may have room by then
                     write(Path(output), best)
+            offer(best)
 
         try:
             answer = question.answer(question.route(LatticeLadder(model, workspace), origin), keep=keep)

@@ -14,10 +14,7 @@ from bvpframe.results.points import Sphaleron
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.session import session
 from bvpframe.store.files import PathLike
-from bvpframe.studies.boundaries import (
-    count_decay_particles,
-    decay_model,
-)
+from bvpframe.studies.boundaries import count_decay_particles, decay_model
 from bvpframe.studies.following import SphaleronFollower
 from bvpframe.studies.variation import variation
 

@@ -42,10 +42,8 @@ def residual(state: State, goal: Goal, measured: Observables) -> Check:
 def consistency(state: State, measured: Observables, saddle: Saddle, better: System | None) -> dict[str, Check]:
     """The checks that need no further solving. On a lattice, `better` is its `better_system`."""
     system, contour, energy = state.system, state.contour, abs(measured.energy)
-    values = {
-        "energy": abs(measured.initial_energy - measured.energy)
-        / max(energy, 0 if contour.b else DEEP_SCALE * saddle.energy)
-    }
+    gap = abs(measured.initial_energy - measured.energy)
+    values = {"energy": gap / max(energy, 0 if contour.b else DEEP_SCALE * saddle.energy)}
     if contour.b and not contour.ramp and state.modes.count:
         values["linearity"] = abs(measured.linear_energy - measured.energy) / energy
     if system.gauge.count:
@@ -77,7 +75,6 @@ def passage(state: State, duration: float, step: float) -> Check:
     system, contour = state.system, state.contour
     steps, strengths = contour.incoming.real, contour.strengths()[: contour.b + 1]
     slices, p = evolve(system, state.y[0].real, state.momentum(0).real, steps, strengths)
-    through = len(slices) == len(steps) and share_tunneled(
-        system, slices[-1], p, duration + contour.outgoing.sum(), step
-    )
+    duration += contour.outgoing.sum()
+    through = len(slices) == len(steps) and share_tunneled(system, slices[-1], p, duration, step)
     return Check(1.0 - through, LIMITS["outcome"])

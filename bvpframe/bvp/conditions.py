@@ -33,11 +33,8 @@ class IncomingWaves:
         damped = np.exp(-theta - self._modes.frequencies * self._contour.tau(theta) - self._twist * delta) * g
         charge = self._system.gauge.generators(y) @ p if self._system.gauge.count else np.empty(0)
         free = slice(self._gauge.stop, None)
-        first = [
-            (f - damped).real,
-            z[self._gauge].real,
-            z[free].imag + self._contour.tau(theta) / 2 * momentum[free].real,
-        ]
+        drift = self._contour.tau(theta) / 2 * momentum[free].real
+        first = [(f - damped).real, z[self._gauge].real, z[free].imag + drift]
         return np.concatenate([*first, (f + damped).imag, charge.real, momentum[free].imag - delta])
 
     def jacobian(self, y: Array, p: Array, theta: float, delta: float) -> tuple[sparse.coo_array, Array]:
@@ -74,9 +71,7 @@ class IncomingWaves:
         """The model's own phase condition and its derivatives."""
         assert self._system.phase is not None
         zero = np.zeros_like(y)
-        return float(self._system.phase.value(y).real), np.concatenate(
-            [zero, zero, self._system.phase.gradient(y), zero]
-        )
+        return float(self._system.phase.value(y).real), np.r_[zero, zero, self._system.phase.gradient(y), zero]
 
     def particles(self, y: Array, p: Array) -> tuple[float, Array]:
         """`N = Re sum f g*` and its derivatives."""

@@ -17,9 +17,7 @@ from bvpframe.results.contour import Contour
 from bvpframe.statics.modes import Modes
 from bvpframe.statics.saddle import Saddle
 
-STEEP_WIDTH = (
-    1.5  # over the sphaleron's decay rate: the stretch on each side of B over which graded time steps are denser
-)
+STEEP_WIDTH = 1.5  # over the sphaleron's decay rate: the stretch on each side of B where graded steps are denser
 FIRST_RAMP = 20.0  # over the lowest frequency
 SHORT_PERIOD, LONG_PERIOD = 0.2, 3.0  # times the sphaleron's
 

@@ -20,10 +20,8 @@ def curves_of(state: State, sphaleron: Array, duration: float, step: float) -> d
         curves |= {"picture_label": np.array(label), "picture": np.asarray(picture, np.complex64)}
         # Only at order 2 does each link have an energy of its own.
         plain = system if system.grid.order == 2 else System.of(system.model, system.scale, order=2)
-        curves |= _snapshots(state, plain, duration, step)
-        curves["sphaleron_density"] = energy_density(
-            plain, sphaleron * plain.root_mass / system.root_mass, np.zeros_like(sphaleron)
-        )
+        density = energy_density(plain, sphaleron * plain.root_mass / system.root_mass, 0 * sphaleron)
+        curves |= _snapshots(state, plain, duration, step) | {"sphaleron_density": density}
     return curves
 
 

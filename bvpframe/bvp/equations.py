@@ -54,9 +54,7 @@ class Equations:
                 if "initial_energy" in self._goal.targets:
                     values["initial_energy"] = self._system.potential_energy(at.y[:1], self._strengths[:1])[0].real
                 result[0] = self._start.phase(y, p)[0] if self._shift is None else drift
-                result[1:PARAMETERS] = [
-                    (values[name] - value) * _weight(name, value) for name, value in self._targets()
-                ]
+                result[1:PARAMETERS] = [(values[name] - aim) * _weight(name, aim) for name, aim in self._targets()]
                 result[PARAMETERS : PARAMETERS + 2 * len(y)] = self._start.residual(y, p, *parameters[1:])
 
     def jacobian(self, vector: Array) -> BorderedSystem:
@@ -83,11 +81,8 @@ class Equations:
         if self._shift is None:
             top[0] = self._start.phase(y, p)[1]
         for k, (name, value) in enumerate(self._targets(), 1):
-            top_parameters[k, :2] = {
-                "energy": (energy_rate, 0),
-                "period": (1, -self._contour.tie),
-                "theta": (0, 1),
-            }.get(name, 0)
+            slopes = {"energy": (energy_rate, 0), "period": (1, -self._contour.tie), "theta": (0, 1)}
+            top_parameters[k, :2] = slopes.get(name, 0)
             if name == "particles" and isinstance(self._start, IncomingWaves):
                 top[k] = self._start.particles(y, p)[1]
             if name == "initial_energy":

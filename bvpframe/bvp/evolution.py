@@ -16,7 +16,7 @@ VOTES = 12
 
 
 def ramp_strengths(ramp: Array) -> Array:
-    return Contour(ramp, np.empty(0), np.empty(0), ramp=len(ramp)).strengths()
+    return Contour(ramp, ramp=len(ramp)).strengths()
 
 
 def ramped_energy(system: System, modes: Modes, quanta: Array, ramp: Array) -> Array:

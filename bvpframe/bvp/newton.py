@@ -185,9 +185,8 @@ class Newton:
         slope.axpby(-0.5 / DIFFERENCE, 0.5 / DIFFERENCE, response)
         self.snes.getKSP().solve(slope, response)
         slope.array_w[:] = plane.normal[slice(*step.getOwnershipRange())]
-        change = float(
-            np.nan_to_num(np.divide(slope.dot(step), plane.normal_in_place - slope.dot(response))).clip(-1, 1)
-        )
+        ratio = np.divide(slope.dot(step), plane.normal_in_place - slope.dot(response))
+        change = float(np.nan_to_num(ratio).clip(-1, 1))
         step.axpy(change, response)
         self._plane = plane._replace(place=plane.place + change)
         self._equations = Equations(self._layout, *plane.posed_at(plane.place + change))

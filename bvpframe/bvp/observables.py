@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass, fields, replace
 import numpy as np
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.state import State
+from bvpframe.bvp.state import State, Targets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +29,9 @@ class Observables:
     def array(self) -> Array:
         return np.array(astuple(self))
 
+    def is_near(self, targets: Targets, share: float) -> bool:
+        return all(abs(getattr(self, name) - value) <= share * abs(value) for name, value in targets.items())
+
 
 def measure(state: State) -> Observables:
     system, modes, action, ramp = state.system, state.modes, state.action, state.contour.ramp
@@ -47,10 +50,6 @@ def measure(state: State) -> Observables:
     contour, tau = state.contour, state.contour.tau(state.theta)
     period = state.period + contour.excess(state.theta)
     boundary -= occupations @ (state.theta + tau * modes.frequencies) + tau * np.sum(p[system.free].real ** 2)
-    return replace(
-        on_bc,
-        linear_energy=float(modes.frequencies @ occupations + np.sum(p[system.free] ** 2).real / 2),
-        particles=float(occupations.sum()),
-        period=period,
-        exponent=float(exponent + boundary - energy * (period - tau - state.period)),
-    )
+    linear = float(modes.frequencies @ occupations + np.sum(p[system.free] ** 2).real / 2)
+    exponent = float(exponent + boundary - energy * (period - tau - state.period))
+    return replace(on_bc, linear_energy=linear, particles=float(occupations.sum()), period=period, exponent=exponent)

@@ -24,7 +24,7 @@ from bvpframe.model.system import System
 from bvpframe.results.points import Check
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.statics.barriers import Barriers, first_epsilon, sound_system
+from bvpframe.statics.barriers import Barriers, sound_system
 from bvpframe.statics.modes import normal_modes
 from bvpframe.statics.saddle import Saddle
 
@@ -60,14 +60,13 @@ class Problem:
         self.sphaleron_energy, self.decay_rate = comm.bcast((self.saddle.energy, self.saddle.rate))
         self.sphaleron_period = 2 * math.pi / self.decay_rate
         self.is_well = self.system.kind is WELL
-        self.epsilon = first_epsilon(self.system)
+        # A plugin's own first epsilon is for its U as it stands, and the default is for a U as high as the barrier.
+        self.epsilon = own if (own := type(model).epsilon) == Model.epsilon else own / scale.of("epsilon")
 
     @cached_property
     def contours(self) -> ContourDefaults:
         spread = np.linalg.norm(self.barriers.saddles[-1].y - self.barriers.saddles[0].y) / self.scale.length
-        return ContourDefaults(
-            self.saddle, self.modes, self.decay_rate, float(spread), self.comm, hurried=bool(self.prefix)
-        )
+        return ContourDefaults(self.saddle, self.modes, self.decay_rate, float(spread), self.comm, bool(self.prefix))
 
     @cached_property
     def next_height(self) -> float:

@@ -7,26 +7,11 @@ from scipy.interpolate import CubicSpline
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.evolution import in_initial_gauge, with_incoming
-from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resolution import interpolate
 from bvpframe.bvp.state import State
 from bvpframe.results.contour import Contour, distances
 from bvpframe.results.points import Configuration
-
-
-def configuration_of(state: State, measured: Observables) -> Configuration:
-    """In the model's units."""
-    system, scale = state.system, state.system.scale
-    return Configuration(
-        contour=state.contour.stretched(scale.time),
-        positions=system.grid.radii,
-        fields=system.unpack(state.y),
-        delta=state.delta,
-        **scale.quoted({name: getattr(measured, name) for name in ("energy", "particles", "theta")}),
-        period=state.period * scale.time,
-        epsilon=state.epsilon * scale.of("epsilon"),
-    )
 
 
 def resample(source: Configuration, problem: Problem, same_ramp: bool = False, sparing: bool = False) -> State | None:
@@ -68,7 +53,7 @@ def euclidean_part(source: Configuration) -> Configuration:
     """Of a periodic instanton."""
     contour = source.contour
     fields = {name: values[contour.b : contour.c + 1] for name, values in source.fields.items()}
-    return replace(source, contour=Contour(np.empty(0), contour.euclidean, np.empty(0)), fields=fields, delta=0)
+    return replace(source, contour=Contour(euclidean=contour.euclidean), fields=fields, delta=0)
 
 
 def on_euclidean_steps(instanton: State, contour: Contour) -> State:

@@ -40,9 +40,8 @@ def _interpolation(old: bytes, new: bytes, parity: int) -> Array:
 
 
 def _moved_to(system: System, state: State) -> State:
-    return replace(
-        state, system=system, y=interpolate(state.system.unpack(state.y), state.system.grid.positions, system)
-    )
+    y = interpolate(state.system.unpack(state.y), state.system.grid.positions, system)
+    return replace(state, system=system, y=y)
 
 
 def _tunneling_action(state: State) -> float:
@@ -53,11 +52,9 @@ def _tunneling_action(state: State) -> float:
 def better_system(system: System) -> System:
     """With a far smaller error from the spacing: one of the next order, or where that cannot be, of twice the sites."""
     model, order = system.model, system.grid.order
-    return (
-        System.of(model, system.scale, order=order + 2)
-        if order > 2
-        else System.of(model.replace(sites=2 * model.parameters["sites"]), system.scale)
-    )
+    if order > 2:
+        return System.of(model, system.scale, order=order + 2)
+    return System.of(model.replace(sites=2 * model._cells), system.scale)
 
 
 def spacing_error(state: State, better: System) -> float:
@@ -76,9 +73,8 @@ def best_grading(state: State) -> tuple[float, float]:
         system = System.of(model.replace(grading=grading), state.system.scale)
         better = better_system(system)
         if system.grid.order == 2:
-            error = (
-                4 / 3 * abs(_tunneling_action(_moved_to(better, state)) - _tunneling_action(_moved_to(system, state)))
-            )
+            finer, own = (_tunneling_action(_moved_to(lattice, state)) for lattice in (better, system))
+            error = 4 / 3 * abs(finer - own)
         else:
             error = abs(spacing_error(_moved_to(system, state), better))
         if error > WORTHWHILE * best[1]:

@@ -46,9 +46,8 @@ def tied_to_main_mode(state: State) -> State:
     frequencies = state.modes.frequencies
     main = np.argmax(frequencies * state.occupations)
     tie = 1 / float(frequencies[main])
-    return replace(
-        state, contour=replace(state.contour, lift=state.contour.tau(state.theta) + tie * state.theta, tie=tie)
-    )
+    lift = state.contour.tau(state.theta) + tie * state.theta
+    return replace(state, contour=replace(state.contour, lift=lift, tie=tie))
 
 
 def _excess_curvature(state: State) -> Array:

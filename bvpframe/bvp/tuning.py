@@ -32,9 +32,8 @@ def retuned(state: State, ramp: Array, comm: MPI.Comm) -> State:
     # Each mode's theta is what the solution feels, so theta and tau move to keep those.
     tau, shares = contour.tau(state.theta), np.sqrt(occupations / occupations.sum() + 1e-4)
     columns = np.column_stack([shares, shares * frequencies])[:, : 1 if len(state.system.free) else 2]
-    change = np.r_[
-        np.linalg.lstsq(columns, shares * (modes.frequencies - frequencies) * tau, rcond=1e-6)[0], 0
-    ].tolist()
+    lost = shares * (modes.frequencies - frequencies) * tau
+    change = [*np.linalg.lstsq(columns, lost, rcond=1e-6)[0].tolist(), 0.0]
     contour = replace(contour, lift=contour.lift + change[1] + contour.tie * change[0])
     modes = replace(modes, frequencies=frequencies)
     return replace(state, system=system, modes=modes, contour=contour, theta=state.theta + change[0])

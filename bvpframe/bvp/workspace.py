@@ -23,12 +23,8 @@ class Workspace(AbstractContextManager["Workspace"]):
 
     def newton(self, state: State, prefix: str) -> Newton:
         """The solver for this state's contour. It is kept for its factorisation, until T has upset its balance."""
-        kept = self._kept
-        if (
-            not kept
-            or kept.contour is not state.contour
-            or not (self.comm.size == 1 or 0.7 < state.period / kept.period < 1.4)
-        ):
+        kept = self._kept if self._kept and self._kept.contour is state.contour else None
+        if not kept or not (self.comm.size == 1 or 0.7 < state.period / kept.period < 1.4):
             self.__exit__()
             kept = self._kept = Newton(self.comm, state, prefix)
         return kept

@@ -16,8 +16,8 @@ from bvpframe.cli.parser import TARGETS
 from bvpframe.cli.values import model_with, parse_range, parse_variation
 from bvpframe.errors import BAD_INPUT, NO_SOLUTION, InputError
 from bvpframe.results.table import Table
-from bvpframe.runtime.interruption import best_so_far
 from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.runtime.session import best_so_far
 from bvpframe.store.export import csv_of
 from bvpframe.text import parse_number
 
@@ -63,15 +63,9 @@ def solve(arguments: Namespace) -> Outcome:
 
 
 def scan(arguments: Namespace) -> Outcome:
-    table = bvpframe.scan(
-        model_with(arguments.model, arguments.set),
-        **_given(arguments, list(TARGETS), parse_range),
-        **_given(arguments, ["epsilon"], parse_number),
-        refine=arguments.refine,
-        output=arguments.output,
-        keep_fields=arguments.keep_fields,
-    )
-    return _shown(table, False)
+    model, grid = model_with(arguments.model, arguments.set), _given(arguments, list(TARGETS), parse_range)
+    flags = {name: getattr(arguments, name) for name in ("refine", "output", "keep_fields")}
+    return _shown(bvpframe.scan(model, **grid, **_given(arguments, ["epsilon"], parse_number), **flags), False)
 
 
 def thermal(arguments: Namespace) -> Outcome:
@@ -106,9 +100,8 @@ def check(arguments: Namespace) -> Outcome:
     findings = bvpframe.check(model)
     rows = [("ok" if finding.passed else "FAILED", finding.claim) for finding in findings]
     problems = "\n".join(finding.problem for finding in findings if finding.problem)
-    text = f"{reports.heading(model.name, model.parameters)}\n\n{reports.table((), rows)}"
     record = {"findings": [asdict(finding) | {"passed": finding.passed} for finding in findings]}
-    return Outcome(text, record, BAD_INPUT if problems else 0, problems)
+    return Outcome(reports.page(model, reports.table((), rows)), record, BAD_INPUT if problems else 0, problems)
 
 
 def validate(arguments: Namespace) -> Outcome:
@@ -125,9 +118,7 @@ def validate(arguments: Namespace) -> Outcome:
     record: dict[str, Any] = {"comparisons": [asdict(row) | {"passed": row.passed} for row in rows]}
     if all(row.label.startswith(LEGENDRE) for row in rows):
         record["notes"] = [ONLY_LEGENDRE]
-    text = "\n\n".join(
-        [reports.heading(model.name, model.parameters), listed, *record.get("notes", ()), f"Wrote {path}"]
-    )
+    text = reports.page(model, listed, record.get("notes", ()), f"Wrote {path}")
     missed = "; ".join(row.label for row in rows if not row.passed)
     return Outcome(text, record, NO_SOLUTION if missed else 0, missed and f"Validation missed: {missed}.")
 

@@ -20,12 +20,12 @@ COMMANDS = {
     "check": "look for mistakes in a plugin",
     "validate": "compare a model with independent results",
 }
-SWITCHES = {
-    "--refine": "extrapolate to an infinite box and to the continuum, with an error for each",
-    "--keep-fields": "also store every point's whole solution, in the folder FILE.fields",
-    "--csv": "print the table as comma-separated values",
-    "--json": "print one line of JSON in place of the text",
-    "--quiet": "show no progress",
+SWITCHES = {  # the commands that take each, and its help
+    "--refine": ("solve scan sphaleron", "extrapolate to an infinite box and to the continuum, with an error for each"),
+    "--keep-fields": ("scan", "also store every point's whole solution, in the folder FILE.fields"),
+    "--csv": ("show solve sphaleron thermal", "print the table as comma-separated values"),
+    "--json": (" ".join(COMMANDS), "print one line of JSON in place of the text"),
+    "--quiet": ("solve scan sphaleron thermal validate", "show no progress"),
 }
 SOLVER_HELP = """Options of our preconditioner, block cyclic reduction:
   -pc_bcr_reuse <n>: keep a factorisation until one linear solve has applied it n times; 0 factors every Jacobian
@@ -40,9 +40,8 @@ Add -help to a computation to list them.
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
-        super().__init__(
-            **settings, epilog=EPILOG, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter
-        )
+        raw = argparse.RawDescriptionHelpFormatter
+        super().__init__(**settings, epilog=EPILOG, allow_abbrev=False, formatter_class=raw)
         self.add_argument("--version", action="version", version=f"bvpframe {version('bvpframe')}")
 
     def error(self, message: str) -> NoReturn:
@@ -78,13 +77,6 @@ def build_parser() -> Parser:
         "theta, exponent, period-particles or bounds")  # fmt: skip
     add("plot", "--output", metavar="FILE.png", required=True, help="a .png, .pdf or .svg file")
     add("validate", "--output", metavar="FILE.png", help="the plot; by default MODEL-validation.png")
-    takers = (
-        "solve scan sphaleron",
-        "scan",
-        "show solve sphaleron thermal",
-        " ".join(COMMANDS),
-        "solve scan sphaleron thermal validate",
-    )
-    for names, (flag, text) in zip(takers, SWITCHES.items(), strict=True):
+    for flag, (names, text) in SWITCHES.items():
         add(names, flag, action="store_true", help=text)
     return parser

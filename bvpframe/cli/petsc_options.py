@@ -15,15 +15,7 @@ from bvpframe.runtime.options import unread_options
 from bvpframe.runtime.petsc import PETSc, SLEPc
 from bvpframe.text import read_text
 
-READ_AT_EXIT = (
-    "options_view",
-    "options_left",
-    "memory_view",
-    "malloc_",
-    "objects_dump",
-    "citations",
-    "get_total_flops",
-)
+READ_AT_EXIT = re.compile("options_view|options_left|memory_view|malloc_|objects_dump|citations|get_total_flops")
 DEEPEST_INCLUDE = 10
 
 
@@ -69,7 +61,7 @@ def start_petsc(arguments: Sequence[str]) -> None:
 
 def finish_petsc(warn: bool) -> list[str]:
     """End PETSc, which prints -log_view, and return the options that nothing read."""
-    names = [name for name in PETSc.Options().getAll() if not name.startswith(READ_AT_EXIT)]
+    names = [name for name in PETSc.Options().getAll() if not READ_AT_EXIT.match(name)]
     unread = unread_options(MPI.COMM_WORLD, names) if warn else []
     if not PETSc.Options().hasName("options_left"):  # we warn of them, where PETSc would on standard output
         PETSc.Options().setValue("options_left", "false")
@@ -120,9 +112,8 @@ def _words_in(path: Path) -> list[str]:
     found = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         try:
-            words = (
-                [] if line.lstrip().startswith(("%", "!")) else shlex.split(line.replace("\xa0", " "), comments=True)
-            )
+            is_comment = line.lstrip().startswith(("%", "!"))
+            words = [] if is_comment else shlex.split(line.replace("\xa0", " "), comments=True)
         except ValueError as error:
             raise InputError(f"{path}, line {number}: {error}. Close the quotation mark.") from None
         if words and not _is_option(words[0]):

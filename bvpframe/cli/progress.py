@@ -28,9 +28,8 @@ class Display(logging.Handler):
             return self._add_row(row, elapsed)
         if (done := getattr(record, "done", None)) is not None:
             total, self._first = vars(record)["total"], done if self._first is None else self._first
-            left = (
-                f", about {_clock(elapsed * (total - done) / (done - self._first))} left" if done > self._first else ""
-            )
+            new = done - self._first
+            left = f", about {_clock(elapsed * (total - done) / new)} left" if new > 0 else ""
             self._count, message = f"{done}/{total} rows{left}  ", ""
         line = f"[{_clock(elapsed)}] {self._count}{message}"
         if self._live.is_started:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import bvpframe
@@ -31,6 +32,11 @@ def heading(name: str, parameters: dict[str, object]) -> str:
     return f"{name} ({', '.join(f'{key} = {_cell(value)}' for key, value in parameters.items())})"
 
 
+def page(model: Model | ModelRecord, values: str, notes: Iterable[str] = (), end: str = "", varied: str = "") -> str:
+    fixed = {name: value for name, value in model.parameters.items() if name != varied}
+    return "\n\n".join(filter(None, [heading(model.name, fixed), values, "\n".join(notes), end]))
+
+
 def exponent(value: float) -> str:
     return f"{value:.6f}" if value == 0 or 1e-3 < abs(value) < 1e6 else f"{value:.6g}"
 
@@ -57,14 +63,9 @@ def sphaleron_text(found: Sphaleron, model: Model) -> str:
     ]
     notes = list(found.notes)
     if "box" in found.checks:
-        notes.append(
-            "These are extrapolated to an infinite box and the continuum."
-            if found.refined
-            else "These are the values on this lattice. --refine extrapolates them."
-        )
-    return "\n\n".join(
-        filter(None, [heading(model.name, model.parameters), table((), rows), "\n".join(notes), _checks(found.checks)])
-    )
+        limit = "These are extrapolated to an infinite box and the continuum."
+        notes.append(limit if found.refined else "These are the values on this lattice. --refine extrapolates them.")
+    return page(model, table((), rows), notes, _checks(found.checks))
 
 
 def variation_text(varied: Variation) -> str:
@@ -85,9 +86,8 @@ def variation_text(varied: Variation) -> str:
             rows.append((value, *_point_row(row)))
     if varied.model is None:
         return "\n".join(notes)
-    fixed = {name: value for name, value in varied.model.parameters.items() if name != varied.parameter}
     notes.insert(0, f"{len(rows)} rows, all of which passed their checks; E in {varied.model.units.energy}.")
-    return "\n\n".join([heading(varied.model.name, fixed), table((varied.parameter, *header), rows), "\n".join(notes)])
+    return page(varied.model, table((varied.parameter, *header), rows), notes, varied=varied.parameter)
 
 
 def thermal_text(rates: Thermal) -> str:
@@ -105,8 +105,7 @@ def thermal_text(rates: Thermal) -> str:
         listed = ", ".join(f"{gap.targets['temperature']:g}" for gap in same)
         lines.append(f"No result at temperature = {listed} ({cause}): {reason}")
     lines += [*rates.notes, *list(dict.fromkeys(note for row in found for note in row.notes))[:3]]
-    fixed = {name: value for name, value in model.parameters.items() if name != "temperature"}
-    return "\n\n".join([heading(model.name, fixed), table(RATE_COLUMNS, rows), "\n".join(lines)])
+    return page(model, table(RATE_COLUMNS, rows), lines, varied="temperature")
 
 
 def solution_text(solution: Solution) -> str:
@@ -116,10 +115,8 @@ def solution_text(solution: Solution) -> str:
         ("F", f"{exponent(solution.F)}{error}", f"probability ~ {units.probability}"),
         ("E", solution.energy, f"{units.energy}{_in_laboratory(solution.energy, model)}"),
         ("N", "not counted", "") if solution.particles is None else ("N", solution.particles, units.particles),
-        ("T", "none", "")
-        if solution.period is None
-        else ("T", _with_error(solution.period, solution.period_error), "action units"),
-        ("theta", "none" if solution.theta is None else _with_error(solution.theta, solution.theta_error), ""),
+        ("T", _with_error(solution.period, solution.period_error), "" if solution.period is None else "action units"),
+        ("theta", _with_error(solution.theta, solution.theta_error), ""),
         ("region", solution.region, REGIONS[solution.region]),
     ]
     notes = list(solution.notes)
@@ -131,25 +128,20 @@ def solution_text(solution: Solution) -> str:
         notes.append("F is extrapolated to the continuum; the checks are the worst of the lattices that it rests on.")
     elif solution.configuration:
         notes.append("F is the value on this lattice. --refine extrapolates it to the continuum.")
-    parts = [heading(model.name, model.parameters), table((), values), "\n".join(notes), _checks(solution.checks)]
-    return "\n\n".join(filter(None, parts))
+    return page(model, table((), values), notes, _checks(solution.checks))
 
 
 def scan_text(scan: Scan) -> str:
     units = scan.model.units
     rows = [_point_row(point) for point in scan.points]
     causes = Counter(gap.cause for gap in scan.missing)
-    lines = [
-        f"{len(scan.points)} points, all of which passed their checks; E in {units.energy}, N in {units.particles}."
-    ]
+    lines = [f"{len(rows)} points, all of which passed their checks; E in {units.energy}, N in {units.particles}."]
     if causes:
         counts = ", ".join(f"{count} {cause}" for cause, count in causes.items())
         lines.append(f"Missing, by cause: {counts}. --json gives each reason.")
     for name, line in (("E_1", scan.direct_boundary), ("E_0", scan.classical_boundary)):
         if line:
-            lines.append(
-                ", ".join(f"{name}({particles:g}) = {energy:.4g}" for particles, energy in sorted(line.items()))
-            )
+            lines.append(", ".join(f"{name}({n:g}) = {energy:.4g}" for n, energy in sorted(line.items())))
     if mismatches := bvpframe.legendre(scan):
         worst = mismatches[0]
         lines.append(
@@ -160,7 +152,7 @@ def scan_text(scan: Scan) -> str:
     if not scan._grid.refine:
         lines.append("F is the value on this lattice. --refine extrapolates it to the continuum.")
     lines += dict.fromkeys(note for point in scan.points for note in point.notes)
-    return "\n\n".join([heading(scan.model.name, scan.model.parameters), table(POINT_HEADER, rows), "\n".join(lines)])
+    return page(scan.model, table(POINT_HEADER, rows), lines)
 
 
 def extrapolation_text(found: "bvpframe.Extrapolation", model: ModelRecord) -> str:
@@ -170,25 +162,19 @@ def extrapolation_text(found: "bvpframe.Extrapolation", model: ModelRecord) -> s
     def both(value: float) -> tuple[float, ...]:
         return (value, value * units.laboratory_scale)[: len(energy)]
 
-    bounds = [
-        table(
-            (*energy, "F >=", "error", "from E", "from N"),
-            [
-                (*both(b.energy), b.F, b.F_error and f"{b.F_error:.2g}", b.source.energy, b.source.particles)
-                for b in part
-            ],
-        )
-        for part in (found.particle_bounds, found.level_bounds)
-    ]
+    def bounds(part: list[Any]) -> str:
+        source = attrgetter("source.energy", "source.particles")
+        rows = [(*both(b.energy), b.F, b.F_error and f"{b.F_error:.2g}", *source(b)) for b in part]
+        return table((*energy, "F >=", "error", "from E", "from N"), rows)
+
     estimates = [
         (*both(e.energy), e.F, f"{e.F_error:.2g}", e.series, e.period, "{:g} to {:g}".format(*e.particles))
         for e in found.estimates
     ]
     parts = [
-        heading(model.name, model.parameters),
         f"The exponent of two-particle collisions: probability ~ {units.probability}, E in {units.energy}.",
-        f"Lower bound by the tangent in N:\n{bounds[0]}",
-        f"Lower bound by the tangents to lines of constant F:\n{bounds[1]}",
+        f"Lower bound by the tangent in N:\n{bounds(found.particle_bounds)}",
+        f"Lower bound by the tangents to lines of constant F:\n{bounds(found.level_bounds)}",
         "Estimate, from T extrapolated to N = 0 and integrated over E:\n"
         + table((*energy, "F", "error", "low-energy series", "T(N = 0)", "from N"), estimates),
         found.bridge,
@@ -203,7 +189,7 @@ def extrapolation_text(found: "bvpframe.Extrapolation", model: ModelRecord) -> s
         )
     if not found.particle_bounds[0].source.refined:
         parts.append("These rest on one lattice, whose own error is not in theirs. A scan with --refine includes it.")
-    return "\n\n".join(parts)
+    return page(model, "\n\n".join(parts))
 
 
 def _point_row(p: Point) -> tuple[object, ...]:
@@ -218,7 +204,9 @@ def _checks(checks: dict[str, Check]) -> str:
     return table(("check", "", "value", "limit", ""), rows) if rows else ""
 
 
-def _with_error(value: float, error: float | None) -> str:
+def _with_error(value: float | None, error: float | None) -> str:
+    if value is None:
+        return "none"
     return f"{value:.{9 if error and error < 1e-5 * abs(value) else 6}g}" + (f" +- {error:.2g}" if error else "")
 
 

@@ -16,7 +16,7 @@ from bvpframe.model.base import Model
 from bvpframe.model.sanity import signature
 from bvpframe.model.system import System
 from bvpframe.refinement.sphaleron import LIMIT, as_it_stands, sphaleron_of
-from bvpframe.results.points import Check, ModelRecord, Sphaleron
+from bvpframe.results.points import Check, ModelRecord, Point, Sphaleron
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.records import Failure
 from bvpframe.search.refusals import refusal
@@ -35,8 +35,7 @@ class Branch:
     action: float
     error: float
     energy: float
-    checks: dict[str, Check]
-    notes: tuple[str, ...]
+    source: Point | Sphaleron  # of its checks and notes
     change: Callable[[float], float]  # of the action at the same fields, at a nearby temperature in the potential
 
 
@@ -55,7 +54,7 @@ class Activation:
         with suppress(InputError):
             if euclidean := self.model._with_time_as_space():
                 at_rest = euclidean._rough_energy / self.model.units.exponent_scale
-        return HOT * min(self.period, at_rest * action_unit(self.model) / self.sphaleron.energy)
+        return HOT * min(self.period, at_rest * self.model.units._action / self.sphaleron.energy)
 
     def branch(self, period: float) -> Branch:
         return _over(self.sphaleron, self._system, period)
@@ -63,11 +62,6 @@ class Activation:
     @cached_property
     def _system(self) -> System:
         return polished(System.of(self.model))
-
-
-def action_unit(model: Model) -> float:
-    """That of E beta, over that of F."""
-    return model.units.energy_scale * model.units.exponent_scale
 
 
 def followed(first: Activation, last: Activation, temperatures: Sequence[float]) -> list[Branch] | None:
@@ -84,10 +78,8 @@ def followed(first: Activation, last: Activation, temperatures: Sequence[float])
     if not (found := _on_one_lattice(first.sphaleron, models)):
         return None
     sphalerons, ends = [sphaleron for sphaleron, _ in found], (first.sphaleron, last.sphaleron)
-    misses = [
-        (abs(sphaleron.energy - end.energy) + (end.energy_error or 0)) / end.energy
-        for sphaleron, end in zip((sphalerons[0], sphalerons[-1]), ends, strict=True)
-    ]
+    pairs = zip((sphalerons[0], sphalerons[-1]), ends, strict=True)
+    misses = [(abs(own.energy - end.energy) + (end.energy_error or 0)) / end.energy for own, end in pairs]
     sizes = np.abs([(sphaleron.energy, sphaleron.negative_mode) for sphaleron in sphalerons])
     bulges = (sizes > BULGE * sizes[[0, -1]].max(axis=0)) | (BULGE * sizes < sizes[[0, -1]].min(axis=0))
     if max(misses) > CLOSE or bulges.any():
@@ -120,16 +112,13 @@ def _on_one_lattice(start: Sphaleron, models: Sequence[Model]) -> list[tuple[Sph
 
 def _over(sphaleron: Sphaleron, system: System, period: float) -> Branch:
     model = system.model
-    ratio = period / action_unit(model)
-    return Branch(
-        "thermal",
-        sphaleron.energy * ratio,
-        (sphaleron.energy_error or 0) * ratio,
-        sphaleron.energy,
-        sphaleron.checks,
-        sphaleron.notes,
-        lambda temperature: change_of_energy(sphaleron, system, model.replace(temperature=temperature)) * ratio,
-    )
+    ratio = period / model.units._action
+
+    def change(temperature: float) -> float:
+        return change_of_energy(sphaleron, system, model.replace(temperature=temperature)) * ratio
+
+    error = (sphaleron.energy_error or 0) * ratio
+    return Branch("thermal", sphaleron.energy * ratio, error, sphaleron.energy, sphaleron, change)
 
 
 def _surveyed(model: Model) -> tuple[Sphaleron, ModelRecord, list[float]]:

@@ -7,7 +7,6 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.optimize import brentq
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.resample import configuration_of
 from bvpframe.bvp.state import State, Targets
 from bvpframe.decay.zero_energy import aim_for
 from bvpframe.errors import NoSolution
@@ -32,7 +31,7 @@ class Instantons:
     def __init__(self, ladder: LatticeLadder, sphaleron_period: float) -> None:
         self._ladder, self._sphaleron_period, self._scale = ladder, sphaleron_period, ladder.final.scale
         self._height = ladder.final.sphaleron_energy * self._scale.of("energy")
-        self._unit = self._scale.units.energy_scale * self._scale.units.exponent_scale
+        self._unit = self._scale.units._action
         self._route, self._refiner = Route(ladder), Refiner(aim_for(ladder))
         self._members: list[Arrival] = []
         self._end: Failure | None = None
@@ -113,16 +112,11 @@ class Instantons:
     def least(self, period: float) -> list[tuple[float, float]]:
         """The energy and the action of the best instanton with this period, if there is one."""
         curve, depths = self._curve, np.r_[0, DEPTHS[: len(self)]]
-        exponent = CubicHermiteSpline(
-            np.r_[self._height, self.energies][::-1],
-            np.r_[0, self.F][::-1],
-            -np.r_[curve(0), self.periods][::-1] / self._unit,
-        )
+        knots = np.r_[self._height, self.energies], np.r_[0, self.F], -np.r_[curve(0), self.periods] / self._unit
+        exponent = CubicHermiteSpline(*(column[::-1] for column in knots))
         misses = curve(depths) - period
-        energies = [
-            self._height * math.exp(-brentq(lambda depth: curve(depth) - period, depths[k], depths[k + 1]))
-            for k in np.flatnonzero((misses[:-1] < 0) & (misses[1:] >= 0))
-        ]
+        rising = np.flatnonzero((misses[:-1] < 0) & (misses[1:] >= 0))
+        energies = [self._height * math.exp(-brentq(lambda x: curve(x) - period, *depths[k : k + 2])) for k in rising]
         found = [(energy, float(exponent(energy)) + energy * period / self._unit) for energy in energies]
         return sorted(found, key=lambda pair: pair[1])[:1]
 
@@ -132,7 +126,7 @@ class Instantons:
         for _ in range(3):
             near = self._members[int(np.abs(np.array(DEPTHS[: len(self)]) - depth).argmin())].converged
             route = Route(self._route.ladder)
-            route.start_from(configuration_of(near.state, near.measured))
+            route.start_from(near.configuration)
             _, found = self._refiner.refine(route, self._targets(depth))
             if isinstance(found, Failure):
                 raise refusal(found, self._ladder, refine=True)

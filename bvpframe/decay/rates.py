@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +11,7 @@ from mpi4py import MPI
 from scipy.optimize import brentq
 
 from bvpframe.bvp.workspace import Workspace
-from bvpframe.decay.activation import Activation, Branch, action_unit, followed
+from bvpframe.decay.activation import Activation, Branch, followed
 from bvpframe.decay.thermal import Competition
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import LatticeModel, Model
@@ -82,35 +82,26 @@ class Rates:
 
     def _stretch(self, values: list[float]) -> list[Rate]:
         """All of these rows if the sphaleron can be followed through them, which is far cheaper than finding it."""
-
-        def rates() -> list[Rate]:
-            branches = followed(first, last, values) or []
-            return [_rate(branch, value, first.model) for branch, value in zip(branches, values, strict=False)]
-
         with suppress(InputError, NoSolution):
             if 1 / values[0] < (first := self._activation(values[0])).safe_period:
-                last = self._activation(values[-1])
-                return on_first_rank(self._comm, rates)
+                return on_first_rank(self._comm, partial(_followed_rates, first, self._activation(values[-1]), values))
         return []
 
     def _row(self, temperature: float) -> list[Rate] | list[Missing]:
         try:
-            return [_rate(self._competition(temperature).dominant(1 / temperature), temperature, self._model)]
+            return [_rate(self._model, self._competition(temperature).dominant(1 / temperature), temperature)]
         except (InputError, NoSolution) as error:
             return [Missing({"temperature": temperature}, error.cause, str(error))]
 
 
-def _rate(branch: Branch, temperature: float, model: Model) -> Rate:
-    slope, nudged = -branch.energy / temperature**2 / action_unit(model) + 0.0, temperature * (1 + NUDGE)
+def _followed_rates(first: Activation, last: Activation, values: list[float]) -> list[Rate]:
+    return list(map(partial(_rate, first.model), followed(first, last, values) or [], values))
+
+
+def _rate(model: Model, branch: Branch, temperature: float) -> Rate:
+    slope, nudged = -branch.energy / temperature**2 / model.units._action + 0.0, temperature * (1 + NUDGE)
     if "temperature" in model.parameters:
         slope += branch.change(nudged) / (nudged - temperature)
-    return Rate(
-        temperature=temperature,
-        action=branch.action,
-        action_error=branch.error,
-        slope=slope,
-        energy=branch.energy,
-        regime=branch.regime,
-        checks=branch.checks,
-        notes=branch.notes,
-    )
+    values = {"action": branch.action, "action_error": branch.error, "slope": slope, "energy": branch.energy}
+    checks, notes = branch.source.checks, branch.source.notes
+    return Rate(temperature=temperature, **values, regime=branch.regime, checks=checks, notes=notes)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from bvpframe.bvp.workspace import Workspace
-from bvpframe.decay.activation import Activation, Branch, action_unit
+from bvpframe.decay.activation import Activation, Branch
 from bvpframe.decay.instantons import Instantons
 from bvpframe.decay.sensitivity import change_of_action
 from bvpframe.decay.zero_energy import Decay, at_no_energy
@@ -30,7 +30,7 @@ class Competition:
 
     def __init__(self, activation: Activation, workspace: Workspace) -> None:
         self._activation, self._ladder = activation, LatticeLadder(activation.model, workspace)
-        self._unit = action_unit(activation.model)
+        self._unit = activation.model.units._action
 
     def dominant(self, period: float) -> Branch:
         hot = self._activation.branch(period)
@@ -97,15 +97,10 @@ class Competition:
         miss, height = period - point.period, self._activation.sphaleron.energy
         shift = float(np.clip(miss / slope if slope < 0 else 0, -0.9 * point.energy, height - point.energy))
         bridge = (miss - slope * shift / 2) * shift / self._unit
-        return Branch(
-            "quantum",
-            point.F + point.energy * period / self._unit + bridge,
-            point.F_error + abs(bridge) / 2 + abs(shift) * point.period_error / self._unit,
-            point.energy + shift,
-            point.checks,
-            point.notes,
-            self._heated(lambda other: change_of_action(state, other)),
-        )
+        action = point.F + point.energy * period / self._unit + bridge
+        error = point.F_error + abs(bridge) / 2 + abs(shift) * point.period_error / self._unit
+        change = self._by_temperature(lambda other: change_of_action(state, other))
+        return Branch("quantum", action, error, point.energy + shift, point, change)
 
     def _vacuum(self, period: float, rival: float) -> Branch | None:
         solution = self._decay.solution
@@ -115,9 +110,7 @@ class Competition:
         if doubt > DOUBTFUL * solution.F:
             raise self._family.refusal
         error = (solution.F_error or 0) + doubt
-        return Branch(
-            "vacuum", solution.F, error, 0.0, solution.checks, solution.notes, self._heated(self._decay.change)
-        )
+        return Branch("vacuum", solution.F, error, 0.0, solution, self._by_temperature(self._decay.change))
 
-    def _heated(self, change: Callable[[Model], float]) -> Callable[[float], float]:
+    def _by_temperature(self, change: Callable[[Model], float]) -> Callable[[float], float]:
         return lambda temperature: change(self._activation.model.replace(temperature=temperature))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from bvpframe.bvp.resample import configuration_of
 from bvpframe.decay.sensitivity import change_of_action, change_of_energy
 from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
@@ -56,15 +55,13 @@ def at_no_energy(ladder: LatticeLadder, record: ModelRecord, keep: Keeper | None
     if record.zero_energy_exponent is None or not ladder.final.system.grid.is_lattice:
         return _limit_of_instantons(working_ladder(ladder.of(model)), keep)
     stated = record.zero_energy_exponent
-    solution = Solution(
-        **AT_REST, F=stated, checks={}, notes=(STATED,), model=record, configuration=None, diagnostics={}
-    )
+    solution = Solution(**AT_REST, F=stated, checks={}, notes=(STATED,), model=record)
     return Decay(solution, lambda other: call(other.zero_energy_exponent) - stated)
 
 
 def _bounce(euclidean: Model, record: ModelRecord, comm: MPI.Comm, keep: Keeper | None) -> Decay | Failure:
     """The sphaleron in one more dimension."""
-    unit = record.units.energy_scale * record.units.exponent_scale
+    unit = record.units._action
 
     def solution(bounce: Sphaleron) -> Solution:
         label, picture = next(iter((configuration := _on_the_contour(bounce)).fields.items()))
@@ -92,7 +89,7 @@ def _bounce(euclidean: Model, record: ModelRecord, comm: MPI.Comm, keep: Keeper 
 
 def _on_the_contour(bounce: Sphaleron) -> Configuration:
     """`phi(sqrt(r^2 + tau^2))` on BC."""
-    contour, reach = Contour(np.empty(0), np.full(DRAWN, 1 / DRAWN), np.empty(0)), float(bounce.positions[-1])
+    contour, reach = Contour(euclidean=np.full(DRAWN, 1 / DRAWN)), float(bounce.positions[-1])
     positions = np.linspace(0, reach, DRAWN + 1)
     radii = np.hypot(positions, reach * (1 - distances(contour.euclidean))[:, None])
     fields = {name: np.interp(radii, bounce.positions, values.real) + 0j for name, values in bounce.fields.items()}
@@ -119,16 +116,15 @@ def _limit_of_instantons(ladder: LatticeLadder, keep: Keeper | None) -> Decay | 
     if not error < TOLERABLE * ladder.natural_exponent:
         return lost(walker, problem, 0.0)
     route, deepest = Route(ladder), walker.here
-    route.start_from(configuration_of(deepest.state, deepest.measured))
+    route.start_from(deepest.configuration)
 
     def solution(arrival: Arrival) -> Solution:
         last = solution_of(arrival, ladder.of(ladder.asked).final, {"energy": 0.0})
         errors = last.F_errors | {"zero energy": float(error * unit)}
         return replace(last, F=float(last.F + remainder * unit), F_errors=errors)
 
-    _, found = Refiner(aim_for(ladder), keep and (lambda best: keep(solution(best)))).refine(
-        route, deepest.goal.targets
-    )
+    refiner = Refiner(aim_for(ladder), keep and (lambda best: keep(solution(best))))
+    _, found = refiner.refine(route, deepest.goal.targets)
     if isinstance(found, Failure):
         return found
     return Decay(solution(found), lambda other: change_of_action(found.converged.state, other))

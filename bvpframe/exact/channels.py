@@ -28,10 +28,8 @@ class Scatterer:
         self._energy, self._cutoff, self._cap = energy, energy + CLOSED_MARGIN * height, 2 * energy + 4 * height
         self._surface, span = surface, 2 * (saddle[0] - surface.start[0])
         far, reach = saddle[0] - span, abs(span) / 1e4
-        while (
-            surface(far, surface.start[1] + np.array([-reach, reach])).mean() - surface(far, surface.start[1])
-            < height / 20
-        ):
+        y = surface.start[1]
+        while surface(far, y + np.array([-reach, reach])).mean() - surface(far, y) < height / 20:
             reach *= 1.2
         self._centre = centre = surface.minimum(surface.start[1], reach, far)
         self._vacuum = float(surface(far, centre))
@@ -85,9 +83,8 @@ class Scatterer:
         spacing = math.pi * hbar / math.sqrt(2 * (self._cutoff - min(lowest.min(), 0))) / 1.5
         # A few zero-point widths more, which matter at the largest hbar.
         margin = 6 * spacing
-        ys = self._centre + spacing * np.arange(
-            *(round((y - self._centre) / spacing) for y in (coarse[0] - margin, coarse[-1] + margin + spacing))
-        )
+        ends = (round((y - self._centre) / spacing) for y in (coarse[0] - margin, coarse[-1] + margin + spacing))
+        ys = self._centre + spacing * np.arange(*ends)
         apart = np.subtract.outer(*[np.arange(len(ys))] * 2)
         kinetic = (hbar / spacing) ** 2 * np.where(apart, (-1.0) ** apart / np.maximum(apart**2, 1), math.pi**2 / 6)
         envelope = self._potential(np.linspace(*self._ends, GRID)[:, None], ys).min(axis=0)

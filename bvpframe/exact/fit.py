@@ -31,9 +31,7 @@ def fitted_exponent(scatterer: Scatterer, particles: float, hbar: float, power: 
     shares, stride = np.linspace(0.25, 1, VALUES), 1 + scatterer.is_even
     levels = np.unique(np.round(shares * particles / hbar / stride).clip(min=1)) * stride if particles else 0 * shares
     x = levels / particles if particles else shares / hbar
-    measured = np.array(
-        [scatterer.suppression(round(level), 1 / value) for level, value in zip(levels, x, strict=True)]
-    )
+    measured = np.array([scatterer.suppression(round(n), 1 / value) for n, value in zip(levels, x, strict=True)])
     u = x / x.max()
 
     def fit(*columns: Array) -> float:

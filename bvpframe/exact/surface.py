@@ -22,10 +22,6 @@ class Surface:
         self._function = sympy.lambdify(symbols, model.potential(q), ["scipy", "numpy"], cse=True)
         self.is_free = fields[0].free
         self.start = roots * [float(field.vacuum) for field in fields]
-        aims = [
-            next(float(v) for v in (field.beyond, field.sphaleron, field.vacuum) if v is not None) for field in fields
-        ]
-        self.aim = roots * aims  # on the barrier or beyond it
 
     def __call__(self, *coordinates: Array | float) -> Array:
         with np.errstate(all="ignore"):

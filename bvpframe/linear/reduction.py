@@ -42,10 +42,8 @@ class Tree:
     """A rank's leaves, joined in pairs."""
 
     def __init__(self, leaves: list[Leaf]) -> None:
-        self._before, self._after = (
-            Tree(half) if len(half) > 1 else half[0]
-            for half in (leaves[: len(leaves) // 2], leaves[len(leaves) // 2 :])
-        )
+        halves = leaves[: len(leaves) // 2], leaves[len(leaves) // 2 :]
+        self._before, self._after = (Tree(half) if len(half) > 1 else half[0] for half in halves)
         self._joint = Joint()
 
     def factor(self, band: int) -> Blocks:

@@ -45,6 +45,11 @@ class Units:
     laboratory_energy: str | None = None  # a second unit, such as TeV, ...
     laboratory_scale: float = 1.0  # ... and how many of it make one quoted unit
 
+    @property
+    def _action(self) -> float:
+        """E T, with E as quoted, over the same in the units of F."""
+        return self.energy_scale * self.exponent_scale
+
 
 @dataclass(frozen=True)
 class Timing:

@@ -76,9 +76,7 @@ class Gauge:
         shape = (self.count, self._grid.size)
         if not parts:
             return sparse.csr_array(shape, dtype=complex)
-        rows = np.concatenate(
-            [np.arange(len(value)) + shift - self._fields[name].on_links for name, shift, _, value in parts]
-        )
+        rows = np.concatenate([np.arange(len(x)) + shift - self._fields[name].on_links for name, shift, _, x in parts])
         columns = np.concatenate([self._grid.index[peer] for _, _, peer, _ in parts])
         values = np.concatenate([value for *_, value in parts])
         inner = (rows >= 0) & (rows < self.count)

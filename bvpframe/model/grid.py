@@ -44,9 +44,8 @@ class Grid:
         self.link_middles = self.positions[:-1] + self.link_lengths / 2
         self.sites = self.positions[1:-1]
         inner, shares = 1 + np.arange(len(self.sites)), richardson_weights(self.order)
-        self.site_widths = shares @ np.array(
-            [(self.place(inner + k) - self.place(inner - k)) / (2 * k) for k in inner[: len(shares)]]
-        )
+        widths = [(self.place(inner + k) - self.place(inner - k)) / (2 * k) for k in inner[: len(shares)]]
+        self.site_widths = shares @ np.array(widths)
         if self.order > 2 and (power := self._measure_at_origin()) is not None:
             # The Euler-Maclaurin term of a measure r^power at the origin. For power 0 it is site 0's half cell.
             zeta = (-1) ** power * bernoulli(power + 1)[-1] / (power + 1)

@@ -189,9 +189,7 @@ class Functional:
         spreads = []
         for term in self.terms:
             cells, sources = len(term.r), term.inputs.values()
-            columns, shares = (
-                np.concatenate([np.empty(0, int), *(source[k].T.ravel() for source in sources)]) for k in (0, 1)
-            )
+            columns, shares = (np.concatenate([np.empty(0, int), *(s[k].T.ravel() for s in sources)]) for k in (0, 1))
             starts = np.r_[0, np.repeat([len(source.variables) for source in sources], cells).cumsum()]
             spread = sparse.csr_array((shares, columns, starts), shape=(len(sources) * cells, len(self._root_mass)))
             spread.eliminate_zeros()

@@ -23,20 +23,10 @@ def require_true_parities(system: System) -> None:
     where, grid, model = location(system.model.fields), system.grid, system.grid.lattice
     signs = {field.name: field.parity for field in system.grid.fields}
     site, (energy, (left, right, link)) = system.potential.terms[0], link_energy(grid)
-    mirrors = [
-        (
-            site.expression,
-            {symbol: signs[field.name] * symbol for field, symbol in zip(grid.site_fields, site.symbols, strict=True)},
-        ),
-        (
-            energy,
-            {
-                old[name]: signs[name] * new[name]
-                for old, new in ((left, right), (right, left), (link, link))
-                for name in old
-            },
-        ),
-    ]
+    on_site = {symbol: signs[f.name] * symbol for f, symbol in zip(grid.site_fields, site.symbols, strict=True)}
+    swaps = (left, right), (right, left), (link, link)
+    on_link = {old[name]: signs[name] * new[name] for old, new in swaps for name in old}
+    mirrors = (site.expression, on_site), (energy, on_link)
     size = float(np.abs((system.rough_sphaleron - system.vacuum) / system.root_mass).max()) or 1.0
     ratios = np.concatenate([_mirrored_over_own(*mirror, size, model.box) for mirror in mirrors])
     # A measure with an odd power of r changes the sign of the whole action.
@@ -46,9 +36,8 @@ def require_true_parities(system: System) -> None:
     response = small.unpack(_response(small))
     for field in small.grid.fields:
         values = (response[field.name] - small.unpack(small.vacuum)[field.name])[1 - field.on_links :][:FITTED]
-        own, other = (
-            _misfit(values, np.arange(FITTED) + 1 - field.on_links / 2, p) for p in (field.parity, -(field.parity or 1))
-        )
+        places = np.arange(FITTED) + 1 - field.on_links / 2
+        own, other = (_misfit(values, places, parity) for parity in (field.parity, -(field.parity or 1)))
         if own > max(10 * other, 0.01):
             raise InputError(
                 f"{where} gives {field.name} the parity {field.parity}, but near r = 0 its solutions are "

@@ -51,11 +51,8 @@ def _class_in_file(path: Path) -> type[Model]:
             exec(compile(text, filename, "exec"), vars(module))
     finally:
         del sys.path[0]
-    own = {
-        value
-        for value in vars(module).values()
-        if isinstance(value, type) and issubclass(value, Model) and value.__module__ == module.__name__
-    }
+    classes = (value for value in vars(module).values() if isinstance(value, type) and issubclass(value, Model))
+    own = {value for value in classes if value.__module__ == module.__name__}
     final = [candidate for candidate in own if not own.intersection(candidate.__mro__[1:])]
     if len(final) != 1:
         raise InputError(

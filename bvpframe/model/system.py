@@ -167,9 +167,9 @@ class System:
 
     def step_with_slope(self, slope: Array) -> Array:
         """The inverse of `kinetic_slope`."""
-        return (
-            self._for_angles(slope.copy(), slope, lambda x, scale: scale * np.arcsin(x)) if len(self._angles) else slope
-        )
+        if not len(self._angles):
+            return slope
+        return self._for_angles(slope.copy(), slope, lambda x, scale: scale * np.arcsin(x))
 
     def unpack(self, y: Array) -> dict[str, Array]:
         """The fields by name, in the plugin's normalisation, with the boundary sites put back."""

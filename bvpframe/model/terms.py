@@ -61,9 +61,7 @@ def link_terms(grid: Grid) -> list[Term]:
         if chosen.any():
             i, k = starts[chosen], spans[chosen]
             own = _on_sites(grid, left, i) | _on_sites(grid, right, i + k) | _on_links(grid, link, i, k)
-            own |= {
-                symbol: Input(*(part.repeat(len(i), axis=-1) for part in source)) for symbol, source in inputs.items()
-            }
+            own |= {key: Input(*(part.repeat(len(i), axis=-1) for part in source)) for key, source in inputs.items()}
             expression = energy.xreplace({side[name]: value for name, value in boundary.items()})
             ends, used = (grid.place(i), grid.place(i + k)), expression.free_symbols
             own = {symbol: source for symbol, source in own.items() if symbol in used}
@@ -121,9 +119,8 @@ def _moving_boundaries(grid: Grid) -> list[tuple[dict[str, Expression], Inputs]]
             for name, value in call(method, Namespace(**neighbour), Namespace(**link)).items():
                 if name not in neighbour:
                     raise unknown(f"site field in {method.__name__}()", name, neighbour)
-                part = holomorphic(value, set(inputs), method).xreplace(
-                    {r: sympy.Float((low + high) / 2), dr: sympy.Float(high - low)}
-                )
+                geometry = {r: sympy.Float((low + high) / 2), dr: sympy.Float(high - low)}
+                part = holomorphic(value, set(inputs), method).xreplace(geometry)
                 values[name] = values.get(name, 0) + (part if share == 1 else share * part)
         ends.append((values, inputs))
     return ends
@@ -134,12 +131,10 @@ def _on_sites(grid: Grid, symbols: dict[str, sympy.Symbol], sites: Array) -> Inp
     inside = (sites != 0) & (np.abs(sites) <= count)
     for field in grid.site_fields:
         signs, offset = np.where(sites < 0, field.parity or 1, 1), np.zeros(len(sites))
-        offset[~inside] = tabulated(
-            field.vacuum, grid.place(sites[~inside]), grid.link_lengths[-1] + 0 * sites[~inside]
-        ).real
-        inputs[symbols[field.name]] = Input(
-            grid.index[field.name][(np.abs(sites) - 1).clip(0, count - 1)][None], (signs * inside)[None] * 1.0, offset
-        )
+        outside = grid.place(sites[~inside])
+        offset[~inside] = tabulated(field.vacuum, outside, np.full(len(outside), grid.link_lengths[-1])).real
+        variables = grid.index[field.name][(np.abs(sites) - 1).clip(0, count - 1)]
+        inputs[symbols[field.name]] = Input(variables[None], (signs * inside)[None] * 1.0, offset)
     return inputs
 
 

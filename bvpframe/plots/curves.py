@@ -35,9 +35,7 @@ def period(figure: Figure, scan: Scan) -> None:
     axes, columns = figure.add_subplot(), lines_of(scan.points, "energy", "particles")
     estimates = {estimate.energy: estimate for estimate in extrapolate(scan).estimates}
     for energy, colour in _some(list(estimates or columns)):
-        places = [
-            (point.particles, point.period) for point in columns[energy] if (point.theta or 0) >= 0 and point.period
-        ]
+        places = [(p.particles, p.period) for p in columns[energy] if (p.theta or 0) >= 0 and p.period]
         axes.plot(*np.reshape(places, (-1, 2)).T, "o-", color=colour, label=f"$E = {energy:g}$")
         if estimate := estimates.get(energy):
             ends = np.array([0, estimate.particles[0]])

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +20,11 @@ from bvpframe.store.files import PathLike, replace_atomically, require_writable
 from bvpframe.store.output import PICTURES, is_picture
 
 Kinds = dict[str, Callable[[Figure, Any], None]]
+MAPS = {"map": "F", "period": "period", "theta": "theta"}
 
 
 def plot(
-    result: Solution | Table | Sequence[Comparison],
-    *,
-    kind: str | None = None,
-    output: PathLike | None = None,
+    result: Solution | Table | Sequence[Comparison], *, kind: str | None = None, output: PathLike | None = None
 ) -> Figure:
     """Draw a solution, a scan, a variation, thermal rates or the rows of a validation. Under MPI, call it on one rank.
 
@@ -73,7 +72,7 @@ def _kinds(result: object) -> Kinds:
     if isinstance(result, Scan):
         if not result.points:
             raise InputError("This scan has no points to draw. Let it run, or see `bvpframe show` for why.")
-        planes: Kinds = {"map": maps.exponent, "period": maps.period, "theta": maps.theta}
+        planes: Kinds = {kind: partial(maps.levels_of, name) for kind, name in MAPS.items()}
         lines: Kinds = {"exponent": curves.exponent, "period-particles": curves.period, "bounds": curves.bounds}
         return planes | lines if maps.spans_the_plane(result) else lines | planes
     if isinstance(result, Sequence) and result and all(isinstance(row, Comparison) for row in result):

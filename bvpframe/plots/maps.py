@@ -16,37 +16,21 @@ from bvpframe.results.table import Scan
 LONGEST_EDGE = 2.3  # in grid steps: a longer triangle would bridge points that are missing
 
 
-def exponent(figure: Figure, scan: Scan) -> None:
-    _draw(figure, scan, "F", exponent_label(scan.model.units))
-
-
-def period(figure: Figure, scan: Scan) -> None:
-    _draw(figure, scan, "period", "$T$  [action units]")
-
-
-def theta(figure: Figure, scan: Scan) -> None:
-    _draw(figure, scan, "theta", r"$\theta$")
-
-
 def spans_the_plane(scan: Scan) -> bool:
     """Whether the points lie off one straight line, and on more than one line of the scan."""
     places = _places(scan.points)
     several = min(len(scan._grid.held_values), len(scan._grid.moving_values)) > 1
-    return (
-        several
-        and len(places) > 3
-        and np.linalg.matrix_rank((places - places[0]) / (np.abs(places).max(axis=0) + 1e-300), tol=1e-9) == 2
-    )
+    if not several or len(places) < 4:
+        return False
+    return np.linalg.matrix_rank((places - places[0]) / (np.abs(places).max(axis=0) + 1e-300), tol=1e-9) == 2
 
 
-def _draw(figure: Figure, scan: Scan, quantity: str, label: str) -> None:
+def levels_of(quantity: str, figure: Figure, scan: Scan) -> None:
     axes, units = figure.add_subplot(), scan.model.units
+    label = {"F": exponent_label(units), "period": "$T$  [action units]", "theta": r"$\theta$"}[quantity]
     figure.set_size_inches(7.6, 5.4)
-    drawable = {
-        place: cell
-        for place, cell in scan._cells.items()
-        if isinstance(cell, Point) and None not in (cell.particles, getattr(cell, quantity))
-    }
+    points = {place: cell for place, cell in scan._cells.items() if isinstance(cell, Point)}
+    drawable = {place: p for place, p in points.items() if None not in (p.particles, getattr(p, quantity))}
     scan = scan._holding(drawable)
     if not scan.points:
         raise InputError(f"No point of this scan has both N and {quantity}. Draw the kind `exponent`.")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from bvpframe.plots.style import energy_label, particles_label, typeset
 from bvpframe.results.contour import distances
-from bvpframe.results.points import Configuration, Solution
+from bvpframe.results.points import Solution
 
 MESH = 220  # most facets along each side of a surface
 ROUND_OFF = 1e-8  # relative: a smaller imaginary part is drawn as none
@@ -16,7 +16,7 @@ ROUND_OFF = 1e-8  # relative: a smaller imaginary part is drawn as none
 
 def field(figure: Figure, solution: Solution) -> None:
     """The modulus of the model's picture over r and the contour, with its phase as colour."""
-    configuration, values = _configuration(solution), solution.diagnostics["picture"]
+    configuration, values = solution.configuration, solution.diagnostics["picture"]
     contour, label = configuration.contour, typeset(str(solution.diagnostics["picture_label"]))
     along = distances(np.abs(contour.steps(configuration.period)))
     rows = np.unique(np.searchsorted(along, np.linspace(0, along[-1], MESH)).clip(max=len(along) - 1))
@@ -26,11 +26,8 @@ def field(figure: Figure, solution: Solution) -> None:
     surface = (*np.meshgrid(configuration.positions, along[rows]), np.abs(values[rows]))
     colours = phases.to_rgba(np.angle(values[rows]))
     axes.plot_surface(*surface, facecolors=colours, rcount=MESH, ccount=MESH, linewidth=0.3, rasterized=True)
-    corners = (
-        ({"A": 0} if contour.b else {})
-        | {"B": contour.b, "C": contour.c}
-        | ({"D": len(along) - 1} if len(contour.outgoing) else {})
-    )
+    ends = {"A": 0} if contour.b else {}, {"D": len(along) - 1} if len(contour.outgoing) else {}
+    corners = ends[0] | {"B": contour.b, "C": contour.c} | ends[1]
     for slice_number in corners.values():
         line = configuration.positions, np.full(values.shape[1], along[slice_number]), np.abs(values[slice_number])
         axes.plot(*line, color="black", linewidth=0.8, zorder=10)
@@ -47,7 +44,7 @@ def field(figure: Figure, solution: Solution) -> None:
 
 
 def density(figure: Figure, solution: Solution) -> None:
-    positions, curves, axes = _configuration(solution).positions, solution.diagnostics, figure.add_subplot()
+    positions, curves, axes = solution.configuration.positions, solution.diagnostics, figure.add_subplot()
     middles = (positions[1:] + positions[:-1]) / 2
     axes.fill_between(middles, curves["sphaleron_density"], color="0.85", label="sphaleron")
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(curves["density_times"])))
@@ -60,20 +57,15 @@ def density(figure: Figure, solution: Solution) -> None:
 
 def linear(figure: Figure, solution: Solution) -> None:
     """Both are flat where the incoming waves are free."""
-    configuration, units = _configuration(solution), solution.model.units
+    configuration, units = solution.configuration, solution.model.units
     times = configuration.times[: configuration.contour.b].real
     panels = figure.subplots(2, sharex=True)
     for axes, name, label in zip(panels, ("energy", "particles"), (energy_label, particles_label), strict=True):
         exact = getattr(configuration, name)
         axes.plot(times, solution.diagnostics[f"linear_{name}"], label="from the normal modes")
         axes.axhline(exact, color="black", linestyle="--", linewidth=0.8, label="the solution's")
-        axes.set(
-            ylabel=label(units),
-            ylim=(0.7 * exact, 1.3 * exact)
-            if exact > 1e-9 * np.abs(solution.diagnostics[f"linear_{name}"]).max()
-            else None,
-            xlim=(times[0], 0),
-        )
+        visible = exact > 1e-9 * np.abs(solution.diagnostics[f"linear_{name}"]).max()
+        axes.set(ylabel=label(units), ylim=(0.7 * exact, 1.3 * exact) if visible else None, xlim=(times[0], 0))
     panels[0].set_title(_title(solution))
     panels[0].legend(loc="upper left")
     panels[1].set_xlabel("Re $t$ along AB  [action units]")
@@ -81,15 +73,13 @@ def linear(figure: Figure, solution: Solution) -> None:
 
 def spectrum(figure: Figure, solution: Solution) -> None:
     curves, units, axes = solution.diagnostics, solution.model.units, figure.add_subplot()
+    frequencies, counts = curves["mode_energies"], np.abs(curves["mode_occupations"])
     for family in sorted(set(curves["mode_families"])):
         own = curves["mode_families"] == family
-        axes.semilogy(
-            curves["mode_energies"][own], np.abs(curves["mode_occupations"][own]), ".-", lw=0.6, label=typeset(family)
-        )
-    largest = np.abs(curves["mode_occupations"]).max()
-    visible = curves["mode_energies"][np.abs(curves["mode_occupations"]) >= 1e-7 * largest]
+        axes.semilogy(frequencies[own], counts[own], ".-", lw=0.6, label=typeset(family))
+    largest = counts.max()
     axes.set(
-        xlim=(0, 1.1 * visible.max()),
+        xlim=(0, 1.1 * frequencies[counts >= 1e-7 * largest].max()),
         xlabel=f"frequency of the mode  [{typeset(units.frequency)}]",
         ylabel=f"incoming particles in the mode  [{typeset(units.particles)}]",
         ylim=(1e-7 * largest, 3 * largest),
@@ -100,7 +90,7 @@ def spectrum(figure: Figure, solution: Solution) -> None:
 
 def trajectory(figure: Figure, solution: Solution) -> None:
     """Each coordinate along the contour, and in its complex plane."""
-    configuration = _configuration(solution)
+    configuration = solution.configuration
     contour = configuration.contour
     along = distances(np.abs(contour.steps(configuration.period)))
     along -= along[contour.c]
@@ -126,17 +116,9 @@ def trajectory(figure: Figure, solution: Solution) -> None:
     figure.suptitle(_title(solution), fontsize="medium")
 
 
-def _configuration(solution: Solution) -> Configuration:
-    assert solution.configuration is not None
-    return solution.configuration
-
-
 def _title(solution: Solution) -> str:
-    drawn = _configuration(solution)
+    drawn = solution.configuration
     regulator = rf", drawn at $\epsilon$ = {drawn.epsilon:.2g}" if drawn.epsilon else ""
-    values = ", ".join(
-        f"${name} = {value:.4g}$"
-        for name, value in zip("ENF", (solution.energy, solution.particles, solution.F), strict=True)
-        if value is not None
-    )
+    known = {"E": solution.energy, "N": solution.particles, "F": solution.F}
+    values = ", ".join(f"${name} = {value:.4g}$" for name, value in known.items() if value is not None)
     return f"{solution.model.name}: {values}{regulator}"

@@ -18,9 +18,7 @@ def variation(figure: Figure, table: Variation) -> None:
     figure.set_size_inches(7.2, 3 + 1.2 * len(labels))
     panels = figure.subplots(len(labels), sharex=True, height_ratios=[2.5] + [1] * (len(labels) - 1))
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
-        values, errors = (
-            np.array([getattr(row, key, None) for row in table], float) for key in (name, f"{name}_error")
-        )
+        values, errors = (np.array([getattr(r, key, None) for r in table], float) for key in (name, f"{name}_error"))
         axes.errorbar(table.values, values, np.nan_to_num(errors), fmt="o-")
         axes.set_ylabel(label)
     panels[0].set_title(table.model.name)

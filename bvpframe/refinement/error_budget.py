@@ -134,15 +134,14 @@ class ErrorBudget:
         for source, series in self._series.items() if base.rungs and "box" in parts else ():
             moved = series[-1].halving - series[0].halving if series else 0
             errors["regulator"] = errors["regulator"] + np.abs(moved) / 3 + CROSS * np.abs(parts[source][0])
-        return np.sum([change for change, _ in parts.values()], axis=0), {
-            k: np.nan_to_num(v) for k, v in errors.items()
-        }
+        errors = {source: np.nan_to_num(error) for source, error in errors.items()}
+        return np.sum([change for change, _ in parts.values()], axis=0), errors
 
     def _sample(self, source: str, model: Model, neighbour: Sample) -> Sample | None:
         base, route = self._base.arrival, self._known.pop(repr(model), None)
         shared = len(base.rungs) > 1 and "box" in self._series
         try:
-            if not route or not self._is_near(route):
+            if not route or not route.latest.here.measured.is_near(self._targets, NEARBY):
                 route = resumed(neighbour.route, model, neighbour.route.latest.here, is_comparing=True)
             route.effort = Effort(0, source == "box") if shared else self._base.route.effort
             found = route.reach(self._targets)
@@ -161,10 +160,6 @@ class ErrorBudget:
         halving = 2 * (gaps[-1] - gaps[0])
         return Sample(route, found, self._base.values + gaps[0] + halving, halving)
 
-    def _is_near(self, route: Route) -> bool:
-        measured = route.latest.here.measured
-        return all(abs(getattr(measured, name) - value) <= NEARBY * abs(value) for name, value in self._targets.items())
-
 
 def _aimed_at(array: Array) -> Array:
     values = Observables.of(array)
@@ -177,13 +172,8 @@ def _nearest(rungs: dict[float, Observables], epsilon: float) -> Observables:
 
 def _announce(source: str, sample: Sample) -> None:
     problem, values = sample.arrival.converged.problem, Observables.of(sample.values)
-    lattice: dict[str, object] = {
-        name: sample.model.parameters[name] for name in ("sites", "box") if name in sample.model.parameters
-    }
+    scale = problem.scale
+    lattice = {name: value for name, value in sample.model.parameters.items() if name in ("sites", "box")}
     row: dict[str, object] = {"varied": source, **lattice, "time step": problem.contours.step * problem.scale.time}
-    row |= {
-        "F": values.exponent * problem.scale.of("F"),
-        "T": values.period * problem.scale.time,
-        "theta": values.theta,
-    }
+    row |= {"F": values.exponent * scale.of("F"), "T": values.period * scale.time, "theta": values.theta}
     logger.info("%s", ", ".join(f"{name} {value}" for name, value in row.items()), extra={"row": row})

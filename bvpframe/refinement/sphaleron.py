@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,14 +33,8 @@ def as_it_stands(barriers: Barriers) -> Sphaleron | Failure:
     for name, check in tables.items():
         if not check.passed:
             return Failure(Cause.OFF_THE_TABLE, system.model, check=name, facts=(name, CHECK_MEANINGS[name], check))
-    return Sphaleron(
-        checks=tables,
-        energy=energy,
-        negative_mode=curvature,
-        positions=system.grid.radii,
-        fields=system.unpack(saddle.y),
-        notes=tuple(barriers.notes),
-    )
+    shape: dict[str, Any] = {"positions": system.grid.radii, "fields": system.unpack(saddle.y)}
+    return Sphaleron(energy=energy, negative_mode=curvature, **shape, checks=tables, notes=tuple(barriers.notes))
 
 
 def sphaleron_of(
@@ -85,15 +80,9 @@ def _extrapolated(found: Sphaleron, series: dict[str, list[Saddle]]) -> Sphalero
     spacing_error += ROUND_OFF * np.abs(own)
     energy, curvature = (own + box + spacing).tolist()
     errors = {"box": float(box_error[0]), "spacing": float(spacing_error[0])}
-    return replace(
-        found,
-        energy=energy,
-        negative_mode=curvature,
-        checks=found.checks | {name: Check(error, LIMIT * energy) for name, error in errors.items()},
-        energy_errors=errors,
-        negative_mode_error=float(box_error[1] + spacing_error[1]),
-        refined=True,
-    )
+    checks = found.checks | {name: Check(error, LIMIT * energy) for name, error in errors.items()}
+    found = replace(found, energy=energy, negative_mode=curvature, checks=checks, refined=True)
+    return replace(found, energy_errors=errors, negative_mode_error=float(box_error[1] + spacing_error[1]))
 
 
 def _values(saddle: Saddle) -> Array:
@@ -111,9 +100,8 @@ def _doubled(series: list[Saddle], name: str) -> bool:
     system = System.of(model)
     guesses = [lambda: system.rough_sphaleron]
     if model.sites <= INTERPOLATED:
-        guesses.append(
-            lambda: interpolate(old.unpack(old.in_smooth_gauge(known.y[None])), old.grid.positions, system)[0].real
-        )
+        smooth = old.unpack(old.in_smooth_gauge(known.y[None]))
+        guesses.append(lambda: interpolate(smooth, old.grid.positions, system)[0].real)
     for guess in guesses:
         with suppress(InputError):
             if abs((saddle := saddle_near(system, guess())).energy / known.energy - 1) < 0.3:

@@ -1,12 +1,14 @@
 """The contour in complex time: the incoming leg AB, the Euclidean leg BC and the outgoing leg CD."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from bvpframe.arrays import Array
+
+_no_steps = partial(np.empty, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +18,9 @@ class Contour:
     The period is T, unless AB has been steered up or down.
     """
 
-    incoming: Array  # steps of AB; complex ones bend it
-    euclidean: Array  # steps of BC, as fractions of its length
-    outgoing: Array  # steps of CD
+    incoming: Array = field(default_factory=_no_steps)  # steps of AB; complex ones bend it
+    euclidean: Array = field(default_factory=_no_steps)  # steps of BC, as fractions of its length
+    outgoing: Array = field(default_factory=_no_steps)  # steps of CD
     regulated_throughout: bool = False  # rather than on CD alone
     ramp: int = 0  # the first steps of AB, along which the interaction is switched on
     lift: float = 0.0  # with `tie`, see `tau`

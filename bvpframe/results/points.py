@@ -1,6 +1,7 @@
 """What a solve returns. These are plain data, in the model's units, and hold no code of the model."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from bvpframe.arrays import Array
@@ -9,7 +10,6 @@ from bvpframe.results.contour import Contour
 
 MaybeNone = Any  # as in typeshed: None only in cases that the caller has asked for, so it need not always test
 
-OCCASIONAL = ("plateau_energy", "notes")  # keys that the JSON has only where there is something to say
 CHECK_MEANINGS = {
     "outcome": "share of late times spent on the wrong side of the barrier",
     "residual": "residual of the equations, or relative miss of a target",
@@ -66,23 +66,9 @@ class Point:
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        record = {
-            entry.name: getattr(self, entry.name)
-            for entry in fields(Point)
-            if "error" not in entry.name and entry.name not in OCCASIONAL
-        }
-        record["checks"] = plain_checks(self.checks)
-        errors = {
-            "F_error": self.F_error,
-            "F_errors": self.F_errors,
-            "period_error": self.period_error,
-            "theta_error": self.theta_error,
-        }
-        return (
-            record
-            | (errors if self.F_errors else {})
-            | {name: list(value) if name == "notes" else value for name in OCCASIONAL if (value := getattr(self, name))}
-        )
+        always = ["energy", "particles", "F", "period", "theta", "epsilon", "region", "checks", "refined"]
+        errors = ["F_error", "F_errors", "period_error", "theta_error"] if self.F_errors else []
+        return as_json(self, always + errors, "plateau_energy", "notes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,8 +110,8 @@ class Solution(Point):
     """A checked point, with its fields and the curves that its plots show."""
 
     model: ModelRecord
-    configuration: Configuration | None = field(repr=False)  # None where nothing had to be solved
-    diagnostics: dict[str, Array] = field(repr=False, compare=False)
+    configuration: Configuration | MaybeNone = field(default=None, repr=False)  # None where nothing had to be solved
+    diagnostics: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,15 +134,13 @@ class Sphaleron:
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        names = ("energy_error", "energy_errors", "negative_mode_error", "refined")
-        optional = {name: getattr(self, name) for name in names if self.refined}
-        optional |= {
-            name: value for name, value in (("checks", plain_checks(self.checks)), ("notes", list(self.notes))) if value
-        }
-        return {"energy": self.energy, "negative_mode": self.negative_mode} | optional
+        errors = ["energy_error", "energy_errors", "negative_mode_error", "refined"] if self.refined else []
+        return as_json(self, ["energy", "negative_mode", *errors], "checks", "notes")
 
 
-def plain_checks(checks: dict[str, Check]) -> dict[str, Any]:
-    return {
-        name: {"value": check.value, "limit": check.limit, "passed": check.passed} for name, check in checks.items()
-    }
+def as_json(result: object, names: list[str], *occasional: str) -> dict[str, Any]:
+    """These attributes, and those of the `occasional` ones that have something to say."""
+    record = {name: getattr(result, name) for name in (*names, *filter(partial(getattr, result), occasional))}
+    if "checks" in record:
+        record["checks"] = {name: vars(check) | {"passed": check.passed} for name, check in record["checks"].items()}
+    return record | ({"notes": list(record["notes"])} if "notes" in record else {})

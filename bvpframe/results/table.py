@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import count, repeat
 from typing import Any, ClassVar, NamedTuple, Self
 
-from bvpframe.results.points import Check, MaybeNone, ModelRecord, Point, plain_checks
+from bvpframe.results.points import Check, MaybeNone, ModelRecord, Point, as_json
 
 INSTANTON_LINE = -1
 BOUNDARIES = ("direct_boundary", "classical_boundary")
@@ -26,6 +26,9 @@ class Missing:
     cause: str  # allowed, kinematics, period, convergence, or the name of the check that failed
     reason: str
 
+    def as_dict(self) -> dict[str, Any]:
+        return {"error": self.reason, "cause": self.cause}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Rate:
@@ -41,8 +44,7 @@ class Rate:
     notes: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
-        record = vars(self) | {"checks": plain_checks(self.checks), "notes": list(self.notes)}
-        return {name: value for name, value in record.items() if value != []}
+        return as_json(self, [name for name in vars(self) if name != "notes"], "notes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +95,7 @@ class Table:
         return self._holding(other._cells | self._cells, model=self.model or other.model)
 
 
-@dataclass(frozen=True, kw_only=True)
-class ScanGrid:
+class ScanGrid(NamedTuple):
     """The request of a scan."""
 
     held: str  # the quantity that is constant along a line
@@ -144,11 +145,7 @@ class Scan(Table):
             "points": [point.as_dict() for point in self.points],
             "missing": [gap.targets | {"cause": gap.cause, "reason": gap.reason} for gap in self.missing],
             "instantons": [point.as_dict() for point in self.instantons],
-            **{
-                name: [{"energy": e, "particles": n} for n, e in sorted(getattr(self, name).items())]
-                for name in BOUNDARIES
-            },
-        }
+        } | {name: [{"energy": e, "particles": n} for n, e in sorted(vars(self)[name].items())] for name in BOUNDARIES}
 
     @property
     def _grid(self) -> ScanGrid:
@@ -174,9 +171,7 @@ class Variation(Table):
 
     def as_dict(self) -> dict[str, Any]:
         """A parameter that shares its name with a result gets `model_` before it."""
-        records = [
-            {"error": row.reason, "cause": row.cause} if isinstance(row, Missing) else row.as_dict() for row in self
-        ]
+        records = [row.as_dict() for row in self]
         key = f"model_{self.parameter}" if any(self.parameter in record for record in records) else self.parameter
         rows = [{key: value} | record for value, record in zip(self.values, records, strict=True)]
         return {"rows": rows, "complete": self.complete}
@@ -201,12 +196,8 @@ class Thermal(Table):
     _tolerance = 1e-6  # its signature holds an extrapolated energy
 
     def as_dict(self) -> dict[str, Any]:
-        rows = [
-            row.targets | {"error": row.reason, "cause": row.cause} if isinstance(row, Missing) else row.as_dict()
-            for row in self
-        ]
-        summary = {name: getattr(self, name) for name in ("crossover", "crossover_order", "complete")}
-        return {"rows": rows} | summary | ({"notes": list(self.notes)} if self.notes else {})
+        rows = [getattr(row, "targets", {}) | row.as_dict() for row in self]
+        return {"rows": rows} | as_json(self, ["crossover", "crossover_order", "complete"], "notes")
 
     @property
     def _size(self) -> int:

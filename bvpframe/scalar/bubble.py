@@ -73,9 +73,8 @@ class _Problem:
         slopes = np.sqrt(2 * np.abs(self._derivative(np.outer(middles, self.along), 0)) + 1e-14)
         places = np.r_[0, np.cumsum(-np.diff(heights) / slopes)]
         radius = float(np.interp(-0.5, -heights, places))
-        guess = np.r_[
-            (np.interp(self._nodes(radius)[:-1], places, heights)[:, None] * self.along).ravel(), np.log(radius)
-        ]
+        profile = np.interp(self._nodes(radius)[:-1], places, heights)
+        guess = np.r_[np.outer(profile, self.along).ravel(), np.log(radius)]
         found = self.solve(Node(0.0, guess), 1, 1e6 * SPRING, patience=20)
         return found.node.x if found else guess
 

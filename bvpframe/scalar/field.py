@@ -119,14 +119,8 @@ class ScalarField(LatticeModel):
     def _potential(self) -> UniformPotential:
         fields, where = stated_fields(self), location(self.fields)
         try:
-            data = [
-                (
-                    float(f.mass),
-                    float(f.vacuum),
-                    float(next(v for v in (f.beyond, f.sphaleron, f.vacuum) if v is not None)),
-                )
-                for f in fields
-            ]
+            places = (next(x for x in (f.beyond, f.sphaleron, f.vacuum) if x is not None) for f in fields)
+            data = [(float(f.mass), float(f.vacuum), float(x)) for f, x in zip(fields, places, strict=True)]
         except TypeError:
             raise InputError(f"{where}: in a ScalarField, mass, vacuum and beyond are plain numbers.") from None
         mass, vacuum, beyond = zip(*data, strict=True)

@@ -74,7 +74,6 @@ def over_the_barrier(problem: Problem, energy: float) -> Check | Failure:
         late = slices[-1] if len(system.free) else furthest  # in a well it comes back, having been through
         arrived = system.tunneled(late) if way > 0 else (furthest - system.declared_vacuum) @ forward <= 0
         if not arrived:
-            return Failure(
-                Cause.REFLECTED, problem.model, None, {"energy": energy}, facts=(describe_place(system, furthest),)
-            )
+            place = describe_place(system, furthest)
+            return Failure(Cause.REFLECTED, problem.model, None, {"energy": energy}, facts=(place,))
     return Check(0.0, LIMITS["outcome"])

@@ -80,4 +80,4 @@ def _first_guesses(problem: Problem, deepest: float) -> Iterator[tuple[State, fl
 
 
 def _bare(problem: Problem, period: float) -> Contour:
-    return Contour(np.empty(0), problem.contours.contour(ramp=0, period=period).euclidean, np.empty(0))
+    return Contour(euclidean=problem.contours.contour(ramp=0, period=period).euclidean)

@@ -61,9 +61,8 @@ class LatticeLadder:
     def _at(self, number: int) -> Problem:
         if number not in self._problems:
             model, is_final = self._models[number], number == len(self._models) - 1
-            self._problems[number] = Problem(
-                model, self.workspace, "" if is_final else COARSE_PREFIX, self._near if is_final else None
-            )
+            prefix, near = ("", self._near) if is_final else (COARSE_PREFIX, None)
+            self._problems[number] = Problem(model, self.workspace, prefix, near)
         return self._problems[number]
 
 
@@ -81,7 +80,6 @@ def _stepping_stones(model: Model) -> list[Model]:
     coarse = []
     while model.lattice_order + 2 <= sites < 0.8 * boxed.sites:
         coarse.append(boxed.replace(sites=sites, time_resolution=1, time_grading=1))
-        sites = round(
-            sites * min(growth, math.sqrt(boxed.sites / sites)) if boxed.sites > 1.15 * growth * sites else boxed.sites
-        )
+        far = boxed.sites > 1.15 * growth * sites
+        sites = round(sites * min(growth, math.sqrt(boxed.sites / sites))) if far else boxed.sites
     return [*coarse, *([boxed] if boxed != model else [])]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from bvpframe.bvp.checks import of_tables
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
-from bvpframe.bvp.resample import configuration_of, resample
+from bvpframe.bvp.resample import resample
 from bvpframe.bvp.state import Goal, Targets
 from bvpframe.results.points import Check
 from bvpframe.search.adiabatic_limit import remove_seed, slow_ramp
@@ -27,11 +27,8 @@ def reach_instanton(walker: Walker, first: Problem, targets: Targets) -> Arrival
     if energy and energy < DEEP * height:
         targets = {"initial_energy": energy, "theta": 0.0}
     if not walker.trail or first.system.seed or _onward(walker, targets):
-        failure = (
-            _down_to(walker, first, min(energy, (1 - 1e-4) * height) if bare else energy)
-            if energy
-            else _to_period(walker, first, targets["period"])
-        )
+        lower = energy and (min(energy, (1 - 1e-4) * height) if bare else energy)
+        failure = _down_to(walker, first, lower) if lower else _to_period(walker, first, targets["period"])
         if failure := failure or _onward(walker, targets):
             return failure
     return Arrival(at_turning_point(walker.here.measured), "direct", walker.here) if bare else _counted(walker)
@@ -83,21 +80,15 @@ def _to_period(walker: Walker, problem: Problem, period: float) -> Failure | Non
             break
     if not found:
         periods = [period * problem.scale.time for _, period in known]
-        return Failure(
-            Cause.NO_SUCH_PERIOD, problem.model, None, {"period": period}, facts=(min(periods), max(periods))
-        )
+        span = min(periods), max(periods)
+        return Failure(Cause.NO_SUCH_PERIOD, problem.model, None, {"period": period}, facts=span)
     walker.trail = [found[0]]
     return walker.walk({"initial_energy": min(found[1], (1 - 1e-6) * problem.sphaleron_energy), "theta": 0.0})
 
 
 def _onward(walker: Walker, targets: Targets) -> Failure | None:
-    return (
-        go(walker, targets)
-        or finish(walker, targets)
-        or _on_own_steps(walker)
-        or remove_seed(walker)
-        or walker.verify()
-    )
+    failure = go(walker, targets) or finish(walker, targets) or _on_own_steps(walker)
+    return failure or remove_seed(walker) or walker.verify()
 
 
 def _on_own_steps(walker: Walker) -> Failure | None:
@@ -105,7 +96,7 @@ def _on_own_steps(walker: Walker) -> Failure | None:
     here, contours = walker.here, walker.here.problem.contours
     if len(contours.contour(ramp=0, period=here.state.period).euclidean) == len(here.state.contour.euclidean):
         return None
-    return walker.settle(here.problem, resample(configuration_of(here.state, here.measured), here.problem), here.goal)
+    return walker.settle(here.problem, resample(here.configuration, here.problem), here.goal)
 
 
 def _attach(walker: Walker, instanton: Converged, energy: float, ramp: float | None = None) -> Failure | None:
@@ -119,11 +110,8 @@ def _counted(bare: Walker) -> Arrival:
     """With its particles if they can be counted, and then with AB. N is NaN if they cannot."""
     converged, walker = bare.here, Walker(bare.ladder)
     share = converged.measured.initial_energy / converged.problem.sphaleron_energy
-    values = (
-        at_turning_point(converged.measured)
-        if "initial_energy" in converged.goal.targets or share < DEEP
-        else converged.measured
-    )
+    is_deep = "initial_energy" in converged.goal.targets or share < DEEP
+    values = at_turning_point(converged.measured) if is_deep else converged.measured
     if not converged.problem.modes.count:
         values = replace(values, particles=0.0)
     if share < COUNTABLE or _attach(walker, converged, converged.measured.energy):
@@ -134,14 +122,9 @@ def _counted(bare: Walker) -> Arrival:
         return Arrival(values, "direct", converged)
     if share > DEEP and walker.here.checks["energy"].passed:
         return Arrival(walker.here.measured, "direct", walker.here)
-    return Arrival(
-        replace(values, particles=walker.here.measured.particles),
-        "direct",
-        replace(walker.here, checks=converged.checks),
-    )
+    values = replace(values, particles=walker.here.measured.particles)
+    return Arrival(values, "direct", replace(walker.here, checks=converged.checks))
 
 
 def _passes_but_for_energy(converged: Converged) -> bool:
-    return "residual" in converged.checks and all(
-        check.passed for name, check in converged.checks.items() if name != "energy"
-    )
+    return "residual" in converged.checks and all(c.passed for name, c in converged.checks.items() if name != "energy")

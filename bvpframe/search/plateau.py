@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bvpframe.bvp.resample import configuration_of, resample
+from bvpframe.bvp.resample import resample
 from bvpframe.bvp.state import Targets
 from bvpframe.search.adiabatic_limit import adiabatic_limit
 from bvpframe.search.allowed import allowed
@@ -38,12 +38,8 @@ def at_onset(start: Walker, particles: float, effort: Effort | None) -> tuple[Wa
 
     failure = finish(walker, targets)
     if not failure and not walker.here.state.contour.is_lifted:  # few steps on BC leave less round-off
-        converged = walker.here
-        walker.settle(
-            converged.problem,
-            resample(configuration_of(converged.state, converged.measured), converged.problem, sparing=True),
-            converged.goal,
-        )
+        last = walker.here
+        walker.settle(last.problem, resample(last.configuration, last.problem, sparing=True), last.goal)
     return walker, failure or adiabatic_limit(walker, conclude)
 
 

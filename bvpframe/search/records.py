@@ -9,7 +9,7 @@ from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Goal, State, Targets
 from bvpframe.model.base import Model
-from bvpframe.results.points import Check
+from bvpframe.results.points import Check, Configuration
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,19 @@ class Converged:
     goal: Goal
     measured: Observables
     checks: Mapping[str, Check] = field(default_factory=dict)
+
+    @property
+    def configuration(self) -> Configuration:
+        """In the model's units."""
+        state, scale = self.state, self.state.system.scale
+        return Configuration(
+            contour=state.contour.stretched(scale.time),
+            positions=state.system.grid.radii,
+            fields=state.system.unpack(state.y),
+            delta=state.delta,
+            **scale.quoted({name: getattr(self.measured, name) for name in ("energy", "particles", "theta")}),
+            **scale.quoted({"period": state.period, "epsilon": state.epsilon}),
+        )
 
     def with_checks(self, **checks: Check) -> "Converged":
         return replace(self, checks={**self.checks, **checks})
@@ -72,15 +85,9 @@ class Cause(Enum):
     NO_SUCH_EXPONENT = auto()
 
 
-_NAMES = {
-    Cause.PERIOD_VANISHES: "period",
-    Cause.STILL_INTERACTING: "linearity",
-    Cause.NOT_ADIABATIC: "ramp",
-    Cause.SEVERAL_BARRIERS: "barriers",
-    Cause.REFLECTED: "barriers",
-    Cause.RUNS_AWAY: "outcome",
-    Cause.UNREGULATED: "outcome",
-}
+_NAMES = {Cause.PERIOD_VANISHES: "period", Cause.STILL_INTERACTING: "linearity", Cause.NOT_ADIABATIC: "ramp"}
+_NAMES |= dict.fromkeys((Cause.SEVERAL_BARRIERS, Cause.REFLECTED), "barriers")
+_NAMES |= dict.fromkeys((Cause.RUNS_AWAY, Cause.UNREGULATED), "outcome")
 
 
 @dataclass(frozen=True)

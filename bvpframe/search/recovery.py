@@ -7,7 +7,7 @@ import numpy as np
 
 from bvpframe.bvp.checks import resolution_limit
 from bvpframe.bvp.evolution import with_incoming
-from bvpframe.bvp.resample import configuration_of, resample
+from bvpframe.bvp.resample import resample
 from bvpframe.bvp.resolution import resolving_lattice
 from bvpframe.bvp.state import Targets
 from bvpframe.bvp.steering import steered
@@ -31,9 +31,8 @@ def longer_leg(walker: Walker, failure: Failure) -> bool:
         return False
     contour, problem = state.contour, walker.here.problem
     rising, clear = np.split(contour.incoming, [contour.ramp])
-    longer = with_incoming(
-        state, np.r_[rising, np.full(len(clear) // 2, clear[0].real), clear], contour.ramp, len(clear)
-    )
+    incoming = np.r_[rising, np.full(len(clear) // 2, clear[0].real), clear]
+    longer = with_incoming(state, incoming, contour.ramp, len(clear))
     return not walker.settle(problem, longer, walker.here.goal)
 
 
@@ -67,9 +66,7 @@ def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
         held = ("energy", "theta") if converged.goal.targets.get("theta") == 0 else ("energy", "particles")
         same = converged.goal.targets.keys() == set(held) or "initial_energy" in converged.goal.targets
         goal = converged.goal if same else replace(converged.goal, targets=values_of(converged.measured, held))
-        if not change_lattice(
-            walker, finer, resample(configuration_of(converged.state, converged.measured), finer, same_ramp=True), goal
-        ):
+        if not change_lattice(walker, finer, resample(converged.configuration, finer, same_ramp=True), goal):
             return True
     return False
 

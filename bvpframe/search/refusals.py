@@ -75,18 +75,15 @@ def _finding(failure: Failure, ladder: LatticeLadder) -> str:
             "resonances of the well that they enclose, and less on them."
         )
     if name == "outcome":
-        return (
-            f"At {reached} the outcome check failed: the solution ends in the wrong vacuum, on the side of its start."
-        )
+        return f"At {reached} the outcome check failed: the solution ends in the wrong vacuum, where it started."
     if name == "range":
         return f"At {reached} the range check failed: the fields leave the range of a fitted table."
     if converged and name:
         value, limit = converged.checks[name].value, converged.checks[name].limit
         return f"At {reached} the {name} check failed: the {CHECK_MEANINGS[name]} is {value:.2g}, above {limit:.2g}."
     height = describe({"energy": ladder.final.sphaleron_energy}, scale)
-    return FINDINGS[failure.cause].format(
-        *failure.facts, reached=reached, heading=describe(failure.heading, scale), height=height
-    )
+    heading = describe(failure.heading, scale)
+    return FINDINGS[failure.cause].format(*failure.facts, reached=reached, heading=heading, height=height)
 
 
 def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:

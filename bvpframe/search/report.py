@@ -8,7 +8,6 @@ import numpy as np
 
 from bvpframe.bvp.curves import curves_of
 from bvpframe.bvp.problem import Problem
-from bvpframe.bvp.resample import configuration_of
 from bvpframe.bvp.targets import SYMBOLS, values_of
 from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
@@ -42,23 +41,17 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
     """The `asked` values, in the model's units, are met to the solver's tolerance and are reported as given."""
     values, errors, problem = arrival.values, arrival.errors, arrival.converged.problem
     scale = problem.scale
-    place: dict[str, Any] = scale.quoted(values_of(values, tuple(SYMBOLS))) | {
-        name: asked[name] for name in SYMBOLS if name in asked
-    }
+    measured = scale.quoted(values_of(values, tuple(SYMBOLS)))
+    place: dict[str, Any] = {name: asked.get(name, value) for name, value in measured.items()}
     if place["energy"] == 0:
         place |= {"particles": 0.0, "period": None, "theta": None}
     elif asked.get("particles") == 0 and problem.system.size > 1:
         place["theta"] = None
     elif "particles" not in asked:
-        place["particles"] = (
-            None if math.isnan(values.particles) else place["particles"] * (abs(values.particles) > 1e-13)
-        )
-    period_error, theta_error = (
-        scale.of(name) * sum(getattr(error, name) for error in errors.values())
-        if errors and place[name] is not None
-        else None
-        for name in ("period", "theta")
-    )
+        count = values.particles
+        place["particles"] = None if math.isnan(count) else place["particles"] * (abs(count) > 1e-13)
+    slopes = (name for name in ("period", "theta") if errors and place[name] is not None)
+    place |= {f"{name}_error": scale.of(name) * sum(getattr(e, name) for e in errors.values()) for name in slopes}
     return Point(
         **place,
         F=values.exponent * scale.of("F"),
@@ -66,8 +59,6 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         region=arrival.region,
         checks=dict(arrival.converged.checks),
         F_errors={source: error.exponent * scale.of("F") for source, error in errors.items()},
-        period_error=period_error,
-        theta_error=theta_error,
         refined=arrival.refined,
         plateau_energy=arrival.onset[0] * scale.of("energy") if arrival.onset else None,
         notes=(*problem.barriers.notes, *_of_plateau(arrival), *_of_dominance(arrival, asked), *arrival.notes),
@@ -76,30 +67,20 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
 
 def solution_of(arrival: Arrival, asked_on: Problem, asked: Mapping[str, float]) -> Solution:
     """`asked_on` is the model's own lattice, which the arrival may have left."""
-    problem, converged = arrival.converged.problem, arrival.converged
+    converged, contours = arrival.converged, arrival.converged.problem.contours
     return Solution(
         **vars(point_of(arrival, asked)),
         model=model_record(asked_on.barriers),
-        configuration=configuration_of(converged.state, converged.measured),
-        diagnostics=curves_of(
-            converged.state, problem.saddle.y, 2 / 3 * problem.contours.outgoing, problem.contours.step
-        ),
+        configuration=converged.configuration,
+        diagnostics=curves_of(converged.state, converged.problem.saddle.y, 2 / 3 * contours.outgoing, contours.step),
     )
 
 
 def passing_freely(problem: Problem, energy: float, passage: Check) -> Solution:
     """A single coordinate with more energy than the barrier's top: there is nothing to solve."""
     zeros: dict[str, Any] = dict.fromkeys(("particles", "F", "period", "theta", "epsilon"), 0.0)
-    return Solution(
-        **zeros,
-        energy=energy,
-        region="allowed",
-        checks={"passage": passage},
-        notes=tuple(problem.barriers.notes),
-        model=model_record(problem.barriers),
-        configuration=None,
-        diagnostics={},
-    )
+    notes, record = tuple(problem.barriers.notes), model_record(problem.barriers)
+    return Solution(**zeros, energy=energy, region="allowed", checks={"passage": passage}, notes=notes, model=record)
 
 
 def _of_plateau(arrival: Arrival) -> list[str]:

@@ -214,9 +214,7 @@ class Route:
         if not walker.trail and (safe := self.direct.safe):
             walker.trail = [replace(safe, state=replace(safe.state, contour=self._exposed(safe.state.contour)))]
         # A weak regulator makes every step short, so it is kept only for a point nearby.
-        near = all(
-            abs(getattr(walker.here.measured, name) - value) <= NEARBY * abs(value) for name, value in targets.items()
-        )
+        near = walker.here.measured.is_near(targets, NEARBY)
         stays = walker.here.state.epsilon == usual / 2 or (
             near and 0 < walker.here.state.epsilon < usual and not self.epsilon
         )

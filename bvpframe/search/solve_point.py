@@ -1,7 +1,6 @@
 """Going on with a better lattice than the model's own, where that has failed."""
 
 from bvpframe.bvp.checks import OF_RESOLUTION
-from bvpframe.bvp.resample import configuration_of
 from bvpframe.bvp.state import Targets
 from bvpframe.model.base import Model
 from bvpframe.model.memory import slice_size
@@ -41,7 +40,7 @@ def resumed(old: Route, model: Model, converged: Converged, is_comparing: bool =
     """A route on another lattice, which starts from a state of the old one."""
     route = old.on(old.ladder.of(model))
     route.is_comparing = is_comparing
-    route.start_from(configuration_of(converged.state, converged.measured))
+    route.start_from(converged.configuration)
     return route
 
 

@@ -47,10 +47,7 @@ class Barriers:
     def notes(self) -> list[str]:
         notes = [*self.system.model._notes, *where_it_went(self.system)]
         if (asked := self.system.model.parameters.get("lattice_order", 2)) > self.system.grid.order:
-            notes.append(
-                f"The lattice has order 2, not {asked}: a higher one reaches past r = 0, "
-                "so every Field must state its parity."
-            )
+            notes.append(f"The lattice has order 2, not {asked}: for a higher one, every Field must state its parity.")
         notes += dict.fromkeys(
             "A table from {:.6g} to {:.6g} was fitted".format(*fit.domain)
             + f" at degree {fit.degree}, with a largest residual of {fit.residual:.2g}."
@@ -109,12 +106,6 @@ def surveyed(model: Model, comm: MPI.Comm, near: Array | None = None) -> Barrier
     system = sound_system(model)
     require_stable_vacuum(system)
     return Barriers(system, near)
-
-
-def first_epsilon(system: System) -> float:
-    """A plugin's own choice is for its U as it stands, and the default is for a U as high as the barrier."""
-    own = type(system.model).epsilon
-    return own if own == Model.epsilon else own / system.scale.of("epsilon")
 
 
 def _silent_direction(saddle: Saddle) -> Array:

@@ -69,9 +69,8 @@ def require_stable_vacuum(system: System) -> None:
 def _require_stable(system: System, squares: Array, vectors: Array, variables: Array) -> None:
     if not len(squares):
         return
-    threshold = ZERO_MODE * max(
-        np.abs(squares).max(), np.nanmin(np.abs(system.potential_hessian(probes(system))).max(axis=1))
-    )
+    near_barrier = np.nanmin(np.abs(system.potential_hessian(probes(system))).max(axis=1))
+    threshold = ZERO_MODE * max(np.abs(squares).max(), near_barrier)
     if squares[0] > threshold:
         return
     largest = variables[np.argmax(np.abs(vectors[:, 0]))]

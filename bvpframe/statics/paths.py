@@ -107,9 +107,8 @@ def _string(system: System, line: Array, height: float) -> Array:
     """Let nodes slide down across the path until it lies in the valleys, and keep them spread along it."""
     nodes = _spread(system, line, height)
     # A path along a ridge of symmetry would never slide off it.
-    nodes[1:-1] += (
-        0.01 * np.linalg.norm(nodes[2:] - nodes[1:-1], axis=1)[:, None] * np.sin(np.arange(1, system.size + 1))
-    )
+    aside = np.sin(np.arange(1, system.size + 1))
+    nodes[1:-1] += 0.01 * np.linalg.norm(nodes[2:] - nodes[1:-1], axis=1)[:, None] * aside
     for _ in range(600):
         values, links = system.potential_energy(nodes).real, np.diff(nodes, axis=0)
         lengths = np.linalg.norm(links, axis=1) + 1e-300

@@ -72,9 +72,8 @@ class Saddle:
         for distances in (-reach, reach):
             fall = 1 - self.system.potential_energy(self.y + distances[:, None] * self.negative_mode).real / self.energy
             k = int(np.argmax((fall > depth) | (fall < -depth)))
-            ends.append(
-                np.interp(depth, fall[k - 1 : k + 1], distances[k - 1 : k + 1]) if k and fall[k] > 0 else np.nan
-            )
+            around = slice(k - 1, k + 1)
+            ends.append(np.interp(depth, fall[around], distances[around]) if k and fall[k] > 0 else np.nan)
         return np.array(ends)
 
     @property
@@ -83,9 +82,8 @@ class Saddle:
         if self.curvature < 0 and (count := count_below(self.hessian, NEARLY_ZERO * self.curvature)) > 1:
             return f"has {count} negative modes, and must have one"
         typical = np.abs(self.system.potential_hessian(self.system.vacuum)).max()
-        return (
-            None if self.energy > 0 and self.rate**2 > ZERO_MODE * typical else "has no negative mode: it is a minimum"
-        )
+        decays = self.energy > 0 and self.rate**2 > ZERO_MODE * typical
+        return None if decays else "has no negative mode: it is a minimum"
 
 
 def saddle_near(system: System, rough: Array) -> Saddle:

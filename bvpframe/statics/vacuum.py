@@ -58,10 +58,7 @@ def where_it_went(system: System) -> list[str]:
 def describe_place(system: System, y: Array, digits: int = 4, bound_only: bool = False) -> str:
     """Round-off is shown as 0."""
     visible = np.where(np.abs(y) > 1e-10 * np.linalg.norm(probes(system)[0] - system.declared_vacuum), y, 0)
-    values, names = (
-        system.unpack(visible),
-        [field.name for field in system.grid.fields if not (bound_only and field.free)],
-    )
+    values, names = system.unpack(visible), [f.name for f in system.grid.fields if not (bound_only and f.free)]
     return ", ".join(f"{name} = {values[name]:.{digits}g}" for name in names)
 
 
@@ -92,6 +89,5 @@ def _not_stationary(system: System, remedy: str) -> InputError:
     worst = int(np.argmax(np.abs(force)))
     name = next(name for name, index in system.grid.index.items() if worst in index)
     slope = force[worst] * system.root_mass[worst]
-    return InputError(
-        f"The vacuum of {location(system.model.fields)} is not stationary: dV/d{name} = {slope:.3g}. {remedy}"
-    )
+    where = location(system.model.fields)
+    return InputError(f"The vacuum of {where} is not stationary: dV/d{name} = {slope:.3g}. {remedy}")

@@ -19,6 +19,7 @@ from bvpframe.store.table_file import read_table, table_version, write_table
 
 PICTURES = (".png", ".pdf", ".svg")
 FOREIGN = re.compile(r"\.(txt|tsv|json|ya?ml|xml|html?|md|tex|xlsx?|ods|np[yz]|pkl|parquet|jpe?g|gif|tiff?|eps|py)")
+KEPT = "will not be overwritten. Choose another output, or remove it."
 
 
 def is_picture(output: Path) -> bool:
@@ -38,10 +39,9 @@ def read(output: Path) -> Any:
 def write(output: Path, result: Solution | Table) -> None:
     """A picture is left for the caller to draw."""
     text = csv_of(result).encode() if output.suffix.lower() == ".csv" else None
-    kind = (
-        (result._kind, table_version(result)) if isinstance(result, Table) else ("solution", solution_version(result))
-    )
-    with writing(stored_at(output), *kind) as file:
+    kind = result._kind if isinstance(result, Table) else "solution"
+    version = table_version(result) if isinstance(result, Table) else solution_version(result)
+    with writing(stored_at(output), kind, version) as file:
         write_table(file, result) if isinstance(result, Table) else write_solution(file, result)
         if text:  # a kill may come between the two files, so the text that is still there counts as ours too
             file.attrs["csv_digests"] = [hashlib.sha256(text).hexdigest(), _digest(output)]
@@ -50,24 +50,23 @@ def write(output: Path, result: Solution | Table) -> None:
 
 
 def holds_earlier(output: Path, kind: str) -> bool:
-    """Whether it holds a result of this kind. One that holds anything else, but for a picture, is refused."""
+    """Whether it holds a result of this kind. One that holds anything else, but for a finished picture, is refused."""
     require_writable(output)
     source = _source(output)
     if not source.exists() or not source.stat().st_size:
         if FOREIGN.fullmatch(output.suffix.lower()):
             raise InputError(f"{output} names a format that bvpframe does not write. End it in .h5, .csv or .png.")
         return False
+    if source != stored_at(output) and not is_hdf5(source):
+        if is_picture(output):
+            return False
+        raise InputError(f"{output} holds something that bvpframe did not write, so it {KEPT}")
     try:
-        if stored_at(output) != output == source and not is_hdf5(source):
-            if is_picture(output):
-                return False
-            raise InputError(f"{output} exists, and is not as bvpframe left it. ")
         with reading(source) as file:
             found = file.attrs["kind"]
     except InputError as error:
-        cause = str(error).rpartition(". ")[0]
-        raise InputError(f"{cause}, so it will not be overwritten. Choose another output, or remove it.") from None
-    if found != kind and not (is_picture(output) and source != output):
+        raise InputError(f"{str(error).rpartition('. ')[0]}, so it {KEPT}") from None
+    if found != kind and not (is_picture(output) and source != output and getattr(read(output), "complete", True)):
         raise InputError(f"{output} holds a {found}, which a {kind} will not overwrite. Choose another output.")
     return found == kind
 

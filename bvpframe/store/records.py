@@ -1,4 +1,4 @@
-"""The parts that both kinds of file hold: the model, and plain values as attributes or arrays."""
+"""The parts that every file holds: the model, and plain values as attributes or arrays."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -32,11 +32,12 @@ def write_arrays(parent: h5py.Group, name: str, arrays: Mapping[str, Any]) -> h5
 
 
 def read_arrays(group: h5py.Group) -> dict[str, Array]:
-    return {
-        key: np.array(item.asstr()[()], str) if h5py.check_string_dtype(item.dtype) else item[()]
-        for key, item in group.items()
-        if isinstance(item, h5py.Dataset)
-    }
+    items = {key: item for key, item in group.items() if isinstance(item, h5py.Dataset)}
+    return {k: np.array(x.asstr()[()], str) if h5py.check_string_dtype(x.dtype) else x[()] for k, x in items.items()}
+
+
+def read_lists(group: h5py.Group) -> dict[str, list[Any]]:
+    return {key: column.tolist() for key, column in read_arrays(group).items()}
 
 
 def write_model(file: h5py.File, model: ModelRecord) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bvpframe.results.points import Check, Point
 from bvpframe.results.table import BOUNDARIES, Missing, Place, Scan
-from bvpframe.store.records import read_arrays, write_arrays
+from bvpframe.store.records import read_lists, write_arrays
 from bvpframe.store.solution_file import ADDED_OBSERVABLES, OBSERVABLES, OPTIONAL, oldest_version
 
 ABSENT = Check(math.nan, math.nan)
@@ -28,13 +28,11 @@ def write_scan_rows(file: h5py.File, scan: Scan) -> None:
 
 def with_scan_rows(file: h5py.File, empty: Scan) -> Scan:
     cells: dict[Place, Point | Missing] = {**_read_points(file["points"]), **_read_points(file["instantons"])}
-    gaps = {name: column.tolist() for name, column in read_arrays(file["missing"]).items()}
+    gaps = read_lists(file["missing"])
     for (line, step), cause, reason in zip(gaps["place"], gaps["cause"], gaps["reason"], strict=True):
         cells[Place(line, step)] = Missing(empty._grid.line(line)[step], cause, reason)
-    lines = {
-        name: dict(zip(file[name]["particles"][()].tolist(), file[name]["energy"][()].tolist(), strict=True))
-        for name in BOUNDARIES
-    }
+    stored = {name: read_lists(file[name]) for name in BOUNDARIES}
+    lines = {name: dict(zip(line["particles"], line["energy"], strict=True)) for name, line in stored.items()}
     return empty._holding(cells, **lines, complete=len(cells) == empty._size)
 
 
@@ -53,10 +51,7 @@ def _write_points(file: h5py.File, name: str, cells: dict[Place, Point]) -> None
 
 
 def _read_points(group: h5py.Group) -> dict[Place, Point]:
-    columns, checks, errors = (
-        {key: column.tolist() for key, column in read_arrays(part).items()}
-        for part in (group, group["checks"], group["F_errors"])
-    )
+    columns, checks, errors = map(read_lists, (group, group["checks"], group["F_errors"]))
     points = {}
     for row, place in enumerate(columns.pop("place")):
         values = {key: column[row] for key, column in columns.items()}

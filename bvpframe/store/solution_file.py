@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 
 from bvpframe.results.contour import Contour
-from bvpframe.results.points import Check, Configuration, Point, Solution, plain_checks
+from bvpframe.results.points import Check, Configuration, Point, Solution
 from bvpframe.store.records import read_arrays, read_attributes, read_model, write_arrays, write_attributes, write_model
 
 OBSERVABLES = ("energy", "particles", "F", "period", "theta", "epsilon", "region", "period_error", "refined")
@@ -34,7 +34,7 @@ def write_solution(file: h5py.File, solution: Solution) -> None:
     write_attributes(file, "observables", observables | {"notes": "\n".join(solution.notes) or None})
     write_attributes(file, "F_errors", solution.F_errors)
     checks = file.create_group("checks", track_order=True)
-    for name, check in plain_checks(solution.checks).items():
+    for name, check in solution.as_dict()["checks"].items():
         write_attributes(checks, name, check)
     write_arrays(file, "diagnostics", solution.diagnostics)
     if configuration := solution.configuration:
@@ -69,6 +69,5 @@ def _read_configuration(file: h5py.File) -> Configuration:
     contour = Contour(incoming, euclidean, outgoing, **read_attributes(file["contour"]))
     if any(len(values) != len(contour.fixed) + 1 for values in fields.values()):
         raise ValueError("the fields do not match the contour")
-    return Configuration(
-        contour=contour, positions=stored["positions"], fields=fields, **read_attributes(file["fields"])
-    )
+    solved_at = read_attributes(file["fields"])
+    return Configuration(contour=contour, positions=stored["positions"], fields=fields, **solved_at)

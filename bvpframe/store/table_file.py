@@ -10,7 +10,7 @@ import numpy as np
 
 from bvpframe.results.points import Check, Point, Sphaleron
 from bvpframe.results.table import Missing, Rate, Scan, Table, Thermal, Variation
-from bvpframe.store.records import read_arrays, read_attributes, read_model, write_arrays, write_attributes, write_model
+from bvpframe.store.records import read_attributes, read_lists, read_model, write_arrays, write_attributes, write_model
 from bvpframe.store.scan_file import with_scan_rows, write_scan_rows
 from bvpframe.store.solution_file import oldest_version
 
@@ -69,9 +69,8 @@ def _write_columns(parent: h5py.Group, name: str, records: Sequence[Record]) -> 
 
 
 def _read_columns(group: h5py.Group) -> list[Record]:
-    columns = {key: column.tolist() for key, column in read_arrays(group).items()}
-    columns |= {key: _read_columns(item) for key, item in group.items() if isinstance(item, h5py.Group)}
-    columns = {key: column for key, column in columns.items() if column}
+    nested = {key: _read_columns(item) for key, item in group.items() if isinstance(item, h5py.Group)}
+    columns = {key: column for key, column in (read_lists(group) | nested).items() if column}
     rows = (zip(columns, values, strict=True) for values in zip(*columns.values(), strict=True))
     return [{key: value for key, value in row if value == value and value not in ("", {})} for row in rows]
 

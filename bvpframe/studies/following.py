@@ -8,7 +8,6 @@ from mpi4py import MPI
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.problem import Problem
-from bvpframe.bvp.resample import configuration_of
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.continuation.following import Continuation
 from bvpframe.continuation.steps import Correction, End, Node
@@ -52,9 +51,8 @@ class SphaleronFollower:
 
     def _followed(self, model: Model, name: str) -> Barriers:
         model_at = self._last and _models_between(self._last.system.model, model, name)
-        barriers = surveyed(
-            model, MPI.COMM_SELF, _follow_saddle(self._last, model_at) if self._last and model_at else None
-        )
+        near = _follow_saddle(self._last, model_at) if self._last and model_at else None
+        barriers = surveyed(model, MPI.COMM_SELF, near)
         self._last = barriers.sphaleron
         return barriers
 
@@ -78,7 +76,7 @@ class SolutionFollower:
             route = question.route(ladder, None if last else self._origin)
             if last:
                 via = model_at and cache(lambda s: ladder.final if s == 1 else Problem(model_at(s), workspace))
-                route.start_from(configuration_of(last.state, last.measured), via=None if question.refine else via)
+                route.start_from(last.configuration, via=None if question.refine else via)
             answer = question.answer(route, with_last_good=False)
             if isinstance(answer, NoSolution) and last:  # the branch that was followed may have ended
                 answer = question.answer(route := question.route(ladder), with_last_good=False)

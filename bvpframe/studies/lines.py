@@ -44,10 +44,8 @@ class Line:
         self._refiner = Refiner(grid.refine)
         self._asked, scale = grid.line(number), ladder.final.scale
         self._epsilon = grid.epsilon and grid.epsilon / scale.of("epsilon")
-        self._targets = [
-            scale.internal({"energy": 0, "theta": 0} if asked == {"energy": 0, "particles": 0} else asked)
-            for asked in self._asked
-        ]
+        at_rest = {"energy": 0, "particles": 0}
+        self._targets = [scale.internal({"energy": 0, "theta": 0} if own == at_rest else own) for own in self._asked]
         self._at_fixed_particles = self._asked[0].keys() == {"energy", "particles"}
         self._particles = self._asked[0].get("particles", 0) / scale.of("particles")
 
@@ -85,18 +83,13 @@ class Line:
             if ending:
                 yield Report(step, Missing(self._asked[step], *ending))
                 continue
-            place = describe(self._targets[step], self._ladder.final.scale)
-            route, result = (
-                self._refiner.refine(route, self._targets[step])
-                if self._grid.refine
-                else self._reach(route, step, previous)
-            )
+            targets, refine = self._targets[step], bool(self._grid.refine)
+            place = describe(targets, self._ladder.final.scale)
+            route, result = self._refiner.refine(route, targets) if refine else self._reach(route, step, previous)
             if isinstance(result, Failure):
-                reason = refusal(result, self._ladder, bool(self._grid.refine))
-                yield Report(
-                    step,
-                    self._nothing_to_solve(step, closely=True) or Missing(self._asked[step], result.name, str(reason)),
-                )
+                reason = refusal(result, self._ladder, refine)
+                gap = Missing(self._asked[step], result.name, str(reason))
+                yield Report(step, self._nothing_to_solve(step, closely=True) or gap)
                 tries = 0 if self._begun else tries - 1
                 ending = None if tries > 0 else (result.name, f"The line stopped at {place}. {reason}")
                 route, previous = Route(self._ladder, self._epsilon), None

@@ -14,8 +14,8 @@ from mpi4py import MPI
 
 from bvpframe.errors import InputError
 from bvpframe.results.table import Missing, Place, Table
-from bvpframe.runtime.interruption import offer
 from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.runtime.session import offer
 from bvpframe.store.files import PathLike, require_writable
 from bvpframe.store.locks import sole_writer, take_ticket, turn
 from bvpframe.store.output import holds_earlier, is_picture, read, stored_at, write
@@ -105,9 +105,7 @@ def _resumed(stored: T | None, empty: T, output: Path) -> T:
         return stored
     if is_picture(output) and stored.complete:
         return empty
-    listed = "; ".join(
-        f"other {name.replace('_', ' ')}, {old.get(name)} there and {new.get(name)} here" for name in names
-    )
+    listed = "; ".join(f"other {key.replace('_', ' ')}, {old.get(key)} there and {new.get(key)} here" for key in names)
     difference = listed or "a plugin that has been edited since" if stored._request else "another model or request"
     raise InputError(
         f"{output} holds a {stored._kind} table with {difference}. It is left as it is. Repeat the original command to "

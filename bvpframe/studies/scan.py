@@ -3,9 +3,7 @@
 import itertools
 import math
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -26,12 +24,13 @@ from bvpframe.studies.lines import Line, Report
 from bvpframe.studies.running_table import RunningTable, running
 
 LAST_INSTANTON = 0.98  # of the sphaleron's energy
+Flags = tuple[float | None, bool | float, bool]
 
 
 def scan_lines(
-    model: Model, axes: dict[str, list[float]], flags: dict[str, Any], output: PathLike | None, comm: MPI.Comm
+    model: Model, axes: dict[str, list[float]], flags: Flags, output: PathLike | None, comm: MPI.Comm
 ) -> Scan:
-    """`axes` are the moving values and then the held ones. `flags` are the rest of a `ScanGrid`."""
+    """`axes` are the moving values and then the held ones. `flags` are epsilon, refine and keep_fields."""
     groups = min(comm.size, len([*axes.values()][1]))
     number = comm.rank * groups // comm.size
     with ExitStack() as stack:
@@ -50,22 +49,16 @@ def scan_lines(
         return run.finish()
 
 
-def _empty_scan(final: Problem, axes: dict[str, list[float]], flags: dict[str, Any]) -> Scan:
+def _empty_scan(final: Problem, axes: dict[str, list[float]], flags: Flags) -> Scan:
     final.contours.contour()  # refuses a time step or a size that cannot work, before the long run
     (moving, moving_values), (held, held_values) = axes.items()
     record = model_record(final.barriers)
     last = float(f"{LAST_INSTANTON * record.sphaleron_energy:.4g}")
     below = [energy for energy in moving_values if 0 < energy < last and (moving, held) == ("energy", "particles")]
-    grid = ScanGrid(
-        held=held,
-        held_values=held_values,
-        moving=moving,
-        moving_values=moving_values,
-        instanton_energies=[*below, last] if below and moving_values[-1] > last else below,
-        signature=[record.sphaleron_energy, *signature(final.model), final.contours.step * final.scale.time],
-        **flags,
-    )
-    return Scan(model=record, _request=asdict(grid))
+    instantons = [*below, last] if below and moving_values[-1] > last else below
+    marks = [record.sphaleron_energy, *signature(final.model), final.contours.step * final.scale.time]
+    grid = ScanGrid(held, held_values, moving, moving_values, instantons, *flags, marks)
+    return Scan(model=record, _request=grid._asdict())
 
 
 def _record(ladder: LatticeLadder, run: RunningTable[Scan], place: Place, report: Report) -> None:

@@ -94,6 +94,5 @@ class Validator:
         integral /= scale * self._units.exponent_scale
         tolerance = self._model._kind.legendre_tolerance * abs(integral) + (low.F_error or 0) + (high.F_error or 0)
         where = ", ".join(f"{name} {value:.4g}" for name, value in targets.items())
-        return Comparison(
-            f"{LEGENDRE} for the {slope}, at {where}", low.F - high.F, float(integral), tolerance + 1e-6 * middle.F
-        )
+        label = f"{LEGENDRE} for the {slope}, at {where}"
+        return Comparison(label, low.F - high.F, float(integral), tolerance + 1e-6 * middle.F)
