@@ -1,4 +1,4 @@
-"""Our solver beside MUMPS and the first release, and its growth. Run it with `make bench`, on an idle machine.
+"""Our solver beside MUMPS, and its growth. Run it with `make bench`, on an idle machine.
 
 Name sections to run only those: `python benchmarks/run.py peer small`. The tables are those of docs/performance.md.
 """
@@ -23,7 +23,7 @@ SIZES: list[dict[str, float]] = [
     {"sites": 45}, {"sites": 90}, {"sites": 180}, {"sites": 90, "time_resolution": 4}, {"sites": 180, "box": 16},
 ]  # fmt: skip
 SITES_BY_ORDER = {2: (75, 105, 150), 4: (45, 56, 70), 6: (36, 45, 56)}
-ROOT, FIRST_RELEASE = Path(__file__).resolve().parent.parent, "11e5fb0"
+ROOT = Path(__file__).resolve().parent.parent
 SOLVE = [sys.executable, "-m", "bvpframe", "solve", "su2-higgs", "--energy", "3.35", "--particles", "1", "--quiet"]
 
 
@@ -108,22 +108,6 @@ def orders(start: str) -> None:
     show(("order", "sites", "seconds", f"F from {limit:.5f}"), rows)
 
 
-def refinement(start: str) -> None:
-    """Each side has had a plain run first, to compile its kernels."""
-    old, rows = Path(start).with_name("release"), []
-    old.mkdir()
-    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "bvpframe", "models"], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
-    (old / "models").rename(old / "bvpframe_models")
-    subprocess.check_output(SOLVE, cwd=old)
-    for name, folder in (("now", ROOT), (FIRST_RELEASE, old)):
-        began = time.perf_counter()
-        printed = subprocess.check_output([*SOLVE, "--refine", "--json"], cwd=folder, env=ONE_THREAD)
-        found = json.loads(printed.splitlines()[-1])
-        rows.append((name, f"{found['F']:.5f}", found["F_error"], time.perf_counter() - began))
-    show(("--refine", "F", "error", "seconds"), rows)
-
-
 def small(start: str) -> None:
     ours, theirs = (measure("small", options, repeats=2) for options in (None, {"pc_type": "lu"}))
     row = ("two points from nothing (s)", ours["seconds"], theirs["seconds"], theirs["seconds"] / ours["seconds"])
@@ -140,7 +124,7 @@ def small(start: str) -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (peer, ranks, growth, orders, refinement, small)}
+    sections = {section.__name__: section for section in (peer, ranks, growth, orders, small)}
     if not set(sys.argv[1:]) <= sections.keys():
         sys.exit(f"The sections are: {', '.join(sections)}.")
     with tempfile.TemporaryDirectory() as folder:
