@@ -135,7 +135,8 @@ class Newton:
             snes.getKSP().getPC().setPythonContext(self.preconditioner)
             if options.getString("ksp_type", "fgmres") != "fgmres":
                 self.preconditioner.reuse = 0
-        self._assembled = not ours or any(map(options.hasName, NEED_ENTRIES))
+        transposes = options.getString("snes_type", "") == "newtontr"  # in newer PETSc
+        self._assembled = not ours or transposes or any(map(options.hasName, NEED_ENTRIES))
         if self._assembled:
             self._matrix = PETSc.Mat().createAIJ(sizes, nnz=(1, 0), comm=layout.comm)
         else:
