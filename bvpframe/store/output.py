@@ -32,14 +32,16 @@ def stored_at(output: Path) -> Path:
 
 
 def read(output: Path) -> Any:
-    with reading(_source(output)) as file:
+    if (source := _source(output)) != stored_at(output) and source.is_file() and not is_hdf5(source):
+        raise InputError(f"{output} has been edited, or lacks its hidden HDF5 file. Give {stored_at(output)}, if any.")
+    with reading(source) as file:
         return read_solution(file) if file.attrs["kind"] == "solution" else read_table(file)
 
 
 def write(output: Path, result: Solution | Table) -> None:
-    """A picture is left for the caller to draw."""
+    """The output is looked at anew, since it may have changed during a long run. The caller draws a picture."""
+    holds_earlier(output, kind := result._kind if isinstance(result, Table) else "solution")
     text = csv_of(result).encode() if output.suffix.lower() == ".csv" else None
-    kind = result._kind if isinstance(result, Table) else "solution"
     version = table_version(result) if isinstance(result, Table) else solution_version(result)
     with writing(stored_at(output), kind, version) as file:
         write_table(file, result) if isinstance(result, Table) else write_solution(file, result)
@@ -60,7 +62,8 @@ def holds_earlier(output: Path, kind: str) -> bool:
     if source != stored_at(output) and not is_hdf5(source):
         if is_picture(output):
             return False
-        raise InputError(f"{output} holds something that bvpframe did not write, so it {KEPT}")
+        last = f" What was last stored for it is in {stored_at(output)}." * stored_at(output).exists()
+        raise InputError(f"{output} was not written by bvpframe, or has been edited since, so it {KEPT}{last}")
     try:
         with reading(source) as file:
             found = file.attrs["kind"]

@@ -19,7 +19,7 @@ from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Arrival
 from bvpframe.search.report import model_record, point_of, solution_of
 from bvpframe.store.files import PathLike
-from bvpframe.store.output import holds_earlier, write
+from bvpframe.store.output import write
 from bvpframe.studies.lines import Line, Report
 from bvpframe.studies.running_table import RunningTable, running
 
@@ -76,6 +76,5 @@ def _store_fields(folder: Path, place: Place, solution: Solution) -> None:
         folder.mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot create {folder}: {error.strerror}. Choose another output.") from None
-    name = folder / (f"instanton-{place.step}.h5" if place.line < 0 else f"point-{place.line}-{place.step}.h5")
-    holds_earlier(name, "solution")
-    write(name, solution)
+    name = f"instanton-{place.step}.h5" if place.line < 0 else f"point-{place.line}-{place.step}.h5"
+    write(folder / name, solution)

@@ -110,6 +110,20 @@ def test_a_csv_file_that_is_not_ours_is_left_alone(tmp_path, kind):
         assert path.read_text() == text
 
 
+@pytest.mark.parametrize("name", ["x.csv", "x.h5"])
+@pytest.mark.parametrize("kind", ["thermal", "refine"])
+def test_what_is_put_at_the_output_during_a_run_is_left_alone(tmp_path, kind, name):
+    path = tmp_path / name
+
+    def intrude(record):
+        if getattr(record, "done", 0) == 1 or hasattr(record, "row"):
+            path.write_text("my thesis")
+
+    with pytest.raises(InputError, match="not be overwritten"), interrupting(intrude):
+        TABLES[kind](path) if kind in TABLES else bvpframe.solve(ECKART, energy=0.5, refine=True, output=path)
+    assert path.read_text() == "my thesis"
+
+
 def test_a_removed_csv_file_and_a_finished_picture_make_way_for_another_request(tmp_path):
     for path in (tmp_path / "x.csv", tmp_path / "x.png"):
         TABLES["sphaleron"](path)
