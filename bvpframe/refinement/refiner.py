@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import Targets
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel
@@ -91,5 +92,6 @@ class Refiner:
         budget = ErrorBudget(route, found, targets, aim, self._known)
         for _ in budget.lattices():
             if self._keep and (best := point(budget.result())):
-                self._keep(best)
+                # A series that is cut short has not yet shown its rate of convergence, so its error counts twice.
+                self._keep(replace(best, errors={key: Observables.of(2 * x.array) for key, x in best.errors.items()}))
         return point(budget.result())
