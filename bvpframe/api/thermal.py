@@ -36,7 +36,7 @@ def thermal(
     values = sorted(set(checked_rows("temperature", given)))
     with session(comm, options, options_prefix) as comm, ExitStack() as solvers:
         rates = Rates(require_model(model), comm, solvers)
-        with running(rates.empty_table(values), output, comm) as run:
+        with running(rates.empty_table(values), model, output, comm) as run:
             for rows in rates.rows(values[len(run.table) :]):
                 run.append(rows)
             return run.finish(**{} if run.table.complete else rates.crossover(run.table))

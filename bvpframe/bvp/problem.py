@@ -34,16 +34,11 @@ INTERACTION_AT_A = 1e-8  # relative to E. Where there is a ramp, far more may be
 class Problem:
     """Every method is collective. Whatever steers a decision is computed once, so that all ranks agree on it.
 
-    `near` is a guess at the sphaleron, as values of q. `barrier` picks one of several; by default the highest.
+    `near` is a guess at the sphaleron, as values of q. `saddle` picks one of several; by default the highest.
     """
 
     def __init__(
-        self,
-        model: Model,
-        workspace: Workspace,
-        prefix: str = "",
-        near: Array | None = None,
-        barrier: int | None = None,
+        self, model: Model, workspace: Workspace, prefix: str = "", near: Array | None = None, saddle: int | None = None
     ) -> None:
         self.model, self.workspace, self.prefix = model, workspace, prefix
         self.comm = comm = workspace.comm
@@ -53,7 +48,7 @@ class Problem:
         with logged("Sphaleron"):
             self.barriers = barriers = Barriers(plain, near)
             self.scale = scale = workspace.shared_scale(barriers.natural_scale())
-            chosen = barriers.sphaleron if barrier is None else barriers.saddles[barrier]
+            chosen = barriers.sphaleron if saddle is None else barriers.saddles[saddle]
             self.system = barriers.system_around(chosen, scale)
         self.saddle = Saddle(self.system, chosen.y / scale.length)
         self.modes = replace(modes, frequencies=modes.frequencies * scale.time, vacuum=self.system.vacuum)

@@ -49,10 +49,8 @@ def text_of(result: Solution | Table) -> str:
 
 
 def unfinished(rows: Table) -> list[str]:
-    if rows.complete is None:
-        return ["The table may be unfinished: its file does not say. The command that began it resumes it."]
-    done = f"{len(rows)} of {rows._size} rows are done"
-    return [] if rows.complete else [f"The table is unfinished: {done}. With its output, the same command resumes it."]
+    state = "may be unfinished" if rows.complete is None else f"is unfinished, with {len(rows)} of {rows._size} rows"
+    return [] if rows.complete else [f"The table {state}. With its output, the same command resumes it."]
 
 
 def sphaleron_text(found: Sphaleron, model: Model) -> str:

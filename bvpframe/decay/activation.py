@@ -13,7 +13,7 @@ from bvpframe.bvp.resolution import interpolate
 from bvpframe.decay.sensitivity import change_of_energy
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
-from bvpframe.model.sanity import signature
+from bvpframe.model.signature import signature
 from bvpframe.model.system import System
 from bvpframe.refinement.sphaleron import LIMIT, as_it_stands, sphaleron_of
 from bvpframe.results.points import Check, ModelRecord, Point, Sphaleron

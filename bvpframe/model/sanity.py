@@ -6,7 +6,6 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
-from bvpframe.model.base import Model
 from bvpframe.model.parity import require_true_parities
 from bvpframe.model.plugin import location
 from bvpframe.model.system import System
@@ -26,17 +25,6 @@ def probes(system: System, noise: float | None = None) -> Array:
     return 0.1 * vacuum + 0.9 * toward + (usual if noise is None else noise * system.root_mass) * pattern
 
 
-def signature(model: Model) -> list[float]:
-    """Values of a model's functions, which tell an edited plugin from the original. Stored tables hold them."""
-    declared = System.of(model)
-    places = np.abs((probes(declared, 0)[0] - declared.vacuum) / declared.root_mass)
-    for y in (probes(declared, 0.1 if places.max() > 1e-3 else None), probes(declared)):
-        values = declared.potential.value(y) - 1j * (declared.regulator.value(y) if declared.regulator else 0)
-        if np.all(np.isfinite(values)):
-            break
-    return [*values.view(float).tolist(), float(declared.root_mass.sum())]
-
-
 def require_real_potential(system: System) -> None:
     where = location(system.model.potential)
     if not np.all(np.isfinite(system.potential_gradient(system.vacuum))) or not np.isfinite(system.potential.origin):
@@ -51,10 +39,8 @@ def require_gauge_invariance(system: System) -> None:
         return
     y, where = probes(system), location(system.grid.lattice.gauge_transformation)
     rotated = system.gauge.transform(y, np.cos(np.arange(system.gauge.count)))
-    parts: dict[str, Callable[[Array], Array]] = {
-        "potential": system.potential.value,
-        "kinetic term": lambda slices: system.kinetic(slices[1] - slices[0]).sum(),
-    }
+    parts: dict[str, Callable[[Array], Array]] = {"potential": system.potential.value}
+    parts["kinetic term"] = lambda slices: system.kinetic(slices[1] - slices[0]).sum()
     if system.regulator:
         parts["regulator"] = system.regulator.value
     for name, part in parts.items():

@@ -16,7 +16,7 @@ from bvpframe.bvp.time_rule import TIME_ORDER
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.refinement import richardson
-from bvpframe.refinement.lattice_series import series_from
+from bvpframe.refinement.lattice_series import LatticeSeries, TimeSeries
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.regulator import Effort
 from bvpframe.search.route import Route
@@ -49,7 +49,8 @@ class ErrorBudget:
 
     def __init__(self, route: Route, found: Arrival, targets: Targets, aim: float, known: dict[str, Route]) -> None:
         self._base, self._targets = Sample(route, found, found.values.array), targets
-        self._aim, self._known, self._lattices = aim, known, series_from(found.converged)
+        on_lattice, self._aim, self._known = found.converged.state.system.grid.is_lattice, aim, known
+        self._lattices = (LatticeSeries if on_lattice else TimeSeries)(found.converged)
         self._series: dict[str, list[Sample]] = {source: [] for source in self._lattices.sources}
         self._open = list(self._series) if found.region != "allowed" else []
         self.notes: list[str] = []

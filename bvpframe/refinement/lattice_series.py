@@ -93,10 +93,6 @@ class LatticeSeries(TimeSeries):
         return True
 
 
-def series_from(base: Converged) -> TimeSeries:
-    return LatticeSeries(base) if base.state.system.grid.is_lattice else TimeSeries(base)
-
-
 def better_base(converged: Converged, region: str) -> Model | None:
     """A graded lattice, if the solution is steep at the origin. An allowed point is confirmed in a larger box."""
     model, check = converged.state.system.grid.lattice, converged.checks["resolution"]

@@ -78,9 +78,14 @@ class Table:
         raise NotImplementedError
 
     @property
+    def _varied(self) -> tuple[str, list[float]]:
+        """The parameter that changes from row to row, with all values that were asked. A scan has none."""
+        return "", []
+
+    @property
     def _size(self) -> int:
         """The number of rows when it is complete."""
-        raise NotImplementedError
+        return len(self._varied[1])
 
     @property
     def _cells(self) -> dict[Place, Any]:
@@ -177,8 +182,8 @@ class Variation(Table):
         return {"rows": rows, "complete": self.complete}
 
     @property
-    def _size(self) -> int:
-        return len(self._request["values"])
+    def _varied(self) -> tuple[str, list[float]]:
+        return self.parameter, self._request["values"]
 
     def _joined(self, other: Self) -> Self:
         return replace(joined := super()._joined(other), values=self._request["values"][: len(joined)])
@@ -200,5 +205,5 @@ class Thermal(Table):
         return {"rows": rows} | as_json(self, ["crossover", "crossover_order", "complete"], "notes")
 
     @property
-    def _size(self) -> int:
-        return len(self.temperatures)
+    def _varied(self) -> tuple[str, list[float]]:
+        return "temperature", self.temperatures

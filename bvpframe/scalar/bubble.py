@@ -102,12 +102,8 @@ class _Problem:
         detail = np.sqrt(np.linalg.norm(slopes, axis=1).max() / np.linalg.norm(third, axis=1).max())
         # By the virial theorem the energy is 2 / d times that of the gradients, and needs no cancellation.
         energy = np.sum(slopes**2, axis=1) @ np.diff(nodes**dimensions) / dimensions**2
-        return Bubble(
-            lambda r: self._length * curve(np.minimum(r / unit, nodes[-1])),
-            float(unit * nodes[-1]),
-            float(unit * detail),
-            float(energy * self._height * unit**dimensions),
-        )
+        sizes = float(unit * nodes[-1]), float(unit * detail), float(energy * self._height * unit**dimensions)
+        return Bubble(lambda r: self._length * curve(np.minimum(r / unit, nodes[-1])), *sizes)
 
     def _derivative(self, y: Array, order: int) -> Array:
         values = self._potential.derivative(self._potential.vacuum + self._length * y, order)

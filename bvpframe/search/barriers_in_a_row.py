@@ -15,7 +15,7 @@ def in_a_row(problem: Problem, energy: float | None) -> Failure | None:
         return None
     facts = []
     for number, saddle in enumerate(problem.barriers.saddles):
-        alone = Problem(problem.model, problem.workspace, barrier=number)
+        alone = Problem(problem.model, problem.workspace, saddle=number)
         if alone.sphaleron_energy >= energy:
             family = descent(alone, energy) if 0 < energy < alone.sphaleron_energy else ()
             last = next((converged for converged in family if energy in converged.goal.targets.values()), None)

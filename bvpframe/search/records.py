@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
+from enum import Enum
 from typing import Any
 
 from bvpframe.bvp.observables import Observables
@@ -56,35 +56,14 @@ class Arrival:
         return replace(self, converged=self.converged.with_checks(**checks))
 
 
-class Cause(Enum):
-    """`refusals` puts each into words."""
-
-    CHECK = auto()
-    STALLED = auto()
-    TURNED_BACK = auto()
-    NOT_CONVERGED = auto()
-    PERIOD_VANISHES = auto()
-    STILL_INTERACTING = auto()
-    NEAR_SINGULARITY = auto()
-    RUNS_AWAY = auto()
-    UNREGULATED = auto()
-    NOT_ADIABATIC = auto()
-    SEVERAL_BARRIERS = auto()
-    REFLECTED = auto()
-    NO_INSTANTON = auto()
-    NO_SUCH_PERIOD = auto()
-    NO_VACUUM_BEHIND = auto()
-    ABOVE_SPHALERON = auto()
-    ALLOWED = auto()
-    POOR_SPHALERON = auto()
-    UNCHECKED_SPHALERON = auto()
-    OFF_THE_TABLE = auto()
-    NEVER_DIRECT = auto()
-    ALWAYS_ALLOWED = auto()
-    NO_BOUNDARY = auto()
-    NO_SUCH_EXPONENT = auto()
-
-
+# `refusals` puts each into words.
+Cause = Enum(
+    "Cause",
+    "CHECK STALLED TURNED_BACK NOT_CONVERGED PERIOD_VANISHES STILL_INTERACTING NEAR_SINGULARITY RUNS_AWAY "
+    "UNREGULATED NOT_ADIABATIC SEVERAL_BARRIERS REFLECTED NO_INSTANTON NO_SUCH_PERIOD NO_VACUUM_BEHIND "
+    "ABOVE_SPHALERON ALLOWED POOR_SPHALERON UNCHECKED_SPHALERON OFF_THE_TABLE NEVER_DIRECT ALWAYS_ALLOWED "
+    "NO_BOUNDARY NO_SUCH_EXPONENT",
+)
 _NAMES = {Cause.PERIOD_VANISHES: "period", Cause.STILL_INTERACTING: "linearity", Cause.NOT_ADIABATIC: "ramp"}
 _NAMES |= dict.fromkeys((Cause.SEVERAL_BARRIERS, Cause.REFLECTED), "barriers")
 _NAMES |= dict.fromkeys((Cause.RUNS_AWAY, Cause.UNREGULATED), "outcome")

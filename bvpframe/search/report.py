@@ -103,10 +103,8 @@ def _of_dominance(arrival: Arrival, asked: Mapping[str, float]) -> list[str]:
     problem, values = arrival.converged.problem, arrival.values
     unit = problem.scale.of("F")
     action = (values.exponent + values.energy * values.period) * unit
-    rivals = {
-        "the sphaleron": problem.sphaleron_energy * values.period * unit,
-        "tunneling from the vacuum": call(problem.model.zero_energy_exponent) or math.inf,
-    }
+    at_rest = call(problem.model.zero_energy_exponent) or math.inf
+    rivals = {"the sphaleron": problem.sphaleron_energy * values.period * unit, "tunneling from the vacuum": at_rest}
     winner = min(rivals, key=rivals.__getitem__)
     # On a long period the action is the vacuum's, but for the lattice's error.
     if action <= (1 + 1e-6) * rivals["the sphaleron"] and action <= 1.005 * rivals[winner]:

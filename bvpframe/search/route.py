@@ -117,11 +117,9 @@ class Route:
 
     def _with_steering(self, failure: Failure) -> bool:
         """A singularity is easier to keep away from than to get away from, so AB is steered from the start."""
-        singular = (
-            failure.cause in (Cause.NEAR_SINGULARITY, Cause.STALLED, Cause.TURNED_BACK) or failure.check == "energy"
-        )
-        off_instantons = failure.at and failure.at.state.theta
-        if self._steers or not (singular and off_instantons and self._first.system.kind.steers):
+        stuck = failure.cause in (Cause.NEAR_SINGULARITY, Cause.STALLED, Cause.TURNED_BACK)
+        singular = (stuck or failure.check == "energy") and failure.at and failure.at.state.theta
+        if self._steers or not (singular and self._first.system.kind.steers):
             return False
         self._steers = True
         return True
@@ -247,10 +245,8 @@ class Route:
 
     def _has_crossed(self, failure: Failure, targets: Targets) -> bool:
         """Whether the direct solutions have ended at E_1(N). Periodic instantons never reach it."""
-        high = (
-            max(targets.get("energy", 0), self.direct.here.measured.energy)
-            > SAFELY_BELOW * self._first.sphaleron_energy
-        )
+        highest = max(targets.get("energy", 0), self.direct.here.measured.energy)
+        high = highest > SAFELY_BELOW * self._first.sphaleron_energy
         stalled = failure.cause in (Cause.STALLED, Cause.TURNED_BACK) and "energy" in targets
         return high and targets.get("theta") != 0 and (failure.check == "outcome" or stalled)
 

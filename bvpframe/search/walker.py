@@ -122,10 +122,10 @@ class Walker:
 
     def check_outcome(self) -> Failure | None:
         """Unless that has been done, or the state is safely below the sphaleron."""
-        if "outcome" not in self.here.checks:
-            self.trail[-1] = self._with_outcome(self.here)
-            return _failed_check(self.here, self.here.goal.targets, ["outcome"])
-        return None
+        if "outcome" in self.here.checks:
+            return None
+        self.trail[-1] = self._with_outcome(self.here)
+        return _failed_check(self.here, self.here.goal.targets, ["outcome"])
 
     def converge(self) -> Failure | None:
         """Bring the current state to the full tolerance."""

@@ -61,9 +61,8 @@ class Line:
         if self._grid.moving != "energy":
             return len(self._targets) // 2
         best = ANCHOR * self._ladder.first.sphaleron_energy
-        if self._at_fixed_particles and not stand_on_instanton(
-            walker := Walker(self._ladder), self._ladder.first, best
-        ):
+        walker = Walker(self._ladder)
+        if self._at_fixed_particles and not stand_on_instanton(walker, self._ladder.first, best):
             # N is nearly proportional to E along the periodic instantons.
             best *= self._particles / max(walker.here.measured.particles, 1e-12)
         return next((k for k, targets in enumerate(self._targets) if targets["energy"] >= best), len(self._targets) - 1)
@@ -71,7 +70,8 @@ class Line:
     def _run(self, steps: list[int], direction: int, tries: int) -> Iterator[Report]:
         self._begun = False
         route, previous = Route(self._ladder, self._epsilon), None
-        if steps and tries == 1 and direction > 0 and steps[0] and self._is_on_the_route(steps[0] - 1):
+        resumed = steps and tries == 1 and direction > 0 and steps[0]
+        if resumed and self._targets[steps[0] - 1].get("energy") != 0 and not self._nothing_to_solve(steps[0] - 1):
             # A resumed line needs the point before, to place the boundaries.
             route, before = self._reach(route, steps[0] - 1, None)
             previous = before if isinstance(before, Arrival) else None
@@ -105,9 +105,6 @@ class Line:
         if "F" in targets:
             return route, reach_exponent(route, targets["energy"], targets["F"], previous)
         return solve_point(route, targets)
-
-    def _is_on_the_route(self, step: int) -> bool:
-        return self._targets[step].get("energy") != 0 and not self._nothing_to_solve(step)
 
     def _at_rest(self, step: int) -> Solution | Missing | None:
         if self._targets[step].get("energy") != 0:

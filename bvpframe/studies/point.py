@@ -44,8 +44,7 @@ class Question:
     def answer(self, route: Route, with_last_good: bool = True, keep: Keeper | None = None) -> Solution | NoSolution:
         """`keep` gets the best solution so far, before each further lattice of a refinement."""
         ladder = route.ladder.of(route.ladder.asked)
-        final = ladder.final
-        targets = final.scale.internal(self.targets)
+        final, targets = ladder.final, ladder.final.scale.internal(self.targets)
 
         def solution(arrival: Arrival) -> Solution:
             found = solution_of(arrival, final, self.targets)

@@ -3,7 +3,7 @@
 import itertools
 import logging
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,8 @@ import numpy as np
 from mpi4py import MPI
 
 from bvpframe.errors import InputError
+from bvpframe.model.base import Model
+from bvpframe.model.signature import fingerprints
 from bvpframe.results.table import Missing, Place, Table
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.runtime.session import offer
@@ -75,14 +77,16 @@ class RunningTable(Generic[T]):
 
 @contextmanager
 def running(
-    empty: T, output: PathLike | None, comm: MPI.Comm, group: MPI.Comm = None, vouch: Callable[[T], bool] | None = None
+    empty: T, model: Model, output: PathLike | None, comm: MPI.Comm, group: MPI.Comm = None, vouch: Any = None
 ) -> Iterator[RunningTable[T]]:
-    """`vouch` says whether a stored table that lacks its request is the one that is asked for. It is collective."""
+    """`vouch(stored)` says whether a table that lacks its request is the one that is asked for. It is collective."""
     table, path = empty, None if output is None else Path(output)
     with ExitStack() as stack:
         if path:
             on_first_rank(comm, lambda: require_writable(path))
             on_first_rank(comm, lambda: stack.enter_context(sole_writer(path, empty._kind)))
+            marks = on_first_rank(comm, lambda: fingerprints(model, *empty._varied))
+            empty = replace(empty, _request=empty._request | {"signature": empty._request["signature"] + marks})
             stored = on_first_rank(comm, lambda: read(path) if holds_earlier(path, empty._kind) else None)
             if stored is not None and not stored._request and vouch and vouch(stored):
                 stored = replace(stored, _request=empty._request)
@@ -99,7 +103,8 @@ def _resumed(stored: T | None, empty: T, output: Path) -> T:
     old, new = _identity(stored), _identity(empty)
     if "parameter lattice_order" in new:
         old.setdefault("parameter lattice_order", 2)  # format 1 had no other
-    ours, theirs = new.pop("signature"), old.pop("signature", [])
+    theirs = old.pop("signature", [])
+    ours = new.pop("signature")[: len(theirs)]  # that of format 1 or 2 is shorter
     names = [name for name in old | new if old.get(name) != new.get(name)]
     if not names and len(ours) == len(theirs) and np.allclose(ours, theirs, empty._tolerance, 0, equal_nan=True):
         return stored

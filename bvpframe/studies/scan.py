@@ -11,7 +11,7 @@ from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
-from bvpframe.model.sanity import signature
+from bvpframe.model.signature import signature
 from bvpframe.results.points import Solution
 from bvpframe.results.table import BOUNDARIES, INSTANTON_LINE, Missing, Place, Scan, ScanGrid
 from bvpframe.runtime.ranks import on_first_rank, together
@@ -36,7 +36,8 @@ def scan_lines(
     with ExitStack() as stack:
         stack.callback((group := comm.Split(number, comm.rank)).Free)
         ladder = LatticeLadder(model, stack.enter_context(Workspace(group)))
-        run = stack.enter_context(running(comm.bcast(_empty_scan(ladder.final, axes, flags)), output, comm, group))
+        empty = comm.bcast(_empty_scan(ladder.final, axes, flags))
+        run = stack.enter_context(running(empty, model, output, comm, group))
         grid, stored = run.table._grid, run.table._cells
         lines = [*range(len(grid.held_values)), INSTANTON_LINE]
         # A group that fails waits for the others, whose lines may take hours and are worth storing.

@@ -86,11 +86,19 @@ def test_thermal_rates_of_format_version_2_resume(tmp_path):
     assert resumed.complete and resumed[0] == whole[0] and resumed[1].action == approx(whole[1].action)
 
 
-def test_a_variation_of_format_version_2_resumes_if_its_first_row_is_what_was_asked(tmp_path):
+def test_a_variation_of_format_version_2_resumes_if_its_rows_are_what_was_asked(tmp_path):
     path = Path(shutil.copy(ROOT / "tests/data/format-2-variation.h5", tmp_path))
     before, vary = path.read_bytes(), {"height": [1, 2, 3]}
     assert bvpframe.load(path).complete is None
+
+    class Edited(type(example("eckart"))):
+        name = "Eckart"
+
+        def potential(self, q):
+            return self.height * super().potential(q)
+
     for other in (
+        lambda: bvpframe.sphaleron(Edited(), vary=vary, output=path),
         lambda: bvpframe.solve(example("eckart"), energy=0.5, vary=vary, output=path),
         lambda: bvpframe.sphaleron(example("eckart", width=2), vary=vary, output=path),
         lambda: bvpframe.sphaleron(example("eckart"), vary=vary, refine=True, output=path),

@@ -5,12 +5,13 @@ import io
 import json
 import shutil
 import signal
+from functools import partial
 
 import pytest
 from conftest import ROOT, example, interrupting, stopped
 from matplotlib.image import imread
 from pytest import approx
-from sympy import cos, cosh
+from sympy import cos, cosh, exp
 
 import bvpframe
 from bvpframe import Field, InputError, Model
@@ -32,7 +33,7 @@ class Slow(Model):
     def potential(self, q):
         return self.temperature / cosh(q.x) ** 2
 
-    def zero_energy_exponent(self):
+    def low_energy_exponent(self, energy):
         while self.temperature == 3 and Path("hold").exists():
             Path("waiting").touch()
             time.sleep(0.05)
@@ -152,25 +153,37 @@ def test_a_stored_scan_that_is_hdf5_under_the_name_csv_resumes(tmp_path):
     assert len(rows_in(path.read_text())) == 7 and bvpframe.load(path).as_dict() == stored.as_dict()
 
 
-@pytest.mark.parametrize("edit", [{"mass": 3}, {"bump": 0.1}, {"scale": 2}], ids=str)
-def test_a_variation_of_an_edited_plugin_is_not_resumed(tmp_path, edit):
-    def model(mass=2, bump=0, scale=1):
+@pytest.mark.parametrize("kind", ["scan", "vary", "thermal"])
+@pytest.mark.parametrize("edit", ["mass", "bump", "spring", "warming", "scale", "sides"])
+def test_a_table_of_an_edited_plugin_is_not_resumed(tmp_path, kind, edit):
+    def model(mass=0, bump=0, spring=0, warming=0, scale=0, sides=0):
         class Edited(Model):
-            height: float = 1.0
-            units = bvpframe.Units(exponent_scale=scale)
+            temperature: float = 2.0
+            units = bvpframe.Units(exponent_scale=1 + scale)
 
             def fields(self):
-                return [Field("x", mass=mass, free=True, vacuum=-10, beyond=3)]
+                return [Field("x", mass=2 + mass, free=True, vacuum=-10, beyond=3), Field("y")]
 
             def potential(self, q):
-                return (self.height + bump * (self.height - 1)) / cosh(q.x) ** 2
+                barrier = (1 + warming * (self.temperature - 1)) / cosh(q.x) ** 2
+                return barrier + bump * exp(-12 * (q.x - 1.7) ** 2) / 20 + q.y**2 / 2 + spring * q.y**8 / 100
+
+            if sides:
+
+                def tunneled(self, q):
+                    return q.x > 0
 
         return Edited()
 
-    request = {"energy": 0.5, "vary": {"height": [1, 2]}, "output": tmp_path / "x.h5"}
-    bvpframe.solve(model(), **request)
+    compute = {
+        "scan": partial(bvpframe.scan, energy=0.5, theta=0),
+        "vary": partial(bvpframe.sphaleron, vary={"temperature": [1, 2]}),
+        "thermal": partial(bvpframe.thermal, temperature=[1, 2]),
+    }[kind]
+    with pytest.raises(KeyboardInterrupt), after_rows(1):
+        compute(model(), output=tmp_path / "x.h5")
     with pytest.raises(InputError, match="edited"):
-        bvpframe.solve(model(**edit), **request)
+        compute(model(**{edit: 1}), output=tmp_path / "x.h5")
 
 
 def test_a_resumed_sphaleron_is_the_one_that_was_followed(tmp_path):
@@ -213,7 +226,7 @@ def test_ctrl_c_leaves_the_rows_of_a_variation_and_show_says_that_it_was_cut_sho
     assert [row["temperature"] for row in rows_in((tmp_path / "x.csv").read_text())] == ["1", "2"]
     record = json.loads(finished.stdout)
     assert (finished.returncode, len(record["rows"]), record["complete"]) == (130, 2, False)
-    assert "unfinished: 2 of 4" in cli("show x.csv").stdout and "unfinished" in cli("show x.csv --csv").stderr
+    assert "unfinished, with 2 of 4" in cli("show x.csv").stdout and "unfinished" in cli("show x.csv --csv").stderr
     (tmp_path / "hold").unlink()
     assert cli(words, ranks=2).returncode == 0 and len(rows_in((tmp_path / "x.csv").read_text())) == 4
 
