@@ -74,7 +74,7 @@ def solve(
             offer(best)
 
         try:
-            answer = question.answer(question.route(LatticeLadder(model, workspace), origin), keep=keep)
+            answer = question.settle(LatticeLadder(model, workspace), origin, keep)
         except KeyboardInterrupt:
             if (answer := best_so_far()) is None:
                 raise

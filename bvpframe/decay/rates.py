@@ -103,5 +103,5 @@ def _rate(model: Model, branch: Branch, temperature: float) -> Rate:
     if "temperature" in model.parameters:
         slope += branch.change(nudged) / (nudged - temperature)
     values = {"action": branch.action, "action_error": branch.error, "slope": slope, "energy": branch.energy}
-    checks, notes = branch.source.checks, branch.source.notes
-    return Rate(temperature=temperature, **values, regime=branch.regime, checks=checks, notes=notes)
+    told: dict[str, Any] = values | {name: getattr(branch.source, name) for name in ("checks", "notes", "place")}
+    return Rate(temperature=temperature, regime=branch.regime, **told)

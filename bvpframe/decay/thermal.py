@@ -6,6 +6,7 @@ instanton with `T = beta` at which T rises as E falls. All of it is in the model
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +19,8 @@ from bvpframe.decay.zero_energy import Decay, at_no_energy
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.refinement.refiner import working_ladder
+from bvpframe.results.points import place_of
 from bvpframe.search.ladder import LatticeLadder
-from bvpframe.search.records import Failure
-from bvpframe.search.refusals import refusal
 
 DOUBTFUL = 0.02  # of the action: the most that instantons which were not reached may add to its error
 
@@ -67,10 +67,9 @@ class Competition:
     @cached_property
     def _outcome_at_rest(self) -> Decay | NoSolution:
         try:
-            found = at_no_energy(self._ladder, self._activation.record)
-        except InputError as error:
-            return NoSolution(str(error), "convergence")
-        return refusal(found, self._ladder, refine=True) if isinstance(found, Failure) else found
+            return at_no_energy(self._ladder)
+        except (InputError, NoSolution) as error:
+            return error if isinstance(error, NoSolution) else NoSolution(str(error), "convergence")
 
     @property
     def _decay(self) -> Decay:
@@ -100,7 +99,8 @@ class Competition:
         action = point.F + point.energy * period / self._unit + bridge
         error = point.F_error + abs(bridge) / 2 + abs(shift) * point.period_error / self._unit
         change = self._by_temperature(lambda other: change_of_action(state, other))
-        return Branch("quantum", action, error, point.energy + shift, point, change)
+        place = place_of(state.system.unpack(state.y[-1]), state.system.grid.radii)
+        return Branch("quantum", action, error, point.energy + shift, replace(point, place=place), change)
 
     def _vacuum(self, period: float, rival: float) -> Branch | None:
         solution = self._decay.solution

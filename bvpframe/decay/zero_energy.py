@@ -23,7 +23,8 @@ from bvpframe.search.instanton import descent
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import COUNTABLE, LOWEST, lost
 from bvpframe.search.records import Arrival, Failure
-from bvpframe.search.report import solution_of
+from bvpframe.search.refusals import refusal
+from bvpframe.search.report import model_record, solution_of
 from bvpframe.search.route import Route
 from bvpframe.search.walker import Walker
 from bvpframe.statics.barriers import surveyed
@@ -47,8 +48,15 @@ def aim_for(ladder: LatticeLadder) -> float:
     return ladder.final.system.kind.instanton_accuracy * ladder.natural_exponent * ladder.final.scale.of("F")
 
 
-def at_no_energy(ladder: LatticeLadder, record: ModelRecord, keep: Keeper | None = None) -> Decay | Failure:
-    """Always refined, since it is a limit anyway."""
+def at_no_energy(ladder: LatticeLadder, keep: Keeper | None = None) -> Decay:
+    """Always refined, since it is a limit anyway. It is collective, and raises `NoSolution`."""
+    record = on_first_rank(ladder.comm, lambda: model_record(surveyed(ladder.asked, MPI.COMM_SELF)))
+    if isinstance(found := _decay(ladder, record, keep), Failure):
+        raise refusal(found, ladder, refine=True)
+    return found
+
+
+def _decay(ladder: LatticeLadder, record: ModelRecord, keep: Keeper | None) -> Decay | Failure:
     model = ladder.asked
     if euclidean := model._with_time_as_space():
         return _bounce(euclidean, record, ladder.comm, keep)
@@ -72,6 +80,7 @@ def _bounce(euclidean: Model, record: ModelRecord, comm: MPI.Comm, keep: Keeper 
             refined=True,
             checks=bounce.checks,
             notes=bounce.notes,
+            place=bounce.place,
             model=record,
             configuration=configuration,
             diagnostics={"picture": picture, "picture_label": np.array(label)},
@@ -121,7 +130,7 @@ def _limit_of_instantons(ladder: LatticeLadder, keep: Keeper | None) -> Decay | 
     def solution(arrival: Arrival) -> Solution:
         last = solution_of(arrival, ladder.of(ladder.asked).final, {"energy": 0.0})
         errors = last.F_errors | {"zero energy": float(error * unit)}
-        return replace(last, F=float(last.F + remainder * unit), F_errors=errors)
+        return replace(last, F=float(last.F + remainder * unit), F_errors=errors, place=last.configuration._place)
 
     refiner = Refiner(aim_for(ladder), keep and (lambda best: keep(solution(best))))
     _, found = refiner.refine(route, deepest.goal.targets)

@@ -13,7 +13,7 @@ from bvpframe.bvp.resolution import interpolate
 from bvpframe.errors import InputError
 from bvpframe.model.memory import slice_size
 from bvpframe.model.system import System
-from bvpframe.results.points import CHECK_MEANINGS, Check, Sphaleron
+from bvpframe.results.points import CHECK_MEANINGS, Check, Sphaleron, place_of
 from bvpframe.search.records import Cause, Failure
 from bvpframe.statics.barriers import Barriers
 from bvpframe.statics.saddle import Saddle, saddle_near
@@ -34,6 +34,7 @@ def as_it_stands(barriers: Barriers) -> Sphaleron | Failure:
         if not check.passed:
             return Failure(Cause.OFF_THE_TABLE, system.model, check=name, facts=(name, CHECK_MEANINGS[name], check))
     shape: dict[str, Any] = {"positions": system.grid.radii, "fields": system.unpack(saddle.y)}
+    shape["place"] = place_of(**shape)
     return Sphaleron(energy=energy, negative_mode=curvature, **shape, checks=tables, notes=tuple(barriers.notes))
 
 

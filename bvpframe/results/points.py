@@ -1,8 +1,11 @@
 """What a solve returns. These are plain data, in the model's units, and hold no code of the model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.model.declarations import Units
@@ -58,6 +61,7 @@ class Point:
     theta_error: float | None = None
     plateau_energy: float | None = None  # on a plateau, where it begins
     notes: tuple[str, ...] = ()  # what a user should know of this result
+    place: dict[str, float] | MaybeNone = None  # at E = 0: the far turning point, or the fields at r = 0
 
     @property
     def F_error(self) -> float | None:
@@ -68,7 +72,7 @@ class Point:
         """The object that `--json` prints."""
         always = ["energy", "particles", "F", "period", "theta", "epsilon", "region", "checks", "refined"]
         errors = ["F_error", "F_errors", "period_error", "theta_error"] if self.F_errors else []
-        return as_json(self, always + errors, "plateau_energy", "notes")
+        return as_json(self, always + errors, "plateau_energy", "place", "notes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +108,11 @@ class Configuration:
     def times(self) -> Array:
         return self.contour.times(self.period)
 
+    @property
+    def _place(self) -> dict[str, float]:
+        """That of C, which for a real instanton is the far turning point."""
+        return place_of({name: values[self.contour.c] for name, values in self.fields.items()}, self.positions)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Solution(Point):
@@ -127,6 +136,7 @@ class Sphaleron:
     negative_mode_error: float | None = None
     refined: bool = False
     notes: tuple[str, ...] = ()
+    place: dict[str, float] | MaybeNone = field(default=None, compare=False)  # the pass, or the fields at r = 0
 
     @property
     def energy_error(self) -> float | None:
@@ -135,7 +145,13 @@ class Sphaleron:
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         errors = ["energy_error", "energy_errors", "negative_mode_error", "refined"] if self.refined else []
-        return as_json(self, ["energy", "negative_mode", *errors], "checks", "notes")
+        return as_json(self, ["energy", "negative_mode", *errors], "place", "checks", "notes")
+
+
+def place_of(fields: Mapping[str, Array], positions: Array) -> dict[str, float]:
+    """The coordinates of one slice, or its fields at r = 0. A field on links has no value there."""
+    sites = max(len(positions), 1)
+    return {name: float(np.ravel(values)[0].real) for name, values in fields.items() if np.size(values) == sites}
 
 
 def as_json(result: object, names: list[str], *occasional: str) -> dict[str, Any]:

@@ -42,9 +42,10 @@ class Rate:
     regime: str  # vacuum, quantum or thermal
     checks: dict[str, Check]
     notes: tuple[str, ...] = ()
+    place: dict[str, float] | MaybeNone = None  # the pass or the far turning point, or the fields at r = 0
 
     def as_dict(self) -> dict[str, Any]:
-        return as_json(self, [name for name in vars(self) if name != "notes"], "notes")
+        return as_json(self, [name for name in vars(self) if name not in ("place", "notes")], "place", "notes")
 
 
 @dataclass(frozen=True, kw_only=True)

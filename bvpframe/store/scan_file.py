@@ -48,17 +48,20 @@ def _write_points(file: h5py.File, name: str, cells: dict[Place, Point]) -> None
     pairs = {key: [[*asdict(point.checks.get(key, ABSENT)).values()] for point in points] for key in checks}
     write_arrays(group, "checks", pairs)
     write_arrays(group, "F_errors", {key: [point.F_errors.get(key, math.nan) for point in points] for key in sources})
+    if axes := dict.fromkeys(key for point in points for key in point.place or ()):
+        write_arrays(group, "coordinates", {key: [(p.place or {}).get(key, math.nan) for p in points] for key in axes})
 
 
 def _read_points(group: h5py.Group) -> dict[Place, Point]:
     columns, checks, errors = map(read_lists, (group, group["checks"], group["F_errors"]))
-    points = {}
+    coordinates, points = read_lists(group["coordinates"]) if "coordinates" in group else {}, {}
     for row, place in enumerate(columns.pop("place")):
         values = {key: column[row] for key, column in columns.items()}
         values |= {key: None for key in OPTIONAL if math.isnan(values.get(key, math.nan))}
         values["notes"] = tuple(values.get("notes", "").splitlines())
         points[Place(*place)] = Point(
             **values,
+            place={key: column[row] for key, column in coordinates.items() if not math.isnan(column[row])} or None,
             checks={key: Check(*column[row]) for key, column in checks.items() if not math.isnan(column[row][0])},
             F_errors={key: column[row] for key, column in errors.items() if not math.isnan(column[row])},
         )

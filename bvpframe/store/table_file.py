@@ -21,7 +21,7 @@ def table_version(table: Table) -> int:
     """The oldest that can hold it."""
     if isinstance(table, Scan):
         return oldest_version(row for row in table if isinstance(row, Point))
-    return 2 if isinstance(table, Thermal) else 3
+    return 3
 
 
 def write_table(file: h5py.File, table: Table) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bvpframe.bvp.kinematics import require_kinematics
 from bvpframe.bvp.targets import describe
 from bvpframe.decay.zero_energy import at_no_energy
-from bvpframe.errors import InputError
+from bvpframe.errors import InputError, NoSolution
 from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Solution
 from bvpframe.results.table import Missing, ScanGrid
@@ -15,7 +15,6 @@ from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import stand_on_instanton
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.refusals import refusal
-from bvpframe.search.report import model_record
 from bvpframe.search.route import ANCHOR, Route
 from bvpframe.search.solve_point import solve_point
 from bvpframe.search.walker import Walker
@@ -109,11 +108,10 @@ class Line:
     def _at_rest(self, step: int) -> Solution | Missing | None:
         if self._targets[step].get("energy") != 0:
             return None
-        ladder = self._ladder.of(self._ladder.asked)
-        found = at_no_energy(ladder, model_record(ladder.final.barriers))
-        if isinstance(found, Failure):
-            return Missing(self._asked[step], found.name, str(refusal(found, ladder, refine=True)))
-        return found.solution
+        try:
+            return at_no_energy(self._ladder.of(self._ladder.asked)).solution
+        except NoSolution as error:
+            return Missing(self._asked[step], error.cause, str(error))
 
     def _nothing_to_solve(self, step: int, closely: bool = False) -> Missing | None:
         targets, final = self._targets[step], self._ladder.final

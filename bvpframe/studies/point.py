@@ -13,7 +13,7 @@ from bvpframe.search.allowed import over_the_barrier
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.refusals import refusal
-from bvpframe.search.report import model_record, passing_freely, solution_of
+from bvpframe.search.report import passing_freely, solution_of
 from bvpframe.search.route import Route
 from bvpframe.search.solve_point import solve_point
 
@@ -25,6 +25,21 @@ class Question:
     targets: Targets  # in the model's units
     epsilon: float | None
     refine: bool | float  # or the error of F that is enough
+
+    def settle(
+        self, ladder: LatticeLadder, origin: Solution | None = None, keep: Keeper | None = None
+    ) -> Solution | NoSolution:
+        """From `origin` or from nothing. The vacuum's decay needs no route, and none of the modes that one counts."""
+        if not self.is_at_rest:
+            return self.answer(self.route(ladder, origin), keep=keep)
+        try:
+            return at_no_energy(ladder, keep).solution
+        except NoSolution as error:
+            return error
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self.targets == {"energy": 0, "theta": 0}
 
     def route(self, ladder: LatticeLadder, origin: Solution | None = None) -> Route:
         """A new one from `origin` or from nothing, once the question is known to make sense there."""
@@ -50,9 +65,6 @@ class Question:
             found = solution_of(arrival, final, self.targets)
             return replace(found, epsilon=self.epsilon) if found.epsilon and self.epsilon else found
 
-        if targets.get("energy") == 0:
-            decay = at_no_energy(ladder, model_record(final.barriers), keep)
-            return refusal(decay, ladder, refine=True) if isinstance(decay, Failure) else decay.solution
         if final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy:
             passage = over_the_barrier(final, targets["energy"])
             if isinstance(passage, Failure):
