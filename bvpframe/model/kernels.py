@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial
-from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,8 +27,16 @@ def _derivatives(expression: Expression, symbols: tuple[sympy.Symbol, ...], orde
     if order == 0:
         return {(): expression}
     lower = _derivatives(expression, symbols, order - 1)
-    keys = (key for key in combinations_with_replacement(range(len(symbols)), order) if key[:-1] in lower)
-    return {key: value for key in keys if (value := lower[key[:-1]].diff(symbols[key[-1]])) != 0}
+    higher, positions = {}, {symbol: k for k, symbol in enumerate(symbols)}
+    for key, value in lower.items():
+        # Each symbol meets only the terms that hold it, or a sum over many coordinates would take their cube.
+        terms: dict[int, list[Expression]] = {}
+        for term in sympy.Add.make_args(value):
+            for k in (positions[symbol] for symbol in term.free_symbols & positions.keys()):
+                terms.setdefault(k, []).append(term)
+        for k in sorted(k for k in terms if k >= max(key, default=0)):
+            higher[*key, k] = sympy.Add(*(term.diff(symbols[k]) for term in terms[k]))
+    return {key: value for key, value in higher.items() if value != 0}
 
 
 def _without_numbers(expression: Expression) -> tuple[Expression, dict[sympy.Symbol, float]]:
