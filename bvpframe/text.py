@@ -1,8 +1,9 @@
-"""Reading what people type and save: numbers, and text files in whatever encoding their editor chose."""
+"""Text to and from people: numbers, places, and files in whatever encoding their editor chose."""
 
 import codecs
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from bvpframe.errors import InputError
@@ -37,3 +38,9 @@ def parse_number(text: str, what: str) -> float:
     if not math.isfinite(value):
         raise InputError(f"{what} must be a finite number, not {text}.")
     return value
+
+
+def coordinates(place: Mapping[str, float], digits: int = 6, most: int = 6) -> str:
+    """The first few, by name."""
+    shown = [f"{name} = {value:.{digits}g}" for name, value in place.items()]
+    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))

@@ -13,6 +13,7 @@ FLOORS = [
     {"model"},
     {"results", "exact", "scalar"},
     {"statics", "analysis", "store"},
+    {"channels"},
     {"bvp", "plots"},
     {"search"},
     {"refinement"},

@@ -87,12 +87,17 @@ class ContourDefaults:
         ramp, grading = self.first_ramp if ramp is None else ramp, self._model.time_grading
         count = self.euclidean_count(period, sparing)
         length = max(self._system.kind.leg_after_ramp / self._rate if ramp > 0 else self._incoming, incoming)
-        growth = self._fastest * max(math.pi / self._rate, period / 2)
-        require_memory(self._model, self._comm, (ramp + length + outgoing) / self.step + grading * count, growth)
+        self._require_memory((ramp + length + outgoing) / self.step + grading * count, period)
         clear = graded_steps(length, self.step, grading, STEEP_WIDTH / self._rate)[::-1]
         rising = self.ramp(ramp, clear[0])
-        euclidean = graded_steps(1, 1 / count, grading, STEEP_WIDTH / math.pi)
+        euclidean = self.bare(period, sparing).euclidean
         return Contour(np.append(rising, clear), euclidean, even_steps(outgoing, self.step), ramp=len(rising))
+
+    def bare(self, period: float = 0, sparing: bool = False) -> Contour:
+        """BC alone."""
+        count, grading = self.euclidean_count(period, sparing), self._model.time_grading
+        self._require_memory(grading * count, period)
+        return Contour(euclidean=graded_steps(1, 1 / count, grading, STEEP_WIDTH / math.pi))
 
     def ramp(self, length: float, last_step: float) -> Array:
         return ramp_steps(length, self._ramp_step, last_step)
@@ -105,6 +110,9 @@ class ContourDefaults:
         if sparing and abs(periods) < SHORT_PERIOD:
             return max(4, round(count * abs(periods) / SHORT_PERIOD))
         return max(4, round(count * periods / 1.5) if periods > LONG_PERIOD else count)
+
+    def _require_memory(self, slices: float, period: float) -> None:
+        require_memory(self._model, self._comm, slices, self._fastest * max(math.pi / self._rate, period / 2))
 
     def _forces(self, wave: Array) -> tuple[Array, Array]:
         """The sizes of the harmonic force on each variable, and of the rest."""

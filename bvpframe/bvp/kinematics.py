@@ -1,4 +1,4 @@
-"""How many particles an energy can hold."""
+"""What an energy can reach, and how many particles it can hold."""
 
 import math
 
@@ -25,6 +25,8 @@ def require_kinematics(targets: Targets, problem: Problem, closely: bool = False
         raise InputError("At N = 0 theta is infinite. Give the energy or the period in its place.")
     if targets.get("energy") == 0 and targets.get("theta") != 0:
         raise InputError("Kinematics forbids that: E = 0 is the vacuum itself. Give --energy 0 alone.")
+    if problem.channels and "energy" in targets:
+        problem.channels.require_open(targets["energy"] * scale.energy)
     if "particles" not in targets or not len(frequencies):
         return
     particles, energy, closed = targets["particles"], targets.get("energy"), problem.is_well

@@ -1,7 +1,7 @@
 """A model on one lattice, with everything that solving there needs."""
 
 import math
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from bvpframe.bvp.observables import Observables, measure
 from bvpframe.bvp.resolution import better_system
 from bvpframe.bvp.state import State
 from bvpframe.bvp.workspace import Workspace
+from bvpframe.channels.at_energy import Channels
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.model.kinds import WELL
@@ -28,29 +29,30 @@ from bvpframe.statics.barriers import Barriers, sound_system
 from bvpframe.statics.modes import normal_modes
 from bvpframe.statics.saddle import Saddle
 
+OF_THE_CONTOUR = {entry.name for entry in fields(Model)}  # the parameters that leave the landscape as it is
 INTERACTION_AT_A = 1e-8  # relative to E. Where there is a ramp, far more may be left to it
 
 
 class Problem:
     """Every method is collective. Whatever steers a decision is computed once, so that all ranks agree on it.
 
-    `near` is a guess at the sphaleron, as values of q. `saddle` picks one of several; by default the highest.
+    `near` is a guess at the sphaleron, as values of q.
     """
 
-    def __init__(
-        self, model: Model, workspace: Workspace, prefix: str = "", near: Array | None = None, saddle: int | None = None
-    ) -> None:
+    def __init__(self, model: Model, workspace: Workspace, prefix: str = "", near: Array | None = None) -> None:
         self.model, self.workspace, self.prefix = model, workspace, prefix
         self.comm = comm = workspace.comm
         require_memory(model, comm)
         plain = sound_system(model)
         modes = on_first_rank(comm, lambda: normal_modes(plain))
         with logged("Sphaleron"):
-            self.barriers = barriers = Barriers(plain, near)
+            known = workspace.channels.get(physics := _physics(model))
+            self.barriers = barriers = Barriers(plain, near, known.landscape if known else None)
             self.scale = scale = workspace.shared_scale(barriers.natural_scale())
-            chosen = barriers.sphaleron if saddle is None else barriers.saddles[saddle]
-            self.system = barriers.system_around(chosen, scale)
-        self.saddle = Saddle(self.system, chosen.y / scale.length)
+            self.system = barriers.system_around(scale)
+        landscape = barriers.landscape
+        self.channels = workspace.channels.setdefault(physics, Channels(landscape)) if landscape else None
+        self.saddle = Saddle(self.system, barriers.sphaleron.y / scale.length)
         self.modes = replace(modes, frequencies=modes.frequencies * scale.time, vacuum=self.system.vacuum)
         self.sphaleron_energy, self.decay_rate = comm.bcast((self.saddle.energy, self.saddle.rate))
         self.sphaleron_period = 2 * math.pi / self.decay_rate
@@ -95,7 +97,14 @@ class Problem:
 
     def outcome(self, state: State) -> Check:
         duration, step = self.contours.outgoing, self.contours.outcome_step
-        return on_first_rank(self.comm, lambda: checks.outcome(state, duration, step))
+        check = on_first_rank(self.comm, lambda: checks.outcome(state, duration, step))
+        if check.passed or not self.channels or self.system.states_its_sides:
+            return check
+        # It may linger in an intermediate well. Below the lowest pass it cannot get back from there.
+        y, p = state.y[-1].real, state.momentum(-1).real
+        energy = float(p @ p / 2 + self.system.potential_energy(y).real) * self.scale.energy
+        is_through = self.comm.bcast(self.channels.is_beyond(y * self.scale.length, energy))
+        return replace(check, value=0.0) if is_through else check
 
     def still_interacts(self, state: State, measured: Observables) -> bool:
         """Whether a free coordinate is not yet clear of the barrier, on the vacuum's side, where the ramp ends."""
@@ -111,3 +120,7 @@ class Problem:
     @cached_property
     def _better(self) -> System | None:
         return better_system(self.system) if self.system.grid.is_lattice else None
+
+
+def _physics(model: Model) -> str:
+    return repr({name: value for name, value in model.parameters.items() if name not in OF_THE_CONTOUR})

@@ -24,9 +24,10 @@ def resample(source: Configuration, problem: Problem, same_ramp: bool = False, s
     old, period = source.contour.stretched(1 / scale.time), source.period / scale.time
     known = old.incoming[old.ramp :].real[::-1]
     needed, ramp = known.sum() if len(system.free) else 0, old.ramp_length if same_ramp else None
-    contour = contours.contour(needed, old.outgoing.sum(), ramp, period, sparing)
+    contour = (
+        contours.contour(needed, old.outgoing.sum(), ramp, period, sparing) if old.b else contours.bare(period, sparing)
+    )
     contour = replace(contour, regulated_throughout=old.regulated_throughout)
-    contour = contour if old.b else replace(contour, incoming=np.empty(0), ramp=0)
     y = interpolate(source.fields, source.positions, system) if system.grid.is_lattice else system.pack(source.fields)
 
     wanted = contour.incoming[contour.ramp :].real[::-1]

@@ -1,4 +1,4 @@
-"""What the lattices of one request share: the ranks, the units, and the one Newton solver that there is memory for."""
+"""What the lattices of one request share: the ranks, units and channels, and the one solver that memory allows."""
 
 from contextlib import AbstractContextManager
 
@@ -6,6 +6,7 @@ from mpi4py import MPI
 
 from bvpframe.bvp.newton import Newton
 from bvpframe.bvp.state import State
+from bvpframe.channels.at_energy import Channels
 from bvpframe.model.scale import Scale
 from bvpframe.runtime.resources import return_freed_memory
 
@@ -13,6 +14,7 @@ from bvpframe.runtime.resources import return_freed_memory
 class Workspace(AbstractContextManager["Workspace"]):
     def __init__(self, comm: MPI.Comm) -> None:
         self.comm = comm
+        self.channels: dict[str, Channels] = {}  # by the parameters of a mechanical model
         self._scale: Scale | None = None
         self._kept: Newton | None = None
 

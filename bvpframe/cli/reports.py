@@ -11,7 +11,9 @@ from bvpframe.model.base import Model
 from bvpframe.results.points import CHECK_MEANINGS, Check, ModelRecord, Point, Solution, Sphaleron
 from bvpframe.results.table import Missing, Rate, Scan, Table, Thermal, Variation
 from bvpframe.store.export import RATE_COLUMNS
+from bvpframe.text import coordinates
 
+MOST_NOTES = 8  # of the rows of a thermal table
 POINT_HEADER = ("E", "N", "F", "F_error", "T", "theta", "region")
 REGIONS = {
     "direct": "tunnels directly",
@@ -59,7 +61,7 @@ def sphaleron_text(found: Sphaleron, model: Model) -> str:
         ("E_sph", _with_error(found.energy, found.energy_error), units.energy),
         ("w_-^2", _with_error(found.negative_mode, found.negative_mode_error), f"({units.frequency})^2"),
     ]
-    notes = list(found.notes)
+    notes = [*_place(found.place, "At r = 0," if len(found.positions) else "The pass is at"), *found.notes]
     if "box" in found.checks:
         limit = "These are extrapolated to an infinite box and the continuum."
         notes.append(limit if found.refined else "These are the values on this lattice. --refine extrapolates them.")
@@ -90,7 +92,18 @@ def variation_text(varied: Variation) -> str:
 
 def thermal_text(rates: Thermal) -> str:
     model, found = rates.model, [row for row in rates if isinstance(row, Rate)]
-    rows = [(r.temperature, f"{r.action:.8g}", f"{r.action_error:.2g}", r.slope, r.energy, r.regime) for r in found]
+    rows: list[tuple[object, ...]] = [
+        (
+            r.temperature,
+            f"{r.action:.8g}",
+            f"{r.action_error:.2g}",
+            r.slope,
+            r.energy,
+            r.regime,
+            coordinates(r.place or {}, 4, most=3),
+        )
+        for r in found
+    ]
     lines = [
         f"{len(rows)} rows, all of which passed their checks and are extrapolated to the continuum. The action takes "
         f"the place of F: rate ~ {model.units.probability}."
@@ -102,8 +115,13 @@ def thermal_text(rates: Thermal) -> str:
     for (cause, reason), same in groupby(gaps, lambda gap: (gap.cause, gap.reason)):
         listed = ", ".join(f"{gap.targets['temperature']:g}" for gap in same)
         lines.append(f"No result at temperature = {listed} ({cause}): {reason}")
-    lines += [*rates.notes, *list(dict.fromkeys(note for row in found for note in row.notes))[:3]]
-    return page(model, table(RATE_COLUMNS, rows), lines, varied="temperature")
+    said: dict[str, list[float]] = {}
+    for row in found:
+        for note in row.notes:
+            said.setdefault(note, []).append(row.temperature)
+    notes = [note if len(at) == len(found) else f"At temperature {at[0]:g}: {note}" for note, at in said.items()]
+    lines += [*rates.notes, *notes[:MOST_NOTES], *["--json gives the notes of every row."] * (len(notes) > MOST_NOTES)]
+    return page(model, table((*RATE_COLUMNS, "place"), rows), lines, varied="temperature")
 
 
 def solution_text(solution: Solution) -> str:
@@ -117,7 +135,8 @@ def solution_text(solution: Solution) -> str:
         ("theta", _with_error(solution.theta, solution.theta_error), ""),
         ("region", solution.region, REGIONS[solution.region]),
     ]
-    notes = list(solution.notes)
+    on_lattice = solution.configuration and len(solution.configuration.positions)
+    notes = [*_place(solution.place, "At r = 0," if on_lattice else "The far turning point is at"), *solution.notes]
     if solution.epsilon:
         notes.append(f"The regulator is on, at epsilon = {solution.epsilon:g}, and F is not corrected for it.")
     if solution.F_errors:
@@ -192,6 +211,10 @@ def extrapolation_text(found: "bvpframe.Extrapolation", model: ModelRecord) -> s
 
 def _point_row(p: Point) -> tuple[object, ...]:
     return p.energy, p.particles, exponent(p.F), p.F_error and f"{p.F_error:.2g}", p.period, p.theta, p.region
+
+
+def _place(place: dict[str, float] | None, words: str) -> list[str]:
+    return [f"{words} {coordinates(place)}."] if place else []
 
 
 def _checks(checks: dict[str, Check]) -> str:

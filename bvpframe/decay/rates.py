@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.decay.activation import Activation, Branch, followed
+from bvpframe.decay.reaction import Reaction
 from bvpframe.decay.thermal import Competition
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import LatticeModel, Model
@@ -30,13 +31,16 @@ class Rates:
         self._model, self._comm, self._varies = model, comm, "temperature" in model.parameters
 
         @lru_cache(maxsize=KEPT)
-        def activation(value: float | None) -> Activation:
-            return Activation(model if value is None else model.replace(temperature=value), comm)
+        def activation(value: float | None) -> Any:
+            own = model if value is None else model.replace(temperature=value)
+            return Activation(own, comm) if isinstance(own, LatticeModel) else Reaction(own)
 
         @lru_cache(maxsize=1)
-        def competition(value: float | None) -> Competition:
+        def competition(value: float | None) -> Competition | Reaction:
+            if isinstance(found := activation(value), Reaction):
+                return found
             solvers.close()
-            return Competition(activation(value), solvers.enter_context(Workspace(comm)))
+            return Competition(found, solvers.enter_context(Workspace(comm)))
 
         self._activation = activation
         self._competition = lambda value: competition(value if self._varies else None)

@@ -18,7 +18,6 @@ from bvpframe.refinement.sphaleron import sphaleron_of
 from bvpframe.results.contour import Contour, distances
 from bvpframe.results.points import Configuration, ModelRecord, Solution, Sphaleron
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.search.barriers_in_a_row import in_a_row
 from bvpframe.search.instanton import descent
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import COUNTABLE, LOWEST, lost
@@ -109,8 +108,6 @@ def _on_the_contour(bounce: Sphaleron) -> Configuration:
 def _limit_of_instantons(ladder: LatticeLadder, keep: Keeper | None) -> Decay | Failure:
     """`W(0) = W(E) + E T / (1 - p)`, where T goes as `E^-p`. The error is from the drift of p."""
     problem, walker, unit = ladder.first, Walker(ladder), ladder.final.scale.of("F")
-    if failure := in_a_row(problem, 0.0):
-        return failure
     remainder, error = math.nan, math.inf
     for converged in descent(problem, LOWEST * problem.sphaleron_energy):
         walker.record(converged)

@@ -4,6 +4,7 @@ They differ because a mechanical model has few variables, which makes its time s
 is the error of W that is enough, over E_sph T_sph. A leg is a length of time, times the sphaleron's decay rate.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 
@@ -25,6 +26,7 @@ class Kind:
     regulated_throughout: bool = True  # on the way to epsilon = 0, which leaves the origin of time arbitrary
     instanton_accuracy: float = 2e-6  # of a solution on BC alone, which is cheap
     seed: float = 0.01
+    most_counted: float = 24  # variables; with more, the AB that an instanton's N alone needs would take gigabytes
     steers: bool = True  # AB away from singularities
     passes_folds: bool = True  # of solutions that have AB, and of the instantons' period
     validation_point: tuple[float, float] = (0.5, 1.0)  # of the Legendre relations: E / E_sph, and N / the instanton's
@@ -48,6 +50,7 @@ LATTICE = Kind(
     halvings=5,
     regulated_throughout=False,  # see `Contour.strengths`
     instanton_accuracy=1e-4,
+    most_counted=math.inf,
     steers=False,
     passes_folds=False,  # a lattice stalls for want of resolution, and a search for a fold would cost minutes
     validation_point=(0.75, 0.9),

@@ -23,6 +23,7 @@ from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Differentiable, Quadratic
 from bvpframe.model.terms import boundary_terms, field_values, link_terms, site_term
 
+MOST_COORDINATES = 300  # of a mechanical model; a thermal rate then takes about a quarter of an hour
 PLAIN = np.array([1, 0, 0, 0])  # the strengths of the potential as the plugin states it
 
 
@@ -43,6 +44,11 @@ def stated_fields(model: Model) -> list[Field]:
             raise InputError(f"{where}: a lattice model needs a field on sites, and none may be free or be named r.")
     elif any(field.on_links for field in declared) or sum(field.free for field in declared) > 1:
         raise InputError(f"{where}: a mechanical model has no links, and at most one free coordinate.")
+    elif len(declared) > MOST_COORDINATES:
+        raise InputError(
+            f"{where} has {len(declared)} coordinates, and the limit is {MOST_COORDINATES}, since the time grows as "
+            "the cube of their number. Use fewer, such as a coarser bath; a field on a line is a LatticeModel."
+        )
     if any(field.parity not in (None, 1, -1) for field in declared):
         raise InputError(f"{where}: a parity is 1 for an even field and -1 for an odd one.")
     return list(declared)

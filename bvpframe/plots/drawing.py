@@ -29,6 +29,7 @@ def plot(
     """Draw a solution, a scan, a variation, thermal rates or the rows of a validation. Under MPI, call it on one rank.
 
     A solution has the kinds `field` and `density` (on a lattice), `trajectory` (otherwise), `linear` and `spectrum`.
+    A real instanton of two coordinates has `potential` too.
     A scan has `map`, `period`, `theta`, `exponent`, `period-particles` and `bounds`.
     """
     kinds = _kinds(result)
@@ -64,7 +65,8 @@ def _kinds(result: object) -> Kinds:
         if len(result.configuration.positions):
             after: Kinds = {"density": solution.density} if "energy_density" in result.diagnostics else {}
             return {"field": solution.field} | after | waves
-        return {"trajectory": solution.trajectory} | waves
+        over_contours: Kinds = {"potential": solution.potential} if "potential" in result.diagnostics else {}
+        return over_contours | {"trajectory": solution.trajectory} | waves
     if isinstance(result, Variation | Thermal):
         if all(isinstance(row, Missing) for row in result):
             raise InputError("No row of this table has a result to draw. `bvpframe show` says why.")

@@ -10,6 +10,7 @@ from bvpframe.plots.style import energy_label, particles_label, typeset
 from bvpframe.results.contour import distances
 from bvpframe.results.points import Solution
 
+RIVALS = ("C1", "C2", "C4", "C5", "C6")  # colours
 MESH = 220  # most facets along each side of a surface
 ROUND_OFF = 1e-8  # relative: a smaller imaginary part is drawn as none
 
@@ -114,6 +115,27 @@ def trajectory(figure: Figure, solution: Solution) -> None:
     for axes in rows[0]:
         axes.legend()
     figure.suptitle(_title(solution), fontsize="medium")
+
+
+def potential(figure: Figure, solution: Solution) -> None:
+    """A real instanton of two coordinates over the contours of the potential, with its rivals and the passes."""
+    curves, configuration, axes = solution.diagnostics, solution.configuration, figure.add_subplot()
+    (x, y), values, passes = curves["potential_axes"], curves["potential"], curves["passes"]
+    contour, units = configuration.contour, solution.model.units
+    own = np.transpose([field[contour.b : contour.c + 1].real for field in configuration.fields.values()])
+    height = solution.model.sphaleron_energy
+    levels = np.linspace(max(np.nanmin(values), -height), min(np.nanmax(values), 4 * height), 21)
+    filled = axes.contourf(x, y, values, levels, cmap="Blues_r", extend="both", alpha=0.8)
+    figure.colorbar(filled, ax=axes, label=f"$V$ above the vacuum  [{typeset(units.energy)}]")
+    if solution.energy:
+        axes.contour(x, y, values, [solution.energy], colors="black", linewidths=0.7)
+    axes.plot(*own.T, color="C3", linewidth=2.2, marker="o", markevery=[0, -1], label="this instanton", zorder=4)
+    for number, (path, exponent) in enumerate(zip(curves["channel_paths"], curves["channel_exponents"], strict=True)):
+        axes.plot(*path.T, "--", color=RIVALS[number % len(RIVALS)], label=f"another path, $F = {exponent:.4g}$")
+    axes.plot(*passes.T, "X", color="black", markeredgecolor="white", markersize=9, label="passes", zorder=5)
+    across, up = configuration.fields
+    axes.set(xlabel=across, ylabel=up, xlim=x[[0, -1]], ylim=y[[0, -1]], title=_title(solution))
+    axes.legend(loc="best", fontsize="small")
 
 
 def _title(solution: Solution) -> str:

@@ -11,7 +11,7 @@ from bvpframe.bvp.evolution import in_initial_gauge, with_incoming
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import on_euclidean_steps
 from bvpframe.bvp.state import Goal, State
-from bvpframe.results.contour import Contour, distances
+from bvpframe.results.contour import distances
 from bvpframe.search.homotopy import Homotopy
 from bvpframe.search.records import Converged
 
@@ -23,15 +23,21 @@ DEEP = 0.05
 logger = logging.getLogger(__name__)
 
 
+def goal_for(problem: Problem, energy: float) -> Goal:
+    """With the seed, if the model needs one. That must be small beside the motion, at both ends of the family."""
+    share, system = energy / problem.sphaleron_energy, problem.system
+    seed = system.kind.seed * min(math.sqrt(share), 3 * math.sqrt(-math.log(share))) if system.seed else 0
+    return Goal({"initial_energy" if share < DEEP else "energy": energy, "theta": 0.0}, seed=seed)
+
+
 def descent(problem: Problem, energy: float) -> Iterator[Converged]:
     """The instantons from the sphaleron down to this energy, or as far as they can be followed."""
     height = problem.sphaleron_energy
     depth, name = math.sqrt(math.log(height / energy)), "initial_energy" if energy < DEEP * height else "energy"
 
     def goal_at(s: float) -> Goal:
-        share = math.exp(-((s * depth) ** 2))
-        seed = problem.system.kind.seed * min(math.sqrt(share), 3 * abs(s) * depth) if problem.system.seed else 0
-        return Goal({name: energy if s == 1 else height * share, "theta": 0.0}, seed=seed)
+        own = energy if s == 1 else height * math.exp(-((s * depth) ** 2))
+        return replace(goal_for(problem, own), targets={name: own, "theta": 0.0})
 
     logger.info("following periodic instantons down from the sphaleron")
     for guess, first in _first_guesses(problem, depth):
@@ -54,7 +60,7 @@ def descent(problem: Problem, energy: float) -> Iterator[Converged]:
                 break
         else:
             return
-        finer, step = _bare(problem, state.period), abs(place - history[-2][0])
+        finer, step = problem.contours.bare(state.period), abs(place - history[-2][0])
         history = [(s, on_euclidean_steps(known, finer)) for s, known in history]
 
 
@@ -74,10 +80,6 @@ def _first_guesses(problem: Problem, deepest: float) -> Iterator[tuple[State, fl
             back, forth = sorted(np.outer(ends, saddle.negative_mode), key=lambda end: end @ swing)
             shapes.insert(0, (back, forth, 0.9 * stretch * problem.sphaleron_period))
         for back, forth, period in shapes:
-            contour = _bare(problem, period)
+            contour = problem.contours.bare(period)
             y = saddle.y + back + np.outer(np.sin(math.pi * distances(contour.euclidean) / 2) ** 2, forth - back)
             yield State(problem.system, problem.modes, contour, problem.system.in_smooth_gauge(y + 0j), period), depth
-
-
-def _bare(problem: Problem, period: float) -> Contour:
-    return Contour(euclidean=problem.contours.contour(ramp=0, period=period).euclidean)

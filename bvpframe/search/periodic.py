@@ -7,9 +7,11 @@ from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import resample
 from bvpframe.bvp.state import Goal, Targets
+from bvpframe.channels.instanton import Instanton
 from bvpframe.results.points import Check
 from bvpframe.search.adiabatic_limit import remove_seed, slow_ramp
-from bvpframe.search.instanton import DEEP, descent, with_incoming_leg
+from bvpframe.search.choice import chosen, chosen_by_period, is_contested, state_on
+from bvpframe.search.instanton import DEEP, descent, goal_for, with_incoming_leg
 from bvpframe.search.records import Arrival, Cause, Converged, Failure
 from bvpframe.search.recovery import finish, go, longer_leg
 from bvpframe.search.walker import Walker
@@ -19,7 +21,7 @@ COUNTABLE = 1e-3  # of E_sph
 
 
 def reach_instanton(walker: Walker, first: Problem, targets: Targets) -> Arrival | Failure:
-    """From where the walker stands, or else from the sphaleron. One asked by `initial_energy` is left on BC alone."""
+    """From where the walker stands, or else from nothing. One asked by `initial_energy` is left on BC alone."""
     height, bare = first.sphaleron_energy, "initial_energy" in targets
     energy = targets.get("initial_energy" if bare else "energy")
     if energy and energy >= height and not bare:
@@ -34,9 +36,11 @@ def reach_instanton(walker: Walker, first: Problem, targets: Targets) -> Arrival
     return Arrival(at_turning_point(walker.here.measured), "direct", walker.here) if bare else _counted(walker)
 
 
-def stand_on_instanton(walker: Walker, problem: Problem, energy: float, ramp: float | None = None) -> Failure | None:
-    """With AB attached, as the start of a route to other points."""
-    if failure := _down_to(bare := Walker(walker.ladder), problem, energy):
+def stand_on_instanton(
+    walker: Walker, problem: Problem, energy: float, ramp: float | None = None, by_search: bool = True
+) -> Failure | None:
+    """With AB attached, as the start of a route to other points. It is the least one, or else the sphaleron's own."""
+    if failure := _down_to(bare := Walker(walker.ladder), problem, energy, by_search):
         return failure
     return _attach(walker, bare.here, energy, ramp)
 
@@ -57,8 +61,20 @@ def lost(walker: Walker, problem: Problem, energy: float) -> Failure:
     return Failure(Cause.NO_INSTANTON, problem.model, converged, {"energy": energy})
 
 
-def _down_to(walker: Walker, problem: Problem, energy: float) -> Failure | None:
+def _straight_to(walker: Walker, problem: Problem, instanton: Instanton | None, energy: float | None = None) -> bool:
+    """Whether Newton has made a solution of a shortest path."""
+    if not instanton or not problem.swing.any():  # which refuses a `tunneled` that cannot tell the two sides apart
+        return False
+    goal = goal_for(problem, energy or instanton.energy / problem.scale.energy)
+    return not walker.settle(problem, state_on(problem, instanton), goal)
+
+
+def _down_to(walker: Walker, problem: Problem, energy: float, by_search: bool = True) -> Failure | None:
     walker.trail = []
+    if by_search and _straight_to(walker, problem, chosen(problem, energy), energy):
+        return None
+    if by_search and is_contested(problem, energy) and chosen(problem, energy):
+        return Failure(Cause.NOT_CONVERGED, problem.model, None, {"energy": energy, "theta": 0.0})
     for converged in descent(problem, energy):
         walker.record(converged)
     if walker.trail and energy in walker.here.goal.targets.values():
@@ -68,6 +84,9 @@ def _down_to(walker: Walker, problem: Problem, energy: float) -> Failure | None:
 
 def _to_period(walker: Walker, problem: Problem, period: float) -> Failure | None:
     """To the instanton nearest to this period. Of several, one at which T rises as E falls has the least action."""
+    walker.trail = []
+    if _straight_to(walker, problem, chosen_by_period(problem, period)):
+        return None
     known, found = [(problem.sphaleron_energy, problem.sphaleron_period)], None
     for converged in descent(problem, LOWEST * problem.sphaleron_energy):
         known.append((converged.measured.initial_energy, converged.state.period))
@@ -94,7 +113,7 @@ def _onward(walker: Walker, targets: Targets) -> Failure | None:
 def _on_own_steps(walker: Walker) -> Failure | None:
     """BC has grown on the way, and the result must not depend on when."""
     here, contours = walker.here, walker.here.problem.contours
-    if len(contours.contour(ramp=0, period=here.state.period).euclidean) == len(here.state.contour.euclidean):
+    if len(contours.bare(here.state.period).euclidean) == len(here.state.contour.euclidean):
         return None
     return walker.settle(here.problem, resample(here.configuration, here.problem), here.goal)
 
@@ -114,7 +133,11 @@ def _counted(bare: Walker) -> Arrival:
     values = at_turning_point(converged.measured) if is_deep else converged.measured
     if not converged.problem.modes.count:
         values = replace(values, particles=0.0)
-    if share < COUNTABLE or _attach(walker, converged, converged.measured.energy):
+    if (
+        share < COUNTABLE
+        or converged.state.system.size > converged.state.system.kind.most_counted
+        or _attach(walker, converged, converged.measured.energy)
+    ):
         return Arrival(values, "direct", converged)
     targets = converged.goal.targets if "period" in converged.goal.targets else walker.here.goal.targets
     failure = go(walker, targets, [longer_leg]) or slow_ramp(walker)

@@ -43,6 +43,7 @@ FINDINGS = {
     Cause.NEVER_DIRECT: "No state with this many particles tunnels directly, so E_1(N) does not exist. Lower N.",
     Cause.ALWAYS_ALLOWED: "With this many particles the transition is allowed from the sphaleron's energy on. Lower N.",
     Cause.NO_BOUNDARY: "The boundary lies beyond {heading}, where the search for it ends.",
+    Cause.OUTDONE: "At {heading} the shortest path has F = {0:.5g}, but Newton went from it to a longer instanton.",
     Cause.NO_SUCH_EXPONENT: "No particle number gives {heading}. The nearest solution has {reached}.",
 }
 OF_THE_SPHALERON = (Cause.POOR_SPHALERON, Cause.UNCHECKED_SPHALERON, Cause.OFF_THE_TABLE)
@@ -68,11 +69,12 @@ def _finding(failure: Failure, ladder: LatticeLadder) -> str:
     scale, converged, name = ladder.final.scale, failure.at, failure.check
     reached = describe(values_of(converged.measured, tuple(SYMBOLS)), scale) if converged else ""
     if failure.cause is Cause.SEVERAL_BARRIERS:
-        each = [place + (f", with F = {w * scale.of('F'):.5g}" if w else "") for place, w in failure.facts]
+        each = [f"{place}, with F = {w * scale.of('F'):.6g}" for place, w in failure.facts]
         return (
             f"At {describe(failure.heading, scale)}, {len(each)} barriers stand in a row: {'; '.join(each)}. Each F is "
-            "that of its own periodic instanton. Together they have no single exponent: it is the sum between the "
-            "resonances of the well that they enclose, and less on them."
+            "that of its own periodic instanton. At a sharp energy they have no single exponent: it is the sum between "
+            "the resonances of the well that they enclose, and less on them. Averaged over the resonances it is that "
+            "of the highest step, which `thermal` takes."
         )
     if name == "outcome":
         return f"At {reached} the outcome check failed: the solution ends in the wrong vacuum, where it started."

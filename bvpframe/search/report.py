@@ -12,6 +12,7 @@ from bvpframe.bvp.targets import SYMBOLS, values_of
 from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
 from bvpframe.results.points import Check, ModelRecord, Point, Solution
+from bvpframe.search.choice import notes_on_channels, picture_of_channels
 from bvpframe.search.records import Arrival
 from bvpframe.statics.barriers import Barriers
 
@@ -52,6 +53,7 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         place["particles"] = None if math.isnan(count) else place["particles"] * (abs(count) > 1e-13)
     slopes = (name for name in ("period", "theta") if errors and place[name] is not None)
     place |= {f"{name}_error": scale.of(name) * sum(getattr(e, name) for e in errors.values()) for name in slopes}
+    notes = *problem.barriers.vacuum_notes, *notes_on_channels(arrival, not values.theta)
     return Point(
         **place,
         F=values.exponent * scale.of("F"),
@@ -61,18 +63,19 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         F_errors={source: error.exponent * scale.of("F") for source, error in errors.items()},
         refined=arrival.refined,
         plateau_energy=arrival.onset[0] * scale.of("energy") if arrival.onset else None,
-        notes=(*problem.barriers.notes, *_of_plateau(arrival), *_of_dominance(arrival, asked), *arrival.notes),
+        notes=(*notes, *_of_plateau(arrival), *_of_dominance(arrival, asked), *arrival.notes),
     )
 
 
 def solution_of(arrival: Arrival, asked_on: Problem, asked: Mapping[str, float]) -> Solution:
     """`asked_on` is the model's own lattice, which the arrival may have left."""
     converged, contours = arrival.converged, arrival.converged.problem.contours
+    curves = curves_of(converged.state, converged.problem.saddle.y, 2 / 3 * contours.outgoing, contours.step)
     return Solution(
         **vars(point_of(arrival, asked)),
         model=model_record(asked_on.barriers),
         configuration=converged.configuration,
-        diagnostics=curves_of(converged.state, converged.problem.saddle.y, 2 / 3 * contours.outgoing, contours.step),
+        diagnostics=curves | picture_of_channels(arrival),
     )
 
 

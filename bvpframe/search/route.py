@@ -11,8 +11,8 @@ from bvpframe.results.contour import Contour
 from bvpframe.results.points import Configuration
 from bvpframe.search.adiabatic_limit import adiabatic_limit
 from bvpframe.search.allowed import allowed, allowed_on_the_way
-from bvpframe.search.barriers_in_a_row import in_a_row
 from bvpframe.search.change_lattice import change_lattice
+from bvpframe.search.choice import HIGHEST, in_a_row, is_contested, outdone
 from bvpframe.search.homotopy import Via
 from bvpframe.search.instanton import DEEP
 from bvpframe.search.ladder import LatticeLadder
@@ -44,6 +44,7 @@ class Route:
             raise InputError(f"{ladder.model.name} has no regulator(), so epsilon must be 0 or left out.")
         self._crossing: Targets | None  # targets that were found to lie beyond E_1(N)
         self._source: Configuration | None = None  # a periodic instanton to start from
+        self._chosen_at: float | None = None  # the last energy at which its channel was known to be the right one
         self._forget()
 
     @property
@@ -56,7 +57,7 @@ class Route:
         route.effort, route._steers = self.effort, self._steers
         route._ramp *= self._ramp / (self._first.contours.first_ramp or 1)
         route._forget()
-        route._crossing = self._crossing
+        route._crossing, route._chosen_at = self._crossing, self._chosen_at
         return route
 
     def start_from(self, source: Configuration, crossing: Targets | None = None, via: Via | None = None) -> None:
@@ -89,6 +90,8 @@ class Route:
     def reach(self, targets: Targets) -> Arrival | Failure:
         if failure := in_a_row(self._first, targets.get("energy")):
             return failure
+        if "energy" in targets:
+            self._choose_channel(targets["energy"])
         unsettled = None  # explains more than whatever goes wrong on the longer ramps that it leads to
         while isinstance(result := self._attempt(targets), Failure):
             unsettled = unsettled or (result if result.cause is Cause.NOT_ADIABATIC else None)
@@ -108,6 +111,16 @@ class Route:
                 beyond = self._crossing and converged.state.epsilon and converged.measured.energy > highest
                 return replace(found, region="sphaleron" if beyond else "direct")
         return None
+
+    def _choose_channel(self, energy: float) -> None:
+        """A solution nearby is no start where channels compete, since it may lie in one that is no longer the least."""
+        first, known, self._chosen_at = self._first, self._chosen_at, energy
+        if known == energy or not first.channels:
+            return
+        several_passes = known is None and len(first.channels.landscape.valleys) > 1
+        if several_passes or is_contested(first, energy) or is_contested(first, known):
+            self._forget()
+            self._source = None
 
     def _on_next_lattice(self, failure: Failure) -> bool:
         """A coarse lattice only leads the way, and never has the last word."""
@@ -150,7 +163,10 @@ class Route:
         if not self.direct.trail:
             anchor = max(ANCHOR * height, (height + self._first.next_height) / 2)
             energy = min(max(targets.get("energy", height), DEEP * height), anchor)
-            if failure := stand_on_instanton(self.direct, self._first, energy, self._ramp):
+            wanted = targets.get("energy", height)
+            if any(is_contested(self._first, own) for own in (energy, wanted)) and wanted < HIGHEST * height:
+                energy = wanted
+            if failure := stand_on_instanton(self.direct, self._first, energy, self._ramp, wanted < HIGHEST * height):
                 return failure
             if self._first.is_well and self._steers:
                 self.direct.record(replace(self.direct.here, state=tied_to_main_mode(self.direct.here.state)))
@@ -171,7 +187,12 @@ class Route:
             own = final.scale.internal({"energy": source.energy, "theta": 0.0})
             goal = Goal(targets if "initial_energy" in targets else own)
             walker.settle(final, resample(euclidean_part(source), final), goal)
-        return reach_instanton(walker, self._first, targets)
+        found = reach_instanton(walker, self._first, targets)
+        if isinstance(found, Arrival) and "period" not in targets and outdone(found):  # its family has lost the lead
+            self._instantons = Walker(self.ladder)
+            found = reach_instanton(self._instantons, self._first, targets)
+            return outdone(found) or found if isinstance(found, Arrival) else found
+        return found
 
     def _checked(self, start: Walker, region: str) -> Arrival | Failure:
         return adiabatic_limit(

@@ -14,19 +14,27 @@ from bvpframe.model.sanity import require_quiet_regulator, require_symmetries
 from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Bump, Quadratic
 from bvpframe.model.system import System
+from bvpframe.statics.landscape import Landscape
 from bvpframe.statics.modes import require_stable_vacuum
-from bvpframe.statics.paths import saddles_of, sides_of
 from bvpframe.statics.saddle import Saddle, saddle_near
-from bvpframe.statics.vacuum import describe_place, polished, require_nearly_exact, where_it_went
+from bvpframe.statics.vacuum import polished, require_nearly_exact, where_it_went
 
 
 class Barriers:
-    """`system` has its exact vacuum and the plugin's units. `near` replaces the plugin's rough sphaleron."""
+    """`system` has its exact vacuum and the plugin's units. `near` replaces the plugin's rough sphaleron.
 
-    def __init__(self, system: System, near: Array | None = None) -> None:
+    A mechanical model has a `landscape`, which is searched unless it is given. A lattice has one saddle.
+    """
+
+    landscape: Landscape | None
+
+    def __init__(self, system: System, near: Array | None = None, landscape: Landscape | None = None) -> None:
         self.system, model = system, system.model
         rough = system.rough_sphaleron if near is None else system.root_mass * near
-        guessed, aimed = (not np.array_equal(y, system.declared_vacuum) for y in (rough, system.beyond))
+        stated = (
+            rough if system.grid.is_lattice else system.rough_sphaleron
+        )  # only a plugin's guess overrules the search
+        guessed, aimed = (not np.array_equal(y, system.declared_vacuum) for y in (stated, system.beyond))
         if not guessed and not aimed:
             raise InputError(
                 f"{location(model.fields)} does not say where the barrier is. Give a Field a place `beyond` it, or a "
@@ -35,9 +43,10 @@ class Barriers:
         if system.gauge.count and not system.states_its_sides:
             raise InputError(f"{model.name} has a gauge symmetry, so it needs a tunneled(q) that respects it.")
         if system.grid.is_lattice:
-            self.saddles = [saddle_near(system, rough if guessed else system.beyond)]
+            self.landscape, self.saddles = None, [saddle_near(system, rough if guessed else system.beyond)]
         else:
-            self.saddles = saddles_of(system, rough if guessed else None)
+            self.landscape = landscape or Landscape(system, rough if guessed else None)
+            self.saddles = [Saddle(system, saddle.y) for saddle in self.landscape.chosen.saddles]
         self.sphaleron = max(self.saddles, key=lambda saddle: saddle.energy)
         require_nearly_exact(system, self.sphaleron.energy)
         if system.regulator and not system.regulator.value(self.sphaleron.y).real > 0:
@@ -45,6 +54,14 @@ class Barriers:
 
     @property
     def notes(self) -> list[str]:
+        return [*self.vacuum_notes, *self.pass_notes]
+
+    @property
+    def pass_notes(self) -> list[str]:
+        return self.landscape.notes if self.landscape else []
+
+    @property
+    def vacuum_notes(self) -> list[str]:
         notes = [*self.system.model._notes, *where_it_went(self.system)]
         if (asked := self.system.model.parameters.get("lattice_order", 2)) > self.system.grid.order:
             notes.append(f"The lattice has order 2, not {asked}: for a higher one, every Field must state its parity.")
@@ -53,14 +70,7 @@ class Barriers:
             + f" at degree {fit.degree}, with a largest residual of {fit.residual:.2g}."
             for fit, _ in self.system.fits
         )
-        if len(self.saddles) > 1:
-            listed = "; ".join(map(self.describe, self.saddles))
-            notes.append(f"{len(self.saddles)} barriers stand in a row: {listed}. The sphaleron is on the highest.")
         return notes
-
-    def describe(self, saddle: Saddle) -> str:
-        height = saddle.energy * self.system.scale.of("energy")
-        return f"one of height {height:.5g} at {describe_place(self.system, saddle.y)}"
 
     def natural_scale(self) -> Scale:
         system, saddle, leeway = self.system, self.sphaleron, self.system.kind.unit_leeway
@@ -72,16 +82,16 @@ class Barriers:
         energy = unit(saddle.energy)
         return Scale(system.model.units, energy, unit(1 / saddle.rate), energy * unit(strength))
 
-    def system_around(self, barrier: Saddle, scale: Scale) -> System:
-        """In these units, and with the defaults that this barrier gives for whatever the plugin leaves out."""
-        plain, saddle = self.system, barrier
+    def system_around(self, scale: Scale) -> System:
+        """In these units, and with the defaults that the sphaleron gives for whatever the plugin leaves out."""
+        plain, saddle = self.system, self.sphaleron
         if scale != plain.scale:
-            saddle = Saddle(System.of(plain.model, scale, plain.vacuum / plain.root_mass), barrier.y / scale.length)
+            saddle = Saddle(System.of(plain.model, scale, plain.vacuum / plain.root_mass), saddle.y / scale.length)
         system, y, mode = saddle.system, saddle.y, saddle.negative_mode
-        if system.grid.is_lattice:
+        if not self.landscape:
             slices = y + np.outer([-1, 1], mode * np.sign(mode @ (y - system.vacuum)))
             return replace(system, sides=(slices, np.array([False, True])), zero_modes=saddle.zero_modes)
-        sides = None if system.states_its_sides else sides_of(plain, self.saddles)
+        sides = None if system.states_its_sides else self.landscape.sides
         push = _silent_direction(saddle) * saddle.rate * saddle.energy**0.5
         return replace(
             system,
@@ -116,9 +126,12 @@ def _silent_direction(saddle: Saddle) -> Array:
     system, width = saddle.system, saddle.energy**0.5 / saddle.rate
     random, span = np.random.default_rng(0), [saddle.negative_mode * width, *(width * np.eye(system.size)[system.free])]
     span.append(np.where(np.isin(np.arange(system.size), system.free), 0, saddle.y - system.vacuum))
-    for _ in range(system.size + 1):
+    moving = np.empty((0, system.size))
+    while len(moving) < system.size:
         _, sizes, directions = np.linalg.svd(span)
-        moving = directions[: np.count_nonzero(sizes > 1e-7 * sizes[0])]
+        if (rank := np.count_nonzero(sizes > 1e-7 * sizes[0])) <= len(moving):
+            break
+        moving = directions[:rank]
         points = saddle.y + width * random.uniform(-0.5, 0.5, (4, len(moving))) @ moving
         span += [*np.nan_to_num(system.potential_gradient(points).real) / saddle.rate**2]
     generic = np.sqrt(np.arange(2, system.size + 2))

@@ -7,6 +7,7 @@ from bvpframe.errors import InputError
 from bvpframe.model.plugin import location
 from bvpframe.model.sanity import TOLERANCE, probes, require_real_potential
 from bvpframe.model.system import System
+from bvpframe.text import coordinates
 
 # A declared vacuum may lie above the exact one by this share of the barrier's height, or by the second if it is the
 # exact one rounded to two digits. A free coordinate's far place may feel the third share of the barrier.
@@ -56,10 +57,11 @@ def where_it_went(system: System) -> list[str]:
 
 
 def describe_place(system: System, y: Array, digits: int = 4, bound_only: bool = False) -> str:
-    """Round-off is shown as 0."""
-    visible = np.where(np.abs(y) > 1e-10 * np.linalg.norm(probes(system)[0] - system.declared_vacuum), y, 0)
-    values, names = system.unpack(visible), [f.name for f in system.grid.fields if not (bound_only and f.free)]
-    return ", ".join(f"{name} = {values[name]:.{digits}g}" for name in names)
+    """What these digits would not show beside the barrier's distance is 0. A rough place names few coordinates."""
+    least = 10.0 ** -min(digits, 10) * np.linalg.norm(probes(system)[0] - system.declared_vacuum)
+    values = system.unpack(np.where(np.abs(y) > least, y, 0))
+    place = {field.name: float(values[field.name]) for field in system.grid.fields if not (bound_only and field.free)}
+    return coordinates(place, digits, 6 if digits <= 4 else system.size)
 
 
 def _bound(system: System) -> Array:

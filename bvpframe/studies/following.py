@@ -11,7 +11,7 @@ from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.continuation.following import Continuation
 from bvpframe.continuation.steps import Correction, End, Node
-from bvpframe.decay.zero_energy import at_no_energy
+from bvpframe.decay.at_rest import at_rest
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import OF_THE_LATTICE, Model
 from bvpframe.model.system import System
@@ -70,7 +70,7 @@ class SolutionFollower:
         last, question = self._last, self._question
         if question.is_at_rest:
             with Workspace(self._comm) as workspace:
-                decay = at_no_energy(LatticeLadder(model, workspace)).solution
+                decay = at_rest(LatticeLadder(model, workspace))
             return decay, decay.model
         before = last and model.replace(**{name: last.problem.model.parameters[name]})
         model_at = _models_between(before, model, name) if last and before and before == last.problem.model else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bvpframe.bvp.kinematics import require_kinematics
 from bvpframe.bvp.targets import describe
-from bvpframe.decay.zero_energy import at_no_energy
+from bvpframe.decay.at_rest import at_rest
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Solution
@@ -43,8 +43,8 @@ class Line:
         self._refiner = Refiner(grid.refine)
         self._asked, scale = grid.line(number), ladder.final.scale
         self._epsilon = grid.epsilon and grid.epsilon / scale.of("epsilon")
-        at_rest = {"energy": 0, "particles": 0}
-        self._targets = [scale.internal({"energy": 0, "theta": 0} if own == at_rest else own) for own in self._asked]
+        vacuum = {"energy": 0, "particles": 0}
+        self._targets = [scale.internal({"energy": 0, "theta": 0} if own == vacuum else own) for own in self._asked]
         self._at_fixed_particles = self._asked[0].keys() == {"energy", "particles"}
         self._particles = self._asked[0].get("particles", 0) / scale.of("particles")
 
@@ -109,7 +109,7 @@ class Line:
         if self._targets[step].get("energy") != 0:
             return None
         try:
-            return at_no_energy(self._ladder.of(self._ladder.asked)).solution
+            return at_rest(self._ladder.of(self._ladder.asked))
         except NoSolution as error:
             return Missing(self._asked[step], error.cause, str(error))
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 from bvpframe.bvp.kinematics import require_kinematics
 from bvpframe.bvp.state import Targets
-from bvpframe.decay.zero_energy import Keeper, at_no_energy
+from bvpframe.bvp.targets import is_instanton
+from bvpframe.decay.at_rest import at_rest
+from bvpframe.decay.zero_energy import Keeper
 from bvpframe.errors import NoSolution
 from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Solution
@@ -33,7 +35,7 @@ class Question:
         if not self.is_at_rest:
             return self.answer(self.route(ladder, origin), keep=keep)
         try:
-            return at_no_energy(ladder, keep).solution
+            return at_rest(ladder, keep)
         except NoSolution as error:
             return error
 
@@ -45,7 +47,8 @@ class Question:
         """A new one from `origin` or from nothing, once the question is known to make sense there."""
         final = ladder.final
         require_kinematics(final.scale.internal(self.targets), final)
-        final.contours.contour()  # refuses a time step or a size that cannot work, before the long run
+        # This refuses a time step or a size that cannot work, before the long run.
+        final.contours.bare() if is_instanton(self.targets) else final.contours.contour()
         epsilon = self.epsilon and self.epsilon / final.scale.of("epsilon")
         route = Route(working_ladder(ladder) if self.refine else ladder, epsilon)
         if origin and origin.configuration:

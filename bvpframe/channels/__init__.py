@@ -1,0 +1,1 @@
+"""The real instantons of a mechanical model as shortest paths, and the competition between them."""

@@ -1,0 +1,128 @@
+"""The vacuum's decay and the thermal rate of a mechanical model, from the shortest paths through its landscape."""
+
+from functools import partial
+
+import numpy as np
+from mpi4py import MPI
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.checks import LIMITS, RESIDUAL_LIMIT, of_tables
+from bvpframe.channels.at_energy import Channels
+from bvpframe.channels.at_temperature import HeatBath
+from bvpframe.channels.instanton import Instanton
+from bvpframe.channels.network import Step
+from bvpframe.channels.notes import notes_on, picture_of
+from bvpframe.decay.activation import Branch
+from bvpframe.decay.zero_energy import AT_REST
+from bvpframe.errors import NoSolution
+from bvpframe.model.base import Model
+from bvpframe.model.signature import signature
+from bvpframe.model.system import System
+from bvpframe.results.contour import Contour
+from bvpframe.results.points import CHECK_MEANINGS, Check, Configuration, Point, Solution, place_of
+from bvpframe.search.refusals import TABLE_REMEDIES
+from bvpframe.search.report import model_record
+from bvpframe.statics.barriers import surveyed
+from bvpframe.statics.saddle import Saddle
+from bvpframe.statics.surface import heights
+from bvpframe.statics.vacuum import polished
+
+COLD = 1e-5  # of the action: with a smaller E beta, an instanton counts as the vacuum's
+LOOSEST = 1e-2  # of the action: a larger error means that the path has not settled
+
+
+class Reaction:
+    """Every rank does all of the work, which needs no communication. Its methods raise `NoSolution`."""
+
+    def __init__(self, model: Model) -> None:
+        self._barriers = surveyed(model, MPI.COMM_SELF)
+        assert self._barriers.landscape
+        self._system, self._channels = self._barriers.system, Channels(self._barriers.landscape)
+        self._bath, self._unit = HeatBath(self._channels), self._system.scale.of("F")
+        self.record = model_record(self._barriers)
+
+    @property
+    def signature(self) -> list[float]:
+        return [self.record.sphaleron_energy, *signature(self._system.model)]
+
+    def at_no_energy(self) -> Solution:
+        self._channels.require_open(0)
+        chains = self._channels.chains(0)
+        limit = self._channels.limit(step := chains[0].highest)
+        configuration = _on_the_contour(limit.instanton)
+        return Solution(
+            **AT_REST,
+            F=limit.exponent * self._unit,
+            F_errors={source: error * self._unit for source, error in limit.errors.items()},
+            refined=True,
+            checks=self._checks(Step(step.wells, 0, limit.instanton), sum(limit.errors.values()) / limit.exponent),
+            notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "F")),
+            place=configuration._place,
+            model=self.record,
+            configuration=configuration,
+            diagnostics=picture_of(self._channels, chains, limit.instanton),
+        )
+
+    def dominant(self, period: float) -> Branch:
+        chains, best = self._bath.competition(period)
+        step, is_cold = best.step, best.step.energy * period < COLD * best.action
+        regime = "thermal" if isinstance(step.solution, Saddle) else "vacuum" if is_cold else "quantum"
+        energy = 0.0 if is_cold else step.energy * self._system.scale.of("energy")
+        source = Point(
+            **AT_REST | {"energy": energy},
+            F=step.exponent * self._unit,
+            checks=self._checks(step, best.error / best.action),
+            notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "the action", period)),
+            place=place_of(self._system.unpack(_places(step)[-1]), np.empty(0)),
+        )
+        change = partial(self._change, step, period)
+        return Branch(regime, best.action * self._unit, best.error * self._unit, energy, source, change)
+
+    def crossover(self) -> tuple[float, int]:
+        period, order = self._bath.crossover()
+        return 1 / period, order
+
+    def _checks(self, step: Step, error: float) -> dict[str, Check]:
+        checks = of_tables(self._system, np.vstack([self._system.declared_vacuum, _places(step)]))
+        if isinstance(found := step.solution, Instanton):
+            gap = np.abs(heights(self._system, found.nodes[[0, -1]]) - found.energy).max()
+            checks |= {
+                "residual": Check(found.residual, RESIDUAL_LIMIT),
+                "outcome": Check(float(step.wells[0] == step.wells[1]), LIMITS["outcome"]),
+                "energy": Check(float(gap) / self._channels.landscape.height, self._system.kind.energy_limit),
+                "delta": Check(0.0, LIMITS["delta"]),  # a real path has no phase
+            }
+        for name, check in checks.items():
+            if not check.passed:
+                finding = f"the {CHECK_MEANINGS[name]} is {check.value:.2g}, above {check.limit:.2g}"
+                remedy = TABLE_REMEDIES.get(name, "")
+                raise NoSolution(f"On the cheapest path the {name} check failed: {finding}. {remedy}".strip(), name)
+        if error > LOOSEST:
+            raise NoSolution(f"The action of the cheapest path does not settle: it is in doubt by {error:.1%}.")
+        return checks
+
+    def _change(self, step: Step, period: float, temperature: float) -> float:
+        """Of the action along the same path, at a nearby temperature in the potential."""
+        own, other = self._system, polished(System.of(self._system.model.replace(temperature=temperature)))
+        stretch = other.root_mass / own.root_mass
+
+        def rise(y: Array) -> Array:
+            return heights(other, y * stretch) - heights(own, y)
+
+        if not isinstance(found := step.solution, Instanton):
+            return float(rise(_places(step))[0]) * period * self._unit
+        change = found.change(rise, stretch)
+        if step.energy < found.energy:  # it stays at the bottom of the higher well, and that moves
+            higher = max(step.wells, key=self._channels.wells.level)
+            change += (period - found.period) * float(rise(self._channels.wells.bottoms[higher][None])[0])
+        return change * self._unit
+
+
+def _places(step: Step) -> Array:
+    return step.top[None] if isinstance(step.solution, Saddle) else step.instanton.nodes
+
+
+def _on_the_contour(instanton: Instanton) -> Configuration:
+    times, zeros = instanton.times, dict.fromkeys(("energy", "particles", "theta", "delta", "epsilon"), 0.0)
+    contour, fields = Contour(euclidean=times / times.sum()), instanton.system.unpack(instanton.nodes + 0j)
+    return Configuration(contour=contour, positions=np.empty(0), fields=fields, period=2 * float(times.sum()), **zeros)

@@ -1,0 +1,130 @@
+"""Which channel a route takes through a mechanical model's landscape, and what a user is told of the others."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.problem import Problem
+from bvpframe.bvp.state import State
+from bvpframe.channels.at_temperature import HeatBath
+from bvpframe.channels.instanton import Instanton, instantons_along
+from bvpframe.channels.network import FAR_SIDE, VACUUM, Chain
+from bvpframe.channels.notes import notes_on, picture_of, where
+from bvpframe.model.system import System
+from bvpframe.results.contour import distances
+from bvpframe.search.records import Arrival, Cause, Failure
+from bvpframe.statics.vacuum import describe_place
+
+SAME = 1e-3  # of W: the most by which a solution's path may be longer than the shortest, for its coarse time steps
+HIGHEST = 1 - 1e-4  # of the lowest pass: above this nothing competes with the oscillation on it
+
+
+def chains_at(problem: Problem, energy: float | None) -> list[Chain]:
+    """By rising W; none on a lattice, or where the lowest pass is open. The energy is in our units; they are not."""
+    if not problem.channels or energy is None:
+        return []
+    own = energy * problem.scale.energy
+    is_open = problem.channels.floor - problem.channels.offset <= own < HIGHEST * problem.channels.landscape.height
+    return problem.channels.chains(own) if is_open else []
+
+
+def chosen(problem: Problem, energy: float | None) -> Instanton | None:
+    """The one to start from, unless it is for the family of the sphaleron to lead there."""
+    chains = chains_at(problem, energy)
+    if not problem.channels or not chains or len(chains[0].steps) != 1 or problem.channels.avoids_the_guess(chains[0]):
+        return None
+    return chains[0].steps[0].instanton
+
+
+def chosen_by_period(problem: Problem, period: float) -> Instanton | None:
+    """The least of those that are stable at this period, unless there is only the sphaleron's family."""
+    if not (channels := problem.channels):
+        return None
+    landscape, floor = channels.landscape, channels.floor
+    energies = (floor + share * (landscape.height - floor) for share in (0.02, 0.45))
+    if len(landscape.valleys) == 1 and not problem.next_height and not any(channels.steps(e)[1:] for e in energies):
+        return None
+    for step in HeatBath(channels).stationary(period * problem.scale.time):
+        whole = step.wells == (VACUUM, FAR_SIDE) and not channels.is_lowest(step)
+        if whole and not channels.avoids_the_guess(Chain((step,), step, step.exponent)):
+            return step.instanton
+    return None
+
+
+def is_contested(problem: Problem, energy: float | None) -> bool:
+    return len(chains_at(problem, energy)) > 1
+
+
+def state_on(problem: Problem, instanton: Instanton) -> State:
+    """As a guess on BC."""
+    times = distances(instanton.times)
+    period = 2 * float(times[-1]) / problem.scale.time
+    contour = problem.contours.bare(period)
+    y = CubicSpline(times / times[-1], instanton.nodes, bc_type="clamped")(distances(contour.euclidean))
+    return State(problem.system, problem.modes, contour, y / problem.scale.length + 0j, period)
+
+
+def in_a_row(problem: Problem, energy: float | None) -> Failure | None:
+    """If the way at this energy is stepwise: where each barrier is, with its own exponent.
+
+    At a sharp energy they have no joint exponent, since the well between them has resonances.
+    """
+    if not (channels := problem.channels) or energy is None:
+        return None
+    landscape, own, chains = channels.landscape, energy * problem.scale.energy, chains_at(problem, energy)
+    if chains and not channels.avoids_the_guess(chains[0]):
+        steps = [step.instanton for step in chains[0].steps]
+    elif energy < problem.next_height and own > channels.floor:
+        steps = instantons_along(channels.system, landscape.whole(landscape.chosen.path), own)
+    else:
+        return None
+    unit = problem.scale.energy * problem.scale.time
+    facts = tuple((f"one at {describe_place(channels.system, step.top)}", step.exponent / unit) for step in steps)
+    return Failure(Cause.SEVERAL_BARRIERS, problem.model, None, {"energy": energy}, facts=facts) if steps[1:] else None
+
+
+def outdone(arrival: Arrival) -> Failure | None:
+    """If a periodic instanton is longer than the path that was chosen for its energy."""
+    problem, energy = arrival.converged.problem, arrival.values.energy
+    if not (least := chosen(problem, energy)):
+        return None
+    if _as_path(arrival, least.system).exponent <= (1 + SAME) * least.exponent:
+        return None
+    facts = (least.exponent * least.system.scale.of("F"),)
+    return Failure(Cause.OUTDONE, problem.model, arrival.converged, {"energy": energy}, facts=facts)
+
+
+def notes_on_channels(arrival: Arrival, is_instanton: bool) -> list[str]:
+    problem = arrival.converged.problem
+    if not (channels := problem.channels) or not (chains := chains_at(problem, arrival.values.energy)):
+        return problem.barriers.pass_notes
+    if channels.avoids_the_guess(chains[0]) or len(chains[0].steps) > 1 or (is_instanton and outdone(arrival)):
+        cause = "The `sphaleron` guess chooses this channel, but" if channels.landscape.named else "Note that"
+        return [
+            f"{cause} another channel is cheaper at this energy: its periodic instanton has "
+            f"F = {chains[0].action * channels.system.scale.of('F'):.5g}, {where(channels, chains[0])}."
+        ]
+    notes = notes_on(channels, chains, "F")
+    if notes and not is_instanton:
+        notes[0] = (
+            f"The channel was chosen at theta = 0, and at this N another may be cheaper. At theta = 0: {notes[0]}"
+        )
+    return notes
+
+
+def picture_of_channels(arrival: Arrival) -> dict[str, Array]:
+    problem = arrival.converged.problem
+    if not problem.channels or arrival.values.theta or arrival.region != "direct":
+        return {}
+    return picture_of(
+        problem.channels, chains_at(problem, arrival.values.energy), _as_path(arrival, problem.channels.system)
+    )
+
+
+def _as_path(arrival: Arrival, system: System) -> Instanton:
+    """BC in the landscape's units, without the slices that all but stand still."""
+    state = arrival.converged.state
+    path = state.y[state.contour.b : state.contour.c + 1].real * state.system.scale.length
+    marks = distances(np.linalg.norm(np.diff(path, axis=0), axis=1))
+    moving = np.unique(np.round(1e6 * marks / marks[-1]), return_index=True)[1]
+    return Instanton(system, arrival.values.energy * state.system.scale.energy, path[moving], 0.0)

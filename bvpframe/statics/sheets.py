@@ -1,0 +1,215 @@
+"""Rough ways from one place to another, by Dijkstra's algorithm on sheets that hold the straight line between them.
+
+With two coordinates the sheet is the plane itself. With more, there is one for each of a few directions.
+"""
+
+from functools import cache
+from itertools import combinations, pairwise
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
+
+from bvpframe.arrays import Array
+from bvpframe.model.system import System
+from bvpframe.statics.surface import WALL, curvatures, gradients, heights, spaced
+
+SIDE = 65  # nodes each way
+REACH = 2.5  # lengths of the line: how far a sheet goes to each side, and from each end past the other
+MOVES = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (1, -2), (2, 1), (2, -1))  # lengths are then right to 3%
+POWER = 8  # of V, in a metric whose shortest ways cross the lowest passes
+CUTS = (0, -0.6, 0.6)  # of the least cost: by how much the costs from the two ends differ where gaps are looked for
+DEAREST = 8.0  # times the least height or length: no dearer way is followed
+MOST_WAYS, MOST_WELLS, MOST_AXES = 8, 8, 4
+
+
+class Sheet:
+    """`direction` is a unit vector across the line. `relaxation` turns a gradient into a step off the plane."""
+
+    def __init__(self, system: System, line: Array, direction: Array, relaxation: Array | None) -> None:
+        start, way = line[0], line[-1] - line[0]
+        values = heights(system, line)
+        felt = np.linspace(0, 1, len(line))[values >= 0.05 * values.max()]
+        centre, width = (felt[0] + felt[-1]) / 2, max((felt[-1] - felt[0]) / 2, 0.02)
+        along, across = centre + _graded(1 - REACH - centre, REACH - centre, width), _graded(-REACH, REACH, width)
+        ends = [int(np.argmin(np.abs(along - end))) for end in (0, 1)]
+        along[ends] = 0, 1
+        self._ends = [SIDE * end + SIDE // 2 for end in ends]
+        plane = np.stack(np.meshgrid(along, across, indexing="ij"), axis=-1).reshape(-1, 2)
+        self._places = start + plane @ np.array([way, np.linalg.norm(way) * direction])
+        self._heights = _trusted_heights(system, self._places)
+        for _ in range(0 if relaxation is None else 2):
+            steps = gradients(system, self._places) @ relaxation
+            values = _trusted_heights(system, relaxed := self._places - steps)
+            # A long step, or one on low ground, could only lead off into some abyss.
+            lower = (values < self._heights) & (values > 0) & (np.linalg.norm(steps, axis=1) < np.linalg.norm(way) / 2)
+            lower[self._ends] = False
+            self._places[lower], self._heights[lower] = relaxed[lower], values[lower]
+        first, second = _edges()[0][:2]
+        self._lengths = np.hypot(*(plane[first] - plane[second]).T)
+
+    def ways_over_passes(self, height: float) -> list[Array]:
+        """`height` is that of any way. The one that is found first brings it down to that of the lowest pass."""
+        for _ in range(4):
+            ways = self._ways(self._graph((self._heights / height).clip(0, 1e6) ** POWER + 1e-5), DEAREST**POWER)
+            if not 0 < (lowest := self._heights[ways[0]].max()) < height / 2:
+                break
+            height = lowest
+        return [self._places[way] for way in ways]
+
+    def ways_at(self, energy: float, height: float) -> list[Array]:
+        """The shortest in the metric `sqrt(V - E)`, and the one from well to well whose longest step is least."""
+        graph = self._graph(np.sqrt(((self._heights - energy) / height).clip(0, 1e12)) + 1e-4)
+        return [self._places[way] for way in (*self._ways(graph, DEAREST), *self._stepwise(graph, energy))]
+
+    def _graph(self, index: Array) -> sparse.csr_array:
+        touched, starts = _edges()
+        weights = self._lengths * index[touched].sum(axis=0)
+        return sparse.csr_array((weights, touched[1], starts), shape=(SIDE**2,) * 2)
+
+    def _ways(self, graph: sparse.csr_array, dearest: float) -> list[Array]:
+        """The shortest, and one through each gap in the lines that part what is nearer to one end from the rest."""
+        (near, far), (back, forth) = dijkstra(graph, indices=self._ends, return_predecessors=True)
+        least, gaps = near[self._ends[1]], list[tuple[float, int, int]]()
+        for cut in CUTS:
+            is_near = near - far < cut * least
+            edges = np.flatnonzero(is_near[_edges()[0][0]] & ~is_near[_edges()[0][1]])
+            before, after = _edges()[0][:2, edges]
+            costs = np.full(SIDE**2, np.inf)
+            np.minimum.at(costs, before, through := near[before] + graph.data[edges] + far[after])
+            lowest = ndimage.minimum_filter(costs.reshape(SIDE, SIDE), 5).ravel()[before]
+            chosen = (through == lowest) & (through < dearest * least)
+            gaps += zip(through[chosen], before[chosen], after[chosen], strict=True)
+        ways = [_traced(back, self._ends[1])]
+        for _, before, after in sorted(gaps)[: 4 * MOST_WAYS]:
+            way = np.r_[_traced(back, before), _traced(forth, after)[::-1]]
+            is_simple = len(set(way)) == len(way) and not _on_edge(way).any()
+            if len(ways) < MOST_WAYS and is_simple and all(_cells_apart(way, other) > 2 for other in ways):
+                ways.append(way)
+        return ways
+
+    def _stepwise(self, graph: sparse.csr_array, energy: float) -> list[Array]:
+        labels, count = ndimage.label((self._heights <= energy).reshape(SIDE, SIDE), np.ones((3, 3)))
+        labels = labels.ravel()
+        inner = np.setdiff1d(np.arange(1, count + 1), np.r_[labels[self._ends], labels[_on_edge(np.arange(SIDE**2))]])
+        if not len(inner):
+            return []
+        bottoms = [int(np.argmin(np.where(labels == label, self._heights, np.inf))) for label in inner[:MOST_WELLS]]
+        wells = [*self._ends, *bottoms]
+        lengths, trees = dijkstra(graph, indices=wells, return_predecessors=True)
+        tree = minimum_spanning_tree(lengths[:, wells])
+        chain = _traced(dijkstra(tree, directed=False, indices=0, return_predecessors=True)[1], 1)
+        return [np.concatenate([_traced(trees[a], wells[b]) for a, b in pairwise(chain)])] if len(chain) > 2 else []
+
+
+def sheets_through(system: System, start: Array, end: Array) -> list[Sheet]:
+    """Across the line, the axes are those along which the curvature varies most, since hills and holes lie there."""
+    if system.size == 1:
+        return []
+    line = np.linspace(start, end, 129)
+    basis = np.linalg.svd((end - start)[None])[2][1:]
+    if system.size == 2:
+        return [Sheet(system, line, basis[0], None)]
+    bends = basis @ curvatures(system, line[4::8]) @ basis.T
+    typical = np.median(bends, axis=0)
+    changes = np.sum((bends - typical) @ (bends - typical), axis=0)
+    sizes, vectors = np.linalg.eigh(changes)
+    varied = vectors.T[::-1][sizes[::-1] > 1e-6 * sizes[-1] + 1e-20 * np.sum(typical**2)]
+    softest = np.linalg.eigh(typical)[1].T
+    axes = np.linalg.qr(np.vstack([varied[:MOST_AXES], softest[:MOST_AXES]]).T)[0].T[:MOST_AXES]
+    diagonals = [(a + sign * b) / 2**0.5 for a, b in combinations(varied[:3], 2) for sign in (1, -1)]
+    return [Sheet(system, line, axis @ basis, _relaxation(basis, axis, typical)) for axis in (*axes, *diagonals)]
+
+
+def apart_by_a_hill(system: System, ways: list[Array], energy: float | None = None) -> list[Array]:
+    """The cheapest way, and each other that would meet a hill on being pulled straight to any cheaper one."""
+
+    def slides(path: Array, other: Array) -> bool:
+        """With each place drawn to the nearest of the other, or else to that which is as far along."""
+        squares = np.sum((other - path[0]) ** 2, axis=1) - 2 * (path - path[0]) @ (other - path[0]).T
+        nearest = np.argmin(squares, axis=1)
+        covers = np.abs(np.diff(nearest)).max() < len(other) / 8
+        for goal in (other[nearest], other)[not covers :]:
+            costs = _costs(system, [path + share * (goal - path) for share in np.linspace(0, 1, 10) ** 1.4], energy)
+            rims = np.maximum(np.minimum.accumulate(costs), np.minimum.accumulate(costs[::-1])[::-1])
+            if (costs <= (1 + 5e-4) * rims).all():
+                return True
+        return False
+
+    if len(ways) < 2:
+        return ways
+    paths, kept = [spaced(way, 4 * SIDE) for way in ways], list[int]()
+    for k in np.argsort(_costs(system, paths, energy), kind="stable"):
+        if not any(slides(paths[k], paths[other]) for other in kept):
+            kept.append(k)
+    return [ways[k] for k in sorted(kept)]
+
+
+def mirror_image(system: System, way: Array, energy: float | None = None) -> list[Array]:
+    """That in the line between its ends, if it costs about the same. No sheet tells two apart that have just split."""
+    along = (way[-1] - way[0]) / np.linalg.norm(way[-1] - way[0])
+    aside = way - way[0] - np.outer((way - way[0]) @ along, along)
+    if np.abs(aside).max() < 1e-3 * np.linalg.norm(way[-1] - way[0]):
+        return []
+    own, other = _costs(system, [way, way - 2 * aside], energy)
+    return [way - 2 * aside] if other < 1.05 * own else []
+
+
+def _costs(system: System, ways: list[Array], energy: float | None) -> Array:
+    """Their lengths at this energy, or without one their highest points."""
+    paths = np.array([spaced(way, 4 * SIDE) for way in ways])
+    values = heights(system, paths)
+    if energy is None:
+        return values.max(axis=1)
+    excess = (values - energy).clip(min=0)
+    return np.sum(np.linalg.norm(np.diff(paths, axis=1), axis=2) * np.sqrt(excess[:, 1:] + excess[:, :-1]), axis=1)
+
+
+def _relaxation(basis: Array, axis: Array, curvature: Array) -> Array:
+    """The inverse of the curvature in the directions off a sheet, as far as it is positive."""
+    others = np.linalg.svd(axis[None])[2][1:]
+    squares, vectors = np.linalg.eigh(others @ curvature @ others.T)
+    stiff = squares > 1e-9 * np.abs(squares).max()
+    modes = vectors.T[stiff] @ others @ basis
+    return modes.T / squares[stiff] @ modes
+
+
+def _trusted_heights(system: System, places: Array) -> Array:
+    """Outside its range a fitted table says nothing."""
+    values = heights(system, places)
+    for fit, argument in system.fits:
+        at = argument.cell_values(places)[0].real.ravel()
+        values[(at < fit.domain[0]) | (at > fit.domain[1])] = WALL
+    return values
+
+
+def _graded(low: float, high: float, width: float) -> Array:
+    return width * np.sinh(np.linspace(np.arcsinh(low / width), np.arcsinh(high / width), SIDE))
+
+
+@cache
+def _edges() -> tuple[Array, Array]:
+    """For each edge its two ends and the two nodes that it passes between; and where each node's edges begin."""
+    cells = np.stack(np.divmod(np.arange(SIDE**2), SIDE), axis=-1)[:, None]
+    moves = np.vstack([MOVES, np.negative(MOVES)])
+    half = np.trunc(moves / 2).astype(int)
+    touched = np.array([cells + offset for offset in (0 * moves, moves, half, moves - half)])
+    inside = ((touched[1] >= 0) & (touched[1] < SIDE)).all(axis=-1)
+    return (touched @ [SIDE, 1])[:, inside].astype(np.int32), np.r_[0, np.cumsum(inside.sum(axis=1))].astype(np.int32)
+
+
+def _traced(tree: Array, node: int) -> Array:
+    """From the root."""
+    way = [node]
+    while tree[way[-1]] >= 0:
+        way.append(tree[way[-1]])
+    return np.array(way[::-1])
+
+
+def _on_edge(nodes: Array) -> Array:
+    return (np.array(np.divmod(nodes, SIDE)) % (SIDE - 1) == 0).any(axis=0)
+
+
+def _cells_apart(way: Array, other: Array) -> int:
+    own, others = np.array(np.divmod(way, SIDE)), np.array(np.divmod(other, SIDE))
+    return int(np.abs(own[:, :, None] - others[:, None]).max(axis=0).min(axis=1).max())
