@@ -120,3 +120,9 @@ def interrupting(when):
 
 def example(name, **parameters):
     return bvpframe.load_model(ROOT / f"examples/{name}.py", **parameters)
+
+
+def model_of(potential, *fields):
+    """A mechanical model from a function of its coordinates."""
+    members = {"fields": lambda _: fields, "potential": lambda _, q: potential(**vars(q))}
+    return type("Stated", (bvpframe.Model,), members)()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy
 from collocation import instanton_exponent
-from conftest import example
+from conftest import example, model_of
 from pytest import approx
 from random_models import RandomModel, recipe
 from scipy.integrate import quad, solve_ivp
@@ -12,12 +12,8 @@ from scipy.optimize import brentq
 from sympy import cosh, exp
 
 import bvpframe
-from bvpframe import Field, InputError, Model, NoSolution
+from bvpframe import Field, InputError, NoSolution
 from bvpframe_models import QM2
-
-
-def model_of(potential, *fields):
-    return type("Stated", (Model,), {"fields": lambda _: fields, "potential": lambda _, q: potential(**vars(q))})()
 
 
 def scatterer(potential):
