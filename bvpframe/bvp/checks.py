@@ -9,7 +9,7 @@ from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.resolution import spacing_error
 from bvpframe.bvp.state import Goal, State
 from bvpframe.bvp.time_rule import evolve
-from bvpframe.model.fits import MARGIN
+from bvpframe.model.fits import MARGIN, Fit
 from bvpframe.model.system import System
 from bvpframe.results.points import Check
 from bvpframe.statics.saddle import Saddle
@@ -63,7 +63,12 @@ def consistency(state: State, measured: Observables, saddle: Saddle, better: Sys
 
 def of_tables(system: System, y: Array) -> dict[str, Check]:
     """Whether these slices stay where the fitted functions of the potential can be trusted."""
-    doubts = [fit._doubts(argument.cell_values(y)[0]) for fit, argument in system.fits]
+    return of_fits([(fit, argument.cell_values(y)[0]) for fit, argument in system.fits])
+
+
+def of_fits(uses: list[tuple[Fit, Array]]) -> dict[str, Check]:
+    """The same, from the arguments that each function takes."""
+    doubts = [fit._doubts(argument) for fit, argument in uses]
     if not doubts:
         return {}
     outside, error = np.max(doubts, axis=0).tolist()

@@ -48,6 +48,13 @@ class Fit:
     def __repr__(self) -> str:
         return f"Fit(degree={self.degree}, residual={self.residual:.2g}, domain={self.domain})"
 
+    @property
+    def _note(self) -> str:
+        return (
+            f"A table from {self.domain[0]:.6g} to {self.domain[1]:.6g} was fitted at degree {self.degree}, with a "
+            f"largest residual of {self.residual:.2g}."
+        )
+
     def _doubts(self, u: Array) -> tuple[float, float]:
         """How far these scaled arguments leave the table, and the fit's error there over its variation among them.
 

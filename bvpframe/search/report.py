@@ -25,7 +25,11 @@ def plain_parameters(model: Model) -> dict[str, Any]:
 
 def model_record(barriers: Barriers) -> ModelRecord:
     model = barriers.system.model
-    height = barriers.sphaleron.energy * model.units.energy_scale
+    return record_of(model, barriers.sphaleron.energy * model.units.energy_scale)
+
+
+def record_of(model: Model, height: float) -> ModelRecord:
+    """`height` is the sphaleron's energy, in the model's units."""
     energies = np.linspace(0, SERIES_REACH * height, 201)
     series = call(model.low_energy_exponent, energies)
     return ModelRecord(

@@ -65,11 +65,7 @@ class Barriers:
         notes = [*self.system.model._notes, *where_it_went(self.system)]
         if (asked := self.system.model.parameters.get("lattice_order", 2)) > self.system.grid.order:
             notes.append(f"The lattice has order 2, not {asked}: for a higher one, every Field must state its parity.")
-        notes += dict.fromkeys(
-            "A table from {:.6g} to {:.6g} was fitted".format(*fit.domain)
-            + f" at degree {fit.degree}, with a largest residual of {fit.residual:.2g}."
-            for fit, _ in self.system.fits
-        )
+        notes += dict.fromkeys(fit._note for fit, _ in self.system.fits)
         return notes
 
     def natural_scale(self) -> Scale:
