@@ -114,7 +114,11 @@ def test_a_stop_returns_the_best_result_so_far_which_is_stored_already(tmp_path,
 
 
 def test_a_stopped_bounce_returns_its_best_result(monkeypatch):
-    model = example("bubble", alpha=0.1)
+    class OnLattices(type(example("bubble"))):
+        def potential(self, q):  # a plugin that writes this is solved on a series of lattices
+            return super().potential(q)
+
+    model = OnLattices(alpha=0.1)
     monkeypatch.setattr(sphaleron, "AIM", 1e-13)  # so that it asks for more than its first lattices
     doubled = sphaleron._doubled
 
