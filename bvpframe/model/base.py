@@ -124,8 +124,13 @@ class Model:
 
     @property
     def _rough_energy(self) -> float:
-        """That of the sphaleron, for a model that `_with_time_as_space` returns."""
+        """That of the sphaleron, for a model that `_with_time_as_space` or `_rivals` returns."""
         raise NotImplementedError
+
+    @property
+    def _rivals(self) -> "list[Model]":
+        """A copy for each costlier saddle that the model finds by itself, which has that one for its sphaleron."""
+        return []
 
 
 class LatticeModel(Model):

@@ -1,1 +1,1 @@
-"""A field theory from its potential alone. It ends in a `LatticeModel`, and the floors above know no more of it."""
+"""A field theory from its potential alone. It ends in a `LatticeModel` that knows its bubbles in the continuum."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
 from typing import Any, ClassVar, Self, cast
@@ -17,10 +17,15 @@ from bvpframe.model.holomorphy import holomorphic
 from bvpframe.model.plugin import Namespace, call, location
 from bvpframe.model.system import stated_fields
 from bvpframe.model.terms import symbols_of
-from bvpframe.scalar.bubble import Bubble, find_bubble
+from bvpframe.scalar.bubbles import akin, are_equal, find_bubbles
+from bvpframe.scalar.continuum import Bubble
 from bvpframe.scalar.potential import UniformPotential
+from bvpframe.scalar.sketch import Sketch, sketch_of
 
 SPACING = 0.2  # of the bubble's finest detail
+MOST_SITES = 40_000  # that are taken from a bubble. Only the continuum serves one that needs more
+NAMED = 4  # rivals, in a note
+OF_THE_ACTION = ("potential", "link_potential", "inner_boundary", "outer_boundary")
 
 
 class ScalarField(LatticeModel):
@@ -35,6 +40,7 @@ class ScalarField(LatticeModel):
     dimensions: int = 3  # of space
 
     _euclidean: ClassVar[bool] = False  # with time as one more of them
+    _rank: ClassVar[int] = 0  # of the bubble that is its sphaleron, from the cheapest
 
     def __post_init__(self) -> None:
         Model.__post_init__(self)
@@ -44,9 +50,7 @@ class ScalarField(LatticeModel):
             raise InputError("Parameters box and sites must be positive, or 0 to take them from the bubble.")
         vars(self)["_automatic"] = [name for name in ("box", "sites") if not getattr(self, name)]
         if not self.box or not self.sites:
-            box, sites = LatticeModel.box, LatticeModel.sites
-            with suppress(InputError):  # it is raised again on first use, and a `replace` may mend it before
-                box, sites = self._usual
+            box, sites = self._usual
             vars(self).update(box=self.box or box, sites=self.sites or math.ceil(sites * (self.box or box) / box))
         super().__post_init__()
 
@@ -75,7 +79,7 @@ class ScalarField(LatticeModel):
             vacuum, root = float(potential.vacuum[k] / potential.root_mass[k]), potential.root_mass[k]
 
             def bubble(places: Array) -> Array:
-                return vacuum + self._bubble.profile(places)[:, k] / root
+                return vacuum + _sketch_of(self._bubble).profile(places)[:, k] / root
 
             return replace(field, mass=float(field.mass) * self._shell * dr, vacuum=vacuum, sphaleron=bubble, parity=1)
 
@@ -84,36 +88,93 @@ class ScalarField(LatticeModel):
     @property
     def _notes(self) -> list[str]:
         place = self._potential.describe(self._potential.vacuum, 8)
-        return [f"The vacuum was polished to the minimum at {place}."] if self._potential.has_moved else []
+        notes = [f"The vacuum was polished to the minimum at {place}."] if self._potential.has_moved else []
+        noun, (first, *others) = self._noun, self._bubbles
+        if images := [bubble for bubble in others if are_equal(bubble, first)]:
+            listed = "; ".join(map(self._describe, [first, *images][:NAMED]))
+            notes.append(
+                f"{1 + len(images)} {noun}s of equal action were found, such as mirror images: {listed}. "
+                "The first is given. Their number, or a continuous family of them, changes only the prefactor."
+            )
+        if rivals := others[len(images) :]:
+            listed = "; ".join(map(self._describe, rivals[:NAMED]))
+            notes.append(f"The least {noun} is {self._describe(first)}. Its rivals cost more: {listed}.")
+        if others and not self._needs_no_lattice:
+            notes.append(f"Those {noun}s are of potential_density alone. What the plugin adds may change their order.")
+        return notes
 
     @property
     def _usual(self) -> tuple[float, int]:
-        box = float(f"{self._bubble.extent:.3g}")
-        return box, math.ceil(box / (SPACING * self._bubble.detail))
+        try:
+            sketch = _sketch_of(self._bubble)
+        except InputError:  # it is raised again where the bubble is needed, and a bounce does without
+            return LatticeModel.box, LatticeModel.sites
+        box = float(f"{sketch.extent:.3g}")
+        return box, min(math.ceil(box / (SPACING * sketch.detail)), MOST_SITES)
 
     def _with_time_as_space(self) -> "ScalarField":
-        return _euclidean_class(cast(Hashable, type(self)))(**self.parameters | {"box": 0, "sites": 0, "grading": 1})
+        """A rival gets the cheapest bounce that is akin to it, and the least bubble the least bounce."""
+        least = self._variant(True, 0)
+        return self._variant(True, akin(self._bubbles, self._rank, least._bubbles)) if self._rank else least
+
+    @property
+    def _rivals(self) -> list[Model]:
+        bubbles = [] if self._rank else self._bubbles
+        return [self._variant(False, k) for k in range(1, len(bubbles)) if not are_equal(*bubbles[k - 1 : k + 1])]
 
     @property
     def _rough_energy(self) -> float:
-        return float(self._shell.subs(r, 1)) * self._bubble.energy
+        return self._solid_angle * self._bubble.action
+
+    def _extent(self, margin: float) -> float:
+        """The radius that holds, with their tails, all bubbles that cost less than `margin` times the least."""
+        least = self._bubble.action
+        return max(float(bubble.nodes[-1]) for bubble in self._bubbles if bubble.action < margin * least)
+
+    @property
+    def _needs_no_lattice(self) -> bool:
+        """Whether the action is the one that its bubbles solve. A subclass may have added to it."""
+        return all(getattr(type(self), name) is getattr(ScalarField, name) for name in OF_THE_ACTION)
+
+    @property
+    def _lattice_is_automatic(self) -> bool:
+        is_plain = self.grading == 1 and self.lattice_order == type(self).lattice_order
+        return is_plain and len(vars(self)["_automatic"]) == 2
+
+    def _variant(self, euclidean: bool, rank: int) -> "ScalarField":
+        kind = _variant_of(cast(Hashable, type(self)), euclidean, rank)
+        return kind(**self.parameters | {"box": 0, "sites": 0, "grading": 1})
+
+    def _describe(self, bubble: Bubble) -> str:
+        potential, profile, units = self._potential, bubble.profiles[-1], self.units
+        action = self._solid_angle * bubble.action * units.energy_scale / (units._action if self._euclidean else 1)
+        centre = potential.describe(potential.vacuum + bubble.centre)
+        wall = f" and {potential.describe(potential.vacuum + profile.wall)} in its wall" * (len(potential.names) > 1)
+        return f"one of {'action' if self._euclidean else 'energy'} {action:.7g}, with {centre} at r = 0{wall}"
+
+    @property
+    def _noun(self) -> str:
+        return "bounce" if self._euclidean else "bubble"
+
+    @property
+    def _solid_angle(self) -> float:
+        half = (self.dimensions + self._euclidean) / 2
+        return 2 * math.pi**half / math.gamma(half)
 
     @property
     def _shell(self) -> Expression:
         """The area of the sphere of radius r."""
-        half = (self.dimensions + self._euclidean) / 2
-        return 2 * math.pi**half / math.gamma(half) * r ** round(2 * half - 1)
+        return self._solid_angle * r ** (self.dimensions + self._euclidean - 1)
+
+    @property
+    def _bubbles(self) -> list[Bubble]:
+        if isinstance(found := _bubbles_of(self._potential, self.dimensions + self._euclidean, self._noun), list):
+            return found
+        raise copy(found)
 
     @property
     def _bubble(self) -> Bubble:
-        if bubble := _bubble_of(self._potential, self.dimensions + self._euclidean):
-            return bubble
-        raise InputError(
-            f"{location(self.potential_density)} has no {'bounce' if self._euclidean else 'bubble'} that could be "
-            f"found in {self.dimensions + self._euclidean} dimensions. A potential that falls too steeply has none, "
-            "since it shrinks to a point; nor has one in which another minimum catches the wall on its way."
-            f"{self._potential.remedy}"
-        )
+        return self._bubbles[min(self._rank, len(self._bubbles) - 1)]
 
     @cached_property
     def _potential(self) -> UniformPotential:
@@ -136,8 +197,19 @@ class ScalarField(LatticeModel):
         return _potential_of(density, tuple(symbols.items()), (mass, vacuum, beyond), location(self.potential_density))
 
 
-# One potential comes on many lattices, and its bubble is found once.
-_bubble_of = lru_cache(maxsize=64)(find_bubble)
+@lru_cache(maxsize=64)
+def _bubbles_of(potential: UniformPotential, dimensions: int, noun: str) -> list[Bubble] | InputError:
+    """One potential comes on many lattices, and is searched once, even in vain."""
+    try:
+        return find_bubbles(potential, dimensions, noun)
+    except InputError as error:
+        return error.with_traceback(None)
+
+
+@lru_cache(maxsize=64)
+def _sketch_of(bubble: Bubble) -> Sketch:
+    with np.errstate(all="ignore"):
+        return sketch_of(bubble.profiles[-1])
 
 
 @lru_cache(maxsize=64)
@@ -146,5 +218,5 @@ def _potential_of(density: Expression, symbols: Any, data: Any, where: str) -> U
 
 
 @cache
-def _euclidean_class(original: Any) -> type[ScalarField]:
-    return type(original.__name__, (original,), {"_euclidean": True, "name": original.name})
+def _variant_of(original: Any, euclidean: bool, rank: int) -> type[ScalarField]:
+    return type(original.__name__, (original,), {"_euclidean": euclidean, "_rank": rank, "name": original.name})
