@@ -1,6 +1,8 @@
 """The action of a one-field bubble by overshooting and undershooting. It shares no code with the framework."""
 
 import math
+from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -10,12 +12,19 @@ NEAR = 1e-6  # of the true vacuum's distance: within this, the linear equation i
 
 
 def bubble_action(potential, true_vacuum, dimensions):
-    """`potential` is a NumPy polynomial with its false vacuum at 0."""
-    force, d = potential.deriv(), dimensions
-    mass = math.sqrt(force.deriv()(true_vacuum))
+    """The least of those that start on the slope of this vacuum, or infinity if another catches them all.
+
+    `potential` is a NumPy polynomial with its false vacuum at 0.
+    """
+    slope, d = potential.deriv(), dimensions
+    mass, coefficients = math.sqrt(slope.deriv()(true_vacuum)), slope.coef[::-1].tolist()
+
+    def force(x):
+        return reduce(lambda total, coefficient: total * x + coefficient, coefficients)
 
     def motion(r, state):
-        return [state[1], force(state[0]) - (d - 1) * state[1] / r, r ** (d - 1) * state[1] ** 2]
+        x, speed, _ = state.tolist()
+        return [speed, force(x) - (d - 1) * speed / r, r ** (d - 1) * speed**2]
 
     def overshoots(r, state):
         return state[0]
@@ -35,9 +44,17 @@ def bubble_action(potential, true_vacuum, dimensions):
         start = [true_vacuum - gap, speed, 0]
         return solve_ivp(motion, (r, r + 500), start, "DOP853", events=(overshoots, turns), rtol=1e-11, atol=1e-15)
 
-    level = min(root.real for root in potential.roots() if abs(root.imag) < 1e-9 and root.real > 1e-4)
-    low, high = math.log(NEAR / (1 - level / true_vacuum)), 2000.0
-    for _ in range(52):
-        path = shot(middle := (low + high) / 2)
-        low, high = (low, middle) if np.size(path.t_events[0]) else (middle, high)
-    return 2 * math.pi ** (d / 2) / math.gamma(d / 2) * path.y[2, -1] / d  # Derrick's theorem
+    def action(low, high, low_overshoots):
+        for _ in range(42):
+            path = shot(middle := (low + high) / 2)
+            low, high = (middle, high) if bool(np.size(path.t_events[0])) == low_overshoots else (low, middle)
+        x, speed, integral = path.y[:, -1]
+        # The edge between two outcomes may also be a path that stops on another vacuum, or lingers there.
+        is_bubble = abs(x) + abs(speed) / mass < 1e-4 * true_vacuum
+        return 2 * math.pi ** (d / 2) / math.gamma(d / 2) * integral / d if is_bubble else math.inf  # Derrick's theorem
+
+    top = max(root.real for root in slope.roots() if abs(root.imag) < 1e-9 and root.real < 0.999 * true_vacuum)
+    starts = np.linspace(1 - top / true_vacuum, 0, 12, endpoint=False)[1:]
+    delays = [*np.log(NEAR / np.r_[starts, np.geomspace(starts[-1], NEAR, 6)[1:]]), *np.geomspace(1, 2000, 12)]
+    outcomes = [(delay, bool(np.size(shot(delay).t_events[0]))) for delay in delays]
+    return min((action(a, b, over) for (a, over), (b, other) in pairwise(outcomes) if over != other), default=math.inf)

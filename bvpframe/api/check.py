@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 from mpi4py import MPI
 
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.workspace import Workspace
-from bvpframe.errors import InputError
+from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.memory import require_memory
 from bvpframe.model.registry import require_model
 from bvpframe.model.sanity import require_quiet_regulator, require_symmetries
 from bvpframe.model.system import System
+from bvpframe.refinement.bubble import has_bubbles, outgrows_lattices, refined_bubble
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.session import session
 from bvpframe.statics.modes import normal_modes
@@ -50,6 +51,8 @@ def check(model: Model, *, options: Options | None = None, options_prefix: str |
         {"the time step is stable": lambda: problem().contours.contour()},
         {"tunneled() tells the two sides of the barrier apart": lambda: problem().swing},
     ]
+    if has_bubbles(model) and outgrows_lattices(model):
+        stages = [{"the bubble, which no modest lattice holds, is found without one": partial(refined_bubble, model)}]
     findings: list[Finding] = []
     with session(MPI.COMM_SELF, options, options_prefix):
         for stage in stages:
@@ -62,6 +65,6 @@ def check(model: Model, *, options: Options | None = None, options_prefix: str |
 def _finding(claim: str, test: Callable[[], object]) -> Finding:
     try:
         test()
-    except InputError as error:
+    except (InputError, NoSolution) as error:
         return Finding(claim, str(error))
     return Finding(claim)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from mpi4py import MPI
@@ -12,15 +12,16 @@ from mpi4py import MPI
 from bvpframe.bvp.resolution import interpolate
 from bvpframe.decay.sensitivity import change_of_energy
 from bvpframe.errors import InputError
-from bvpframe.model.base import Model
+from bvpframe.model.base import OF_THE_LATTICE, Model
 from bvpframe.model.signature import signature
 from bvpframe.model.system import System
+from bvpframe.refinement.bubble import change_of_bubble, has_bubbles, refined_bubble
 from bvpframe.refinement.sphaleron import LIMIT, as_it_stands, sphaleron_of
 from bvpframe.results.points import Check, ModelRecord, Point, Sphaleron
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.records import Failure
 from bvpframe.search.refusals import refusal
-from bvpframe.search.report import model_record
+from bvpframe.search.report import model_record, record_of
 from bvpframe.statics.barriers import Barriers, surveyed
 from bvpframe.statics.vacuum import polished
 
@@ -43,21 +44,46 @@ class Activation:
     """The refined sphaleron of one model. Making one is collective, and raises `NoSolution`."""
 
     def __init__(self, model: Model, comm: MPI.Comm) -> None:
-        self.model = model
-        self.sphaleron, self.record, self.signature = on_first_rank(comm, lambda: _surveyed(model))
+        self.model, self._comm = model, comm
+        self.sphaleron, self.record = on_first_rank(comm, lambda: _surveyed(model))
         self.period = 2 * math.pi * model.units.energy_scale / math.sqrt(-self.sphaleron.negative_mode)
 
     @cached_property
-    def safe_period(self) -> float:
-        """At shorter ones it surely dominates. W(0) is used only where it costs next to nothing."""
-        at_rest = self.record.zero_energy_exponent or 0.0
+    def signature(self) -> list[float]:
+        """Collective."""
+        return on_first_rank(self._comm, lambda: [self.sphaleron.energy, *signature(self.model)])
+
+    @cached_property
+    def rivals(self) -> list["Activation"]:
+        """Those over the model's costlier saddles, whose instantons may yet be the cheaper ones."""
+        return [Activation(rival, MPI.COMM_SELF) for rival in self.model._rivals]
+
+    @cached_property
+    def at_rest(self) -> float:
+        """W(0) in the units of F where it costs next to nothing, or else 0."""
         with suppress(InputError):
             if euclidean := self.model._with_time_as_space():
-                at_rest = euclidean._rough_energy / self.model.units.exponent_scale
-        return HOT * min(self.period, at_rest * self.model.units._action / self.sphaleron.energy)
+                return euclidean._rough_energy / self.model.units.exponent_scale
+        return self.record.zero_energy_exponent or 0.0
+
+    @cached_property
+    def safe_period(self) -> float:
+        """At shorter ones it surely dominates. A rival's action never falls below that at its own safe period."""
+        floors = [own.sphaleron.energy * own.period for own in (self, *self.rivals)]
+        return HOT * min(*floors, self.at_rest * self.model.units._action) / self.sphaleron.energy
+
+    @cached_property
+    def roomy_period(self) -> float:
+        """Longer ones hold the bounce with all its tail, so that an instanton is a row of bounces that do not touch."""
+        with suppress(InputError):
+            if (euclidean := self.model._with_time_as_space()) and has_bubbles(euclidean):
+                return 2 * euclidean._extent(1 / HOT)
+        return math.inf
 
     def branch(self, period: float) -> Branch:
-        return _over(self.sphaleron, self._system, period)
+        if has_bubbles(model := self.model):
+            return _over(self.sphaleron, model, period, partial(change_of_bubble, model))
+        return _over(self.sphaleron, model, period, partial(change_of_energy, self.sphaleron, self._system))
 
     @cached_property
     def _system(self) -> System:
@@ -65,13 +91,16 @@ class Activation:
 
 
 def followed(first: Activation, last: Activation, temperatures: Sequence[float]) -> list[Branch] | None:
-    """At each temperature from the first's to the last's, if the sphaleron wins at all of them and one lattice serves.
+    """At each temperature from the first's to the last's, if the sphaleron wins at all of them.
 
-    Its misses at the two ends give the error of the rest, and show that it is the same sphaleron.
+    A lattice model is followed on one lattice, if one serves. Its misses at the two ends give the error of the rest,
+    and show that it is the same sphaleron.
     """
-    low, high = first._system.grid.lattice, last._system.grid.lattice
     if 1 / temperatures[0] >= min(first.safe_period, last.safe_period):
         return None
+    if has_bubbles(first.model):
+        return _each_anew(first, last, temperatures)
+    low, high = first._system.grid.lattice, last._system.grid.lattice
     box = max(low.box, high.box)
     wide = low.replace(box=box, sites=round(max(low.sites / low.box, high.sites / high.box) * box))
     models = [wide.replace(temperature=value) for value in temperatures]
@@ -88,7 +117,26 @@ def followed(first: Activation, last: Activation, temperatures: Sequence[float])
     for (sphaleron, system), value in zip(found, temperatures, strict=True):
         error = 2 * max(misses) * sphaleron.energy
         checks = sphaleron.checks | dict.fromkeys(("box", "spacing"), Check(error, LIMIT * sphaleron.energy))
-        branches.append(_over(replace(sphaleron, checks=checks, energy_errors={"lattice": error}), system, 1 / value))
+        checked = replace(sphaleron, checks=checks, energy_errors={"lattice": error})
+        branches.append(_over(checked, system.model, 1 / value, partial(change_of_energy, sphaleron, system)))
+    return branches
+
+
+def at_temperature(model: Model, temperature: float) -> Model:
+    """On the same lattice, which spares a model the search for one."""
+    lattice = {name: value for name, value in model.parameters.items() if name in OF_THE_LATTICE}
+    return model.replace(temperature=temperature, **lattice)
+
+
+def _each_anew(first: Activation, last: Activation, temperatures: Sequence[float]) -> list[Branch] | None:
+    """The least bubble may change within a stretch, so all are searched for. Only the bounces between are spared."""
+    branches = []
+    for value in temperatures:
+        own = Activation(first.model.replace(temperature=value), MPI.COMM_SELF)
+        is_like_the_ends = not own.rivals and BULGE * own.period > min(first.period, last.period)
+        if not is_like_the_ends and 1 / value >= own.safe_period:
+            return None
+        branches.append(own.branch(1 / value))
     return branches
 
 
@@ -110,19 +158,21 @@ def _on_one_lattice(start: Sphaleron, models: Sequence[Model]) -> list[tuple[Sph
     return found
 
 
-def _over(sphaleron: Sphaleron, system: System, period: float) -> Branch:
-    model = system.model
+def _over(sphaleron: Sphaleron, model: Model, period: float, change_in: Callable[[Model], float]) -> Branch:
     ratio = period / model.units._action
 
     def change(temperature: float) -> float:
-        return change_of_energy(sphaleron, system, model.replace(temperature=temperature)) * ratio
+        return change_in(at_temperature(model, temperature)) * ratio
 
     error = (sphaleron.energy_error or 0) * ratio
     return Branch("thermal", sphaleron.energy * ratio, error, sphaleron.energy, sphaleron, change)
 
 
-def _surveyed(model: Model) -> tuple[Sphaleron, ModelRecord, list[float]]:
+def _surveyed(model: Model) -> tuple[Sphaleron, ModelRecord]:
+    if has_bubbles(model):
+        bubble = refined_bubble(model)
+        return bubble, record_of(model, bubble.energy)
     barriers = surveyed(model, MPI.COMM_SELF)
     if isinstance(sphaleron := sphaleron_of(barriers, refine=True), Failure):
         raise refusal(sphaleron)
-    return sphaleron, model_record(barriers), [sphaleron.energy, *signature(model)]
+    return sphaleron, model_record(barriers)

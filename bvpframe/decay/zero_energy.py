@@ -10,9 +10,11 @@ import numpy as np
 from mpi4py import MPI
 
 from bvpframe.decay.sensitivity import change_of_action, change_of_energy
+from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
 from bvpframe.model.system import System
+from bvpframe.refinement.bubble import change_of_bubble, has_bubbles, refined_bubble
 from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.refinement.sphaleron import sphaleron_of
 from bvpframe.results.contour import Contour, distances
@@ -23,7 +25,7 @@ from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import COUNTABLE, LOWEST, lost
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.refusals import refusal
-from bvpframe.search.report import model_record, solution_of
+from bvpframe.search.report import model_record, record_of, solution_of
 from bvpframe.search.route import Route
 from bvpframe.search.walker import Walker
 from bvpframe.statics.barriers import surveyed
@@ -49,10 +51,19 @@ def aim_for(ladder: LatticeLadder) -> float:
 
 def at_no_energy(ladder: LatticeLadder, keep: Keeper | None = None) -> Decay:
     """Always refined, since it is a limit anyway. It is collective, and raises `NoSolution`."""
-    record = on_first_rank(ladder.comm, lambda: model_record(surveyed(ladder.asked, MPI.COMM_SELF)))
+    record = on_first_rank(ladder.comm, lambda: _record(ladder.asked))
     if isinstance(found := _decay(ladder, record, keep), Failure):
         raise refusal(found, ladder, refine=True)
     return found
+
+
+def _record(model: Model) -> ModelRecord:
+    if not has_bubbles(model):
+        return model_record(surveyed(model, MPI.COMM_SELF))
+    try:
+        return record_of(model, model._rough_energy * model.units.energy_scale)
+    except InputError:  # the bounce does without the sphaleron, and meets any fault of the potential by itself
+        return record_of(model, math.nan)
 
 
 def _decay(ladder: LatticeLadder, record: ModelRecord, keep: Keeper | None) -> Decay | Failure:
@@ -85,6 +96,9 @@ def _bounce(euclidean: Model, record: ModelRecord, comm: MPI.Comm, keep: Keeper 
             diagnostics={"picture": picture, "picture_label": np.array(label)},
         )
 
+    if has_bubbles(euclidean):
+        bounce = on_first_rank(comm, lambda: refined_bubble(euclidean))
+        return Decay(solution(bounce), lambda other: change_of_bubble(euclidean, other) / unit)
     so_far = (lambda best: keep(solution(best))) if keep else None
     found = on_first_rank(comm, lambda: sphaleron_of(surveyed(euclidean, MPI.COMM_SELF), True, so_far))
     if isinstance(found, Failure):

@@ -11,6 +11,7 @@ from bvpframe.arrays import Array
 from bvpframe.bvp.checks import of_tables
 from bvpframe.bvp.resolution import interpolate
 from bvpframe.errors import InputError
+from bvpframe.model.base import Model
 from bvpframe.model.memory import slice_size
 from bvpframe.model.system import System
 from bvpframe.results.points import CHECK_MEANINGS, Check, Sphaleron, place_of
@@ -30,12 +31,18 @@ def as_it_stands(barriers: Barriers) -> Sphaleron | Failure:
     saddle, system = barriers.sphaleron, barriers.system
     energy, curvature = _values(saddle).tolist()
     tables = of_tables(system, np.array([system.declared_vacuum, saddle.y]))
-    for name, check in tables.items():
-        if not check.passed:
-            return Failure(Cause.OFF_THE_TABLE, system.model, check=name, facts=(name, CHECK_MEANINGS[name], check))
+    if failure := off_the_table(system.model, tables):
+        return failure
     shape: dict[str, Any] = {"positions": system.grid.radii, "fields": system.unpack(saddle.y)}
     shape["place"] = place_of(**shape)
     return Sphaleron(energy=energy, negative_mode=curvature, **shape, checks=tables, notes=tuple(barriers.notes))
+
+
+def off_the_table(model: Model, checks: dict[str, Check]) -> Failure | None:
+    for name, check in checks.items():
+        if not check.passed:
+            return Failure(Cause.OFF_THE_TABLE, model, check=name, facts=(name, CHECK_MEANINGS[name], check))
+    return None
 
 
 def sphaleron_of(

@@ -15,6 +15,7 @@ from bvpframe.decay.at_rest import at_rest
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import OF_THE_LATTICE, Model
 from bvpframe.model.system import System
+from bvpframe.refinement.bubble import has_bubbles, plain_bubble, refined_bubble
 from bvpframe.refinement.sphaleron import sphaleron_of
 from bvpframe.results.points import ModelRecord, Solution, Sphaleron
 from bvpframe.runtime.profiling import logged
@@ -22,14 +23,17 @@ from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Converged, Failure
 from bvpframe.search.refusals import refusal
-from bvpframe.search.report import model_record
+from bvpframe.search.report import model_record, record_of
 from bvpframe.statics.barriers import Barriers, surveyed
 from bvpframe.statics.saddle import Saddle, stationary_point
 from bvpframe.studies.point import Question
 
 
 class SphaleronFollower:
-    """Finds the sphaleron of one model after another, each from the last. Its methods are collective."""
+    """Finds the sphaleron of one model after another, each from the last. Its methods are collective.
+
+    A model that finds its own bubbles does so anew each time, since another may have become the least.
+    """
 
     def __init__(self, refine: bool, comm: MPI.Comm) -> None:
         self.request = {"command": "sphaleron", "refine": bool(refine)}
@@ -39,6 +43,9 @@ class SphaleronFollower:
     def row(self, model: Model, name: str = "") -> tuple[Sphaleron, ModelRecord]:
         def work() -> tuple[Sphaleron, ModelRecord]:
             with logged("Sphaleron"):
+                if has_bubbles(model):
+                    bubble = refined_bubble(model) if self._refine else plain_bubble(model)
+                    return bubble, record_of(model, bubble.energy)
                 found = sphaleron_of(barriers := self._followed(model, name), self._refine)
             if isinstance(found, Failure):
                 raise refusal(found)
@@ -48,7 +55,8 @@ class SphaleronFollower:
 
     def retrace(self, model: Model, name: str) -> None:
         """A stored row, so that the later ones are of the same saddle."""
-        on_first_rank(self._comm, lambda: self._followed(model, name) is None)
+        if not has_bubbles(model):
+            on_first_rank(self._comm, lambda: self._followed(model, name) is None)
 
     def _followed(self, model: Model, name: str) -> Barriers:
         model_at = self._last and _models_between(self._last.system.model, model, name)
@@ -72,13 +80,15 @@ class SolutionFollower:
             with Workspace(self._comm) as workspace:
                 decay = at_rest(LatticeLadder(model, workspace))
             return decay, decay.model
+        if last and (model._rivals or last.problem.model._rivals):  # another saddle may have become the least
+            last = None
         before = last and model.replace(**{name: last.problem.model.parameters[name]})
         model_at = _models_between(before, model, name) if last and before and before == last.problem.model else None
         on_lattice = last and last.state.system.grid.is_lattice
         near = _follow_saddle(last.problem.barriers.sphaleron, model_at) if last and model_at and on_lattice else None
         with Workspace(self._comm) as workspace:
             ladder = LatticeLadder(model, workspace, near=near)
-            route = question.route(ladder, None if last else self._origin)
+            route = question.route(ladder, None if self._last else self._origin)
             if last:
                 via = model_at and cache(lambda s: ladder.final if s == 1 else Problem(model_at(s), workspace))
                 route.start_from(last.configuration, via=None if question.refine else via)

@@ -98,11 +98,39 @@ def random_potential(seed):
     return model, None if sideways else unit * bubble_action(along, 1, model.dimensions)
 
 
-@pytest.mark.parametrize(("count", "least"), [(4, 4), pytest.param(100, 98, marks=pytest.mark.slow)])
-def test_random_potentials_are_solved_and_agree_with_shooting(count, least):
+def three_minima(seed):
+    """The middle one lies above the false vacuum or below it, and the last is lower. Every third has a second field."""
+    random = np.random.default_rng([3, seed])
+    while True:
+        first, last = random.uniform(0.15, 0.6), random.uniform(1.5, 2.6)
+        along = Polynomial.fromroots([0, first, 1, 1 + (last - 1) * random.uniform(0.1, 0.55), last]).integ()
+        lower = [vacuum for vacuum in (1, last) if along(vacuum) < 0]
+        if last in lower and max(along(np.array(lower))) < -0.03 * along(first):
+            break
+    size, height, angle = 10 ** random.uniform(-2, 2), 10 ** random.uniform(-3, 3), random.uniform(0, 6)
+    axis = [np.cos(angle), np.sin(angle)] if seed % 3 == 2 else [1.0]
+
+    class Three(ScalarField):
+        def fields(self):
+            return [Field(f"x{k}", beyond=size * last * share) for k, share in enumerate(axis)]
+
+        def potential_density(self, q):
+            values = [value / size for value in vars(q).values()]
+            x = sum(float(share) * value for share, value in zip(axis, values, strict=True))
+            wall = (axis[0] * values[1] - axis[1] * values[0]) ** 2 * (1 + x**2) if len(axis) > 1 else 0
+            return height * (sum(float(c) * x**n for n, c in enumerate(along.coef)) + wall)
+
+    model = Three(dimensions=int(random.integers(2, 5)))
+    unit = size**model.dimensions * height ** (1 - model.dimensions / 2)
+    return model, unit * min(bubble_action(along, vacuum, model.dimensions) for vacuum in lower)
+
+
+@pytest.mark.parametrize("draw", [random_potential, three_minima])
+@pytest.mark.parametrize("count", [4, pytest.param(100, marks=pytest.mark.slow)])
+def test_random_potentials_are_solved_and_agree_with_shooting(draw, count):
     misses, refused = {}, []
     for seed in range(count):
-        model, shot = random_potential(seed)
+        model, shot = draw(seed)
         try:
             found = bvpframe.sphaleron(model, refine=True)
         except (InputError, NoSolution):
@@ -114,8 +142,8 @@ def test_random_potentials_are_solved_and_agree_with_shooting(count, least):
         f"Refused: {refused}. Worst of {len(misses)}, over the error and relative:",
         np.max([*misses.values()], 0),
     )
-    assert count - len(refused) >= least
-    assert [seed for seed, (miss, _) in misses.items() if miss > 1] == []
+    assert refused == []
+    assert [seed for seed, (miss, _) in misses.items() if not miss <= 1] == []
 
 
 @pytest.mark.slow
