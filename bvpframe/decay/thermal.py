@@ -12,12 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from bvpframe.bvp.workspace import Workspace
-from bvpframe.decay.activation import Activation, Branch
+from bvpframe.decay.activation import Activation, Branch, at_temperature
 from bvpframe.decay.instantons import Instantons
 from bvpframe.decay.sensitivity import change_of_action
 from bvpframe.decay.zero_energy import Decay, at_no_energy
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
+from bvpframe.refinement.bubble import outgrows_lattices
 from bvpframe.refinement.refiner import working_ladder
 from bvpframe.results.points import place_of
 from bvpframe.search.ladder import LatticeLadder
@@ -36,11 +37,33 @@ class Competition:
         hot = self._activation.branch(period)
         if period < self._activation.safe_period:
             return hot
+        if period > self._activation.roomy_period:
+            return hot if hot.action < self._activation.at_rest else self._at_rest(0.0)
         cold = self._tunneling(period, hot.action)
-        return cold if cold and cold.action < hot.action else hot
+        best = cold if cold and cold.action < hot.action else hot
+        for rival in self._rivals:
+            best = rival._undercut(period, best.action) or best
+        if self._activation.roomy_period < math.inf and self._activation.at_rest < best.action - best.error:
+            # These instantons lead to a costlier bounce, and those of the least one were not seen.
+            raise NoSolution(
+                f"The least bounce has the action {self._activation.at_rest:.6g}, below the {best.action:.6g} of any "
+                "solution that is joined to a sphaleron. Its own instantons could not be followed, and are negligible "
+                f"only at temperatures below {1 / self._activation.roomy_period:.3g}."
+            )
+        return best
 
     def crossover(self) -> tuple[float, int]:
         """The temperature, and the order. Its period is the least of `W / (E_sph - E)`, the mean of T above E."""
+        height = self._activation.sphaleron.energy
+        if (period := self._activation.at_rest * self._unit / height) > self._activation.roomy_period:
+            return 1 / period, 1
+        period, order = self._own_crossover()
+        if any(rival._undercut(period, height * period / self._unit) for rival in self._rivals):
+            raise NoSolution("It is to the instantons of a rival bubble, and only the table's rows bracket it.")
+        return 1 / period, order
+
+    def _own_crossover(self) -> tuple[float, int]:
+        """Its period and its order."""
         family, height = self._family, self._activation.sphaleron.energy
         while (len(family) < 2 or family.F[-1] < family.means.min() * height / self._unit) and family.deepen(
             shallow=True
@@ -53,15 +76,39 @@ class Competition:
             at_rest = self._decay.solution.F * self._unit / height
             least, period = (-1, at_rest) if at_rest < period else (least, period)
         if least == 0:
-            return 1 / self._activation.period, 2
+            return self._activation.period, 2
         for _ in range(2):  # Newton's method, since the action's slope is E
             if not (cold := self._tunneling(period, math.inf)) or cold.energy > (1 - 1e-3) * height:
                 break
             period = (cold.action * self._unit - cold.energy * period) / (height - cold.energy)
-        return 1 / min(period, self._activation.period), 1
+        return min(period, self._activation.period), 1
+
+    @cached_property
+    def _rivals(self) -> list["Competition"]:
+        return [Competition(rival, self._ladder.workspace) for rival in self._activation.rivals]
+
+    def _undercut(self, period: float, action: float) -> Branch | None:
+        """As a rival of the least sphaleron: an instanton of its own with less than this action, if there is one."""
+        height = self._activation.sphaleron.energy
+        if height * min(period, self._activation.safe_period) / self._unit >= action:
+            return None
+        try:
+            cold = self._tunneling(period, action)
+        except (InputError, NoSolution) as error:
+            raise NoSolution(
+                f"A rival bubble, of energy {height:.6g}, may have instantons with less action than {action:.6g}. "
+                f"They were not solved. {error}"
+            ) from None
+        return cold if cold and cold.action < action else None
 
     @cached_property
     def _family(self) -> Instantons:
+        if outgrows_lattices(model := self._activation.model):
+            raise NoSolution(
+                f"Periodic instantons may compete at periods from {self._activation.safe_period:.5g} to "
+                f"{self._activation.roomy_period:.5g}, and were not solved: this bubble needs a lattice of "
+                f"{model._cells} sites or more."
+            )
         return Instantons(working_ladder(self._ladder), self._activation.period)
 
     @cached_property
@@ -74,7 +121,13 @@ class Competition:
     @property
     def _decay(self) -> Decay:
         if isinstance(found := self._outcome_at_rest, NoSolution):
-            raise NoSolution(f"Tunneling from the vacuum may dominate, and its action is unknown. {found}", found.cause)
+            reached = ""
+            if "_family" in vars(self) and len(family := self._family):
+                reached = (
+                    f"The periodic instantons were followed down to E = {family.energies[-1]:.5g}, with F = "
+                    f"{family.F[-1]:.5g}, which does not rule out less action at lower energies. "
+                )
+            raise NoSolution(f"{reached}The action at E = 0 was needed, and not found. {found}", found.cause)
         return found
 
     def _tunneling(self, period: float, rival: float) -> Branch | None:
@@ -109,8 +162,12 @@ class Competition:
             return None
         if doubt > DOUBTFUL * solution.F:
             raise self._family.refusal
+        return self._at_rest(doubt)
+
+    def _at_rest(self, doubt: float) -> Branch:
+        solution = self._decay.solution
         error = (solution.F_error or 0) + doubt
         return Branch("vacuum", solution.F, error, 0.0, solution, self._by_temperature(self._decay.change))
 
     def _by_temperature(self, change: Callable[[Model], float]) -> Callable[[float], float]:
-        return lambda temperature: change(self._activation.model.replace(temperature=temperature))
+        return lambda temperature: change(at_temperature(self._activation.model, temperature))
