@@ -41,6 +41,7 @@ bench: $(READY)
 
 survey: $(READY) | results
 	mpiexec -n $(RANKS) $(BIN)/python benchmarks/survey.py
+	OMP_NUM_THREADS=1 mpiexec -n $(RANKS) $(BIN)/python benchmarks/landscapes.py
 
 paper: $(READY) | results
 	mpiexec -n $(RANKS) $(BIN)/python scripts/paper.py

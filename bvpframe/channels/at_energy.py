@@ -127,6 +127,18 @@ class Channels:
         return np.vstack([self.landscape.start, *parts, self.landscape.exit[0]])
 
     def _follow(self, way: Array, energy: float) -> None:
+        """A path that passes by an open well is tried again with a stop there, however small that well is."""
         found = instantons_along(self.system, self.landscape.whole(way), energy)
         for step in self.wells.chain((VACUUM, FAR_SIDE), found, energy) if found else ():
-            self.known(step)
+            if self.known(step) is step and step.solution:
+                self._turn_in(step, energy)
+
+    def _turn_in(self, step: Step, energy: float) -> None:
+        nodes, dips = step.instanton.nodes, step.instanton.dips
+        bottoms = np.reshape([self.landscape.bottom(nodes[k]) for k in dips], (-1, self.system.size))
+        is_open = heights(self.system, bottoms) < energy if len(dips) else ()
+        stops = [k for k in np.flatnonzero(is_open) if self.wells.at(bottoms[k], energy) not in step.wells]
+        if stops := [k for k in stops if not self.landscape.falls_for_ever(bottoms[k])]:
+            way = np.insert(nodes, dips[stops], bottoms[stops], axis=0)
+            for part in self.wells.chain(step.wells, instantons_along(self.system, way, energy), energy):
+                self.known(part)

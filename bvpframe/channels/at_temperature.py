@@ -57,7 +57,9 @@ class HeatBath:
 
         samples = [step for energy in self._energies for step in self.channels.steps(energy)]
         seen = ranked([*self._passes, *samples], rough)[0].action
-        steps = [*self._passes, *self.stationary(beta, RIVAL * seen), *(s for s in samples if not s.solution)]
+        # A step that is far from the highest may stay as it was sampled.
+        spare = [step for step in samples if not step.solution or rough(step) < (1 - CLOSE) * seen]
+        steps = [*self._passes, *self.stationary(beta, RIVAL * seen), *spare]
         optima: dict[Step, Optimum] = {}
 
         def action(step: Step) -> float:
@@ -65,18 +67,18 @@ class HeatBath:
 
         while True:
             chains = ranked(steps, action)
-            close = [c.highest for c in chains if c.action <= (1 + CLOSE) * chains[0].action and c.highest.solution]
+            close = [c.highest for c in chains if c.action <= (1 + CLOSE) * chains[0].action and c.highest not in spare]
             if not (new := [step for step in close if step not in optima]):
                 break
             optima |= {step: self._refined(step, beta) for step in new}
-        best = optima.get(chains[0].highest)
+        best = optima.get(chains[0].highest) if chains else None
         if not best or best.action - best.error > (1 + EQUAL) * seen:
             raise NoSolution(
                 f"A path with the action {seen * self.channels.system.scale.of('F'):.5g} was seen, but it could not be "
                 "brought to a solution at this temperature, and every solution that was found has more."
             )
         # Below its crossover a pass is no rival, but the top of the family that has left it.
-        rivals = [c for c in chains[1:] if c.highest.solution and beta <= _period_of(c.highest.solution, beta)]
+        rivals = [c for c in chains[1:] if c.highest not in spare and beta <= _period_of(c.highest.solution, beta)]
         return [chains[0], *(chain for chain in rivals if chain.action <= RIVAL * best.action)], best
 
     def stationary(self, beta: float, below: float = math.inf) -> list[Step]:

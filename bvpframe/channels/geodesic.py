@@ -35,7 +35,7 @@ def shortened(system: System, nodes: Array, energy: float) -> tuple[Array, float
         left = -float(np.vdot(step, expansion.gradient)) / 2 / expansion.length
         if left < SETTLED and not damping:
             break
-        if left < 1e3 * SETTLED and damping:  # on a ridge: the way off it is the mode that needed the damping
+        if on_a_ridge := left < 1e3 * SETTLED and damping > 0:  # the way off it is the mode that needed the damping
             step = solve(solve(solve(np.sin(np.arange(nodes.size) ** 2.0).reshape(nodes.shape) / extent)))
             step *= 0.2 * STRIDE * extent / np.linalg.norm(step, axis=1).max()
         # The whole path may shift further than it bends, as it must along a soft coordinate.
@@ -51,7 +51,7 @@ def shortened(system: System, nodes: Array, energy: float) -> tuple[Array, float
         excess = heights(system, trials) - energy
         lengths = np.linalg.norm(np.diff(trials, axis=1), axis=2)
         lengths = np.sum(lengths * np.sqrt((excess[:, 1:] + excess[:, :-1]).clip(min=0)), axis=1)
-        if lengths[best := int(np.argmin(lengths))] > (1 - SETTLED / 100) * lengths[0]:
+        if lengths[best := int(np.argmin(lengths))] > (1 - (1e3 if on_a_ridge else 0.01) * SETTLED) * lengths[0]:
             break
         nodes = trials[best]
         if excess[best, 1:-1].min() <= 0 or np.linalg.norm(nodes - first, axis=1).max() > STRIDE * extent / 2:

@@ -21,6 +21,8 @@ SAMPLES = 600  # of V along a path, when it is cut
 ROUNDS = 60  # of spreading the nodes anew, for all the steps of a path
 NEGLIGIBLE = 1e-7  # of a path's highest point above E: a lower stretch is no barrier
 ALIKE = 0.02  # of a path's extent: two that stay closer are the same
+_NEAR_END = np.geomspace(1e-6, 0.05, 200)
+ALONG = np.unique([*np.linspace(0, 1, 2001), *_NEAR_END, *1 - _NEAR_END])  # of a line that must miss no thin ridge
 _X, _W = np.polynomial.legendre.leggauss(8)
 # Points that crowd toward both ends of a link take the root out of a turning point.
 PLACES, WEIGHTS = np.sin(np.pi * (_X + 1) / 4) ** 2, _W * np.pi / 4 * np.sin(np.pi * (_X + 1) / 2)
@@ -62,6 +64,12 @@ class Instanton:
         k = int(np.clip(np.argmax(speeds), 1, len(places) - 2))
         path = np.linspace(places[k - 1], places[k + 1], 129)
         return path[np.argmax(heights(self.system, path))]
+
+    @property
+    def dips(self) -> Array:
+        """The nodes at which V has a local minimum."""
+        values = heights(self.system, self.nodes)
+        return 1 + np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] < values[2:]))
 
     def is_like(self, other: "Instanton") -> bool:
         """Whether both have gathered the same shares of W at the same places. Their tails may differ."""
@@ -108,8 +116,9 @@ def instantons_along(system: System, path: Array, energy: float, links: int = LI
     rounds = ROUNDS + 10 * len(pending)
     while pending:
         nodes, rounds = pending.pop(0), rounds - 1
-        chord = np.linspace(nodes[0], nodes[-1], 65)
-        if min(heights(system, chord).max(), heights(system, nodes).max()) - energy <= least:
+        ways = (nodes, *(nodes[0] + shares[:, None] * (nodes[-1] - nodes[0]) for shares in (ALONG[::40], ALONG)))
+        is_free = (heights(system, way).max() - energy <= least for way in ways)
+        if next(is_free) or all(is_free):
             continue
         nodes, residual = shortened(system, nodes, energy) if rounds > 0 else (nodes, 1.0)
         if residual is None:

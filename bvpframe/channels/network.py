@@ -66,7 +66,9 @@ class Wells:
                 return []
             steps += [Step((last, near), free_at), Step((near, far), instanton.energy, instanton)]
             last = far
-        return [step for step in (*steps, Step((last, wells[1]), free_at)) if step.wells[0] != step.wells[1]]
+        steps = [step for step in (*steps, Step((last, wells[1]), free_at)) if step.wells[0] != step.wells[1]]
+        # Below the lowest pass no free motion joins the two sides, so such a chain has lost a step.
+        return [] if any({*step.wells} == {VACUUM, FAR_SIDE} and not step.solution for step in steps) else steps
 
     def at(self, y: Array, energy: float, likely: int = VACUUM) -> int:
         """A well that can be reached from y with this energy."""

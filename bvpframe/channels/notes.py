@@ -7,7 +7,7 @@ import numpy as np
 from bvpframe.arrays import Array
 from bvpframe.channels.at_energy import Channels
 from bvpframe.channels.instanton import Instanton
-from bvpframe.channels.network import Chain
+from bvpframe.channels.network import RANKED, Chain
 from bvpframe.statics.landscape import EQUAL, LISTED
 from bvpframe.statics.saddle import Saddle
 from bvpframe.statics.surface import WALL, heights, spaced
@@ -34,7 +34,8 @@ def notes_on(channels: Channels, chains: Sequence[Chain], name: str, beta: float
             )
     if equal := [chain for chain in rivals if chain.action <= (1 + 10 * EQUAL) * own.action]:
         places = "; ".join(where(channels, chain) for chain in equal[:LISTED])
-        notes.append(f"{len(equal) + 1} channels are equal, as mirror images are. Besides this one: {places}.")
+        more = " or more" * (len(equal) + 1 == RANKED)
+        notes.append(f"{len(equal) + 1}{more} channels are equal, as mirror images are. Besides this one: {places}.")
     if others := rivals[len(equal) :][:LISTED]:
         listed = "; ".join(f"{name} = {chain.action * unit:.5g}, {where(channels, chain)}" for chain in others)
         notes.append(f"This is the least, {where(channels, own)}. Another channel has {listed}.")

@@ -72,7 +72,7 @@ class Reaction:
             **AT_REST | {"energy": energy},
             F=step.exponent * self._unit,
             checks=self._checks(step, best.error / best.action),
-            notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "the action", period)),
+            notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "action", period)),
             place=place_of(self._system.unpack(_places(step)[-1]), np.empty(0)),
         )
         change = partial(self._change, step, period)

@@ -7,7 +7,6 @@ from bvpframe.bvp.state import State
 from bvpframe.model.base import OF_THE_LATTICE, Model
 from bvpframe.model.system import System
 from bvpframe.results.points import Sphaleron
-from bvpframe.statics.vacuum import polished
 
 
 def change_of_energy(sphaleron: Sphaleron, own: System, other: Model) -> float:
@@ -17,8 +16,7 @@ def change_of_energy(sphaleron: Sphaleron, own: System, other: Model) -> float:
         y = system.pack({name: values[None] for name, values in sphaleron.fields.items()})[0]
         return float(system.potential_energy(y).real) * system.scale.of("energy")
 
-    moved = System.of(_on_lattice_of(own.model, other))
-    return energy(moved if moved.grid.is_lattice else polished(moved)) - energy(own)
+    return energy(System.of(_on_lattice_of(own.model, other))) - energy(own)
 
 
 def change_of_action(instanton: State, other: Model) -> float:

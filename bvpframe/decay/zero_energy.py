@@ -1,4 +1,4 @@
-"""Tunneling from the vacuum itself: the bounce, or the limit of the periodic instantons."""
+"""Tunneling from the vacuum of a field: the bounce, or the limit of the periodic instantons."""
 
 import math
 from collections.abc import Callable
@@ -70,7 +70,7 @@ def _decay(ladder: LatticeLadder, record: ModelRecord, keep: Keeper | None) -> D
     model = ladder.asked
     if euclidean := model._with_time_as_space():
         return _bounce(euclidean, record, ladder.comm, keep)
-    if record.zero_energy_exponent is None or not ladder.final.system.grid.is_lattice:
+    if record.zero_energy_exponent is None:
         return _limit_of_instantons(working_ladder(ladder.of(model)), keep)
     stated = record.zero_energy_exponent
     solution = Solution(**AT_REST, F=stated, checks={}, notes=(STATED,), model=record)

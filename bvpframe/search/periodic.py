@@ -66,13 +66,19 @@ def _straight_to(walker: Walker, problem: Problem, instanton: Instanton | None, 
     if not instanton or not problem.swing.any():  # which refuses a `tunneled` that cannot tell the two sides apart
         return False
     goal = goal_for(problem, energy or instanton.energy / problem.scale.energy)
-    return not walker.settle(problem, state_on(problem, instanton), goal)
+    guess = state_on(problem, instanton)
+    if not walker.settle(problem, guess, goal):
+        return True
+    return bool(goal.seed) and not (
+        walker.settle(problem, guess, replace(goal, seed=0)) or walker.set_strength("seed", goal.seed)
+    )
 
 
 def _down_to(walker: Walker, problem: Problem, energy: float, by_search: bool = True) -> Failure | None:
     walker.trail = []
     if by_search and _straight_to(walker, problem, chosen(problem, energy), energy):
         return None
+    walker.trail = []
     if by_search and is_contested(problem, energy) and chosen(problem, energy):
         return Failure(Cause.NOT_CONVERGED, problem.model, None, {"energy": energy, "theta": 0.0})
     for converged in descent(problem, energy):

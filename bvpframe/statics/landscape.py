@@ -16,6 +16,7 @@ from bvpframe.statics.surface import ABYSS, WALL, downhill, drain, heights, roun
 from bvpframe.statics.vacuum import describe_place
 
 EQUAL = 1e-6  # relative: two channels whose heights or actions differ by less are mirror images
+CLOSEST = 5  # times that `beyond` may be moved closer
 LISTED = 3  # rivals that a note names
 
 
@@ -27,12 +28,19 @@ class Landscape:
         self.start[system.free] = system.declared_vacuum[system.free]
         self.named = None if rough is None else self._named(rough)
         beyond = self._finite(self.named.path[-1] if self.named else system.beyond)
-        self._guessed_height = self.named.sphaleron.energy if self.named else self._height_toward(beyond)
-        self.exit = self._exit(beyond)
-        self.length = float(np.linalg.norm(self.exit[0] - self.start))
-        self._require_two_sides()
-        self.sheets = sheets_through(system, self.start, self.exit[0])
-        self.valleys = self._valleys()
+        for closer in range(CLOSEST, -1, -1):
+            self._guessed_height = self.named.sphaleron.energy if self.named else self._height_toward(beyond)
+            self.exit = self._exit(beyond)
+            self.length = float(np.linalg.norm(self.exit[0] - self.start))
+            self._require_two_sides()
+            self.sheets = sheets_through(system, self.start, self.exit[0])
+            found = self._search()
+            # A barrier that is tiny beside the way to `beyond` is looked for again, short of the first low ground.
+            empty = [valley for valley in found if not valley.saddles and valley.unsolved is None]
+            if self.named or not closer or not empty or len(system.free):
+                break
+            beyond = empty[0].path[1 + np.argmax(heights(system, empty[0].path[1:]) < 0)]
+        self.valleys = self._ranked(found)
         self.height = self.valleys[0].sphaleron.energy
 
     @property
@@ -80,7 +88,8 @@ class Landscape:
             )
         if equal := [other for other in others if other not in (*lower, *higher)]:
             places = "; ".join(describe_place(self.system, other.y) for other in equal[:LISTED])
-            notes.append(f"{len(equal) + 1} passes are equal, as mirror images are. Besides this one: {places}.")
+            more = " or more" if np.linalg.eigvalsh(own.hessian.toarray())[1] < -1e-6 * own.curvature else ""  # a ring
+            notes.append(f"{len(equal) + 1}{more} passes are equal, as mirror images are. Besides this one: {places}.")
         if higher:
             notes.append(f"Another channel has a higher pass: {'; '.join(map(self.describe, higher[:LISTED]))}.")
         return notes
@@ -167,7 +176,7 @@ class Landscape:
             "past the barrier's top."
         )
 
-    def _valleys(self) -> list[Valley]:
+    def _search(self) -> list[Valley]:
         system, line = self.system, np.array([self.start, self.exit[0]])
         ways = [way for sheet in self.sheets for way in sheet.ways_over_passes(self._guessed_height)] + [line]
         found = [self.named] if self.named else []
@@ -179,7 +188,10 @@ class Landscape:
             found.append(valley_along(system, way, height if height > 0 else self._guessed_height, known))
         if best := min((v for v in found if v.saddles), key=lambda v: v.sphaleron.energy, default=None):
             found += [valley_along(system, way, best.sphaleron.energy) for way in mirror_image(system, best.path)]
-        found = [v for v in found if v is self.named or not self._leaves_by_another_exit(v)] or found
+        return [v for v in found if v is self.named or not self._leaves_by_another_exit(v)] or found
+
+    def _ranked(self, found: list[Valley]) -> list[Valley]:
+        system = self.system
         sound = [valley for valley in found if valley.saddles and valley.unsolved is None]
         sound.sort(key=lambda valley: valley.sphaleron.energy)
         lowest = sound[0].sphaleron.energy if sound else np.inf

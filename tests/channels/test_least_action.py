@@ -8,7 +8,7 @@ from landscapes import judged
 from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
-from sympy import cosh, exp, sqrt
+from sympy import cos, cosh, exp, sin, sqrt
 
 import bvpframe
 from bvpframe import Field, InputError, Model, NoSolution
@@ -125,6 +125,50 @@ def test_each_step_takes_its_own_energy_and_the_highest_counts():
             for at in ((-3, -8, -1), (5, -1, 15))
         ]
         assert row.action == approx(max(steps), rel=1e-6)
+
+
+def test_a_rotor_goes_from_well_to_well():
+    def to(beyond):
+        fields = Field("x", beyond=beyond), Field("y")
+        return bvpframe.solve(model_of(lambda x, y: 1 - cos(3 * x) + 2 * (y - sin(3 * x) / 3) ** 2, *fields), energy=0)
+
+    assert approx(to(2.1).F, rel=1e-6) == to(4.2).F
+
+
+def test_the_cheaper_exit_is_taken_if_it_leads_to_the_same_low_ground():
+    model = model_of(lambda x, y: x**2 / 2 + 0.4 * y**2 - (x**2 + y**2) ** 2 / 4, Field("x", beyond=2), Field("y"))
+    (row,) = table = bvpframe.thermal(model, temperature=0.01)
+    assert (row.action, table.crossover) == approx((4 / 3 * 0.8**1.5, 1.6**0.5 / 2 / np.pi))
+
+
+def test_shallow_wells_on_the_way_in_and_out_change_nothing():
+    def ridge(x, lib=np):
+        return 1 / lib.cosh(x) ** 2 - 0.1 * lib.exp(-((x + 4) ** 2)) - 0.1 * lib.exp(-((x - 4) ** 2))
+
+    model = model_of(lambda x, y: ridge(x, sympy) + y**2, Field("x", free=True, vacuum=-15, beyond=10), Field("y"))
+    (row,) = bvpframe.thermal(model, temperature=0.01)
+    assert row.action == approx(wkb(ridge, 0, 0, -4, 4), rel=1e-6) and has(row, "below the vacuum")
+
+
+def test_a_barrier_that_is_tiny_beside_the_way_to_beyond_is_found():
+    fields = Field("x", beyond=1000), Field("y", beyond=250_000)
+    model = model_of(lambda x, y: x**2 / 2 - x**3 / 3 + (y - x**2 / 4) ** 2, *fields)
+    assert bvpframe.sphaleron(model).energy == approx(1 / 6)
+
+
+def test_the_slope_follows_a_landscape_that_moves_with_the_temperature():
+    class Warm(Model):
+        temperature: float = 1.0
+
+        def fields(self):
+            return [Field("x", vacuum=-1, beyond=1, mass=1 + self.temperature), Field("y")]
+
+        def potential(self, q):
+            return (1 - q.x**2) ** 2 + (q.y + 1 - q.x**2) ** 2 + self.temperature * (q.x - q.x**3 / 3)
+
+    for temperature in (0.02, 0.2):
+        lower, own, higher = bvpframe.thermal(Warm(), temperature=temperature * np.array([0.999, 1, 1.001]))
+        assert own.slope == approx((higher.action - lower.action) / 0.002 / temperature, rel=1e-3)
 
 
 def test_an_uphill_reaction_ends_at_the_products_energy():
