@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bvpframe.arrays import Array
-from bvpframe.channels.instanton import instantons_along
+from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.limits import Limit, at_the_bottom, in_links
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Chain, Step, Wells, ranked
 from bvpframe.errors import InputError, NoSolution
@@ -100,6 +100,13 @@ class Channels:
     def is_lowest(self, step: Step) -> bool:
         """Whether one of its ends lies at the bottom of its well."""
         return step.energy < max(self.floor, *map(self.wells.level, step.wells)) + 1.5 * self.offset
+
+    def far_end(self, step: Step) -> Array:
+        """The pass or the far turning point. A path that was cut just above a minimum ends in it."""
+        if not isinstance(step.solution, Instanton):
+            return step.top
+        at_rest = self.wells.level(step.wells[1]) > step.energy - 1.5 * self.offset and not len(self.system.free)
+        return self.wells.bottoms[step.wells[1]] if at_rest else step.solution.nodes[-1]
 
     def is_beyond(self, y: Array, energy: float) -> bool:
         """Whether this energy is enough to reach the far side from y, and not enough to return."""

@@ -18,6 +18,7 @@ ENDS = np.array([0, -1])
 SHARES = np.array([0, 1, 0.5, 0.2, 0.05, 0.01, 2])  # of a step, that are tried
 STRIDE = 0.2  # of the path's extent: the most that a node moves at once, against the others
 SETTLED = 1e-11  # of the length: what a further step may still gain
+WORTH_LEAVING = 1e-6  # the same, for the first step off a ridge. Less is gained by merely turning about an axis
 UNRESOLVED = 0.1  # an end is held if its force explains less than this share of the rise along the first link
 HELD = 1e6  # over a link's stiffness: that of the spring which forbids a move
 
@@ -51,7 +52,10 @@ def shortened(system: System, nodes: Array, energy: float) -> tuple[Array, float
         excess = heights(system, trials) - energy
         lengths = np.linalg.norm(np.diff(trials, axis=1), axis=2)
         lengths = np.sum(lengths * np.sqrt((excess[:, 1:] + excess[:, :-1]).clip(min=0)), axis=1)
-        if lengths[best := int(np.argmin(lengths))] > (1 - (1e3 if on_a_ridge else 0.01) * SETTLED) * lengths[0]:
+        if (
+            lengths[best := int(np.argmin(lengths))]
+            > (1 - (WORTH_LEAVING if on_a_ridge else SETTLED / 100)) * lengths[0]
+        ):
             break
         nodes = trials[best]
         if excess[best, 1:-1].min() <= 0 or np.linalg.norm(nodes - first, axis=1).max() > STRIDE * extent / 2:

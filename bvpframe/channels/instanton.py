@@ -48,14 +48,13 @@ class Instanton:
 
     @cached_property
     def period(self) -> float:
-        _, _, speeds, lengths = self._quadrature
-        return float(2 * lengths[speeds > 0] @ (1 / speeds[speeds > 0]))
+        return float(2 * self.times.sum())
 
     @property
     def times(self) -> Array:
         """Of the links."""
-        excess = (heights(self.system, self.nodes) - self.energy).clip(min=0)
-        return np.diff(self._curve.x) / np.sqrt(excess[1:] + excess[:-1] + 1e-18 * excess.max())
+        _, _, speeds, lengths = self._quadrature
+        return np.reshape(lengths / np.where(speeds > 0, speeds, np.inf), (self.links, -1)).sum(axis=1)
 
     @cached_property
     def top(self) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.channels.at_energy import Channels
-from bvpframe.channels.instanton import Instanton
-from bvpframe.channels.network import RANKED, Chain
+from bvpframe.channels.instanton import LINKS, Instanton
+from bvpframe.channels.network import RANKED, Chain, Step
 from bvpframe.statics.landscape import EQUAL, LISTED
 from bvpframe.statics.saddle import Saddle
 from bvpframe.statics.surface import WALL, heights, spaced
@@ -18,11 +18,11 @@ PIXELS = 121  # each way, of the potential in a picture
 
 def notes_on(channels: Channels, chains: Sequence[Chain], name: str, beta: float = 0) -> list[str]:
     """The first chain is the result. `name` is what the user calls its action."""
-    (own, *rivals), unit, notes = chains, channels.system.scale.of("F"), []
+    (own, *rivals), notes = chains, []
     if len(own.steps) > 1:
         wells = [step.wells[1] for step in own.steps[:-1]]
         places = "; ".join(describe_place(channels.system, channels.wells.bottoms[well]) for well in wells)
-        actions = ", ".join(f"{(step.exponent + step.energy * beta) * unit:.5g}" for step in own.steps)
+        actions = ", ".join(quoted(channels, step, beta) for step in own.steps)
         notes.append(
             f"The cheapest way is stepwise, through an intermediate well at {places}. Its steps have {name} = "
             f"{actions}, with energies counted from the vacuum, and the highest step sets the exponent."
@@ -37,7 +37,9 @@ def notes_on(channels: Channels, chains: Sequence[Chain], name: str, beta: float
         more = " or more" * (len(equal) + 1 == RANKED)
         notes.append(f"{len(equal) + 1}{more} channels are equal, as mirror images are. Besides this one: {places}.")
     if others := rivals[len(equal) :][:LISTED]:
-        listed = "; ".join(f"{name} = {chain.action * unit:.5g}, {where(channels, chain)}" for chain in others)
+        listed = "; ".join(
+            f"{name} = {quoted(channels, chain.highest, beta)}, {where(channels, chain)}" for chain in others
+        )
         notes.append(f"This is the least, {where(channels, own)}. Another channel has {listed}.")
     if (named := channels.landscape.named) and channels.avoids_the_guess(own):
         notes.append(
@@ -45,6 +47,12 @@ def notes_on(channels: Channels, chains: Sequence[Chain], name: str, beta: float
             f"{channels.landscape.describe(named.sphaleron)}."
         )
     return notes
+
+
+def quoted(channels: Channels, step: Step, beta: float = 0) -> str:
+    """Its action, on enough links for these digits."""
+    finer = step.solution.whole_at(step.energy, 3 * LINKS) if isinstance(step.solution, Instanton) else None
+    return f"{((finer or step).exponent + step.energy * beta) * channels.system.scale.of('F'):.5g}"
 
 
 def where(channels: Channels, chain: Chain) -> str:

@@ -1,5 +1,6 @@
 """The vacuum's decay and the thermal rate of a mechanical model, from the shortest paths through its landscape."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -49,17 +50,17 @@ class Reaction:
         self._channels.require_open(0)
         chains = self._channels.chains(0)
         limit = self._channels.limit(step := chains[0].highest)
-        configuration = _on_the_contour(limit.instanton)
+        finest = replace(step, solution=limit.instanton)
         return Solution(
             **AT_REST,
             F=limit.exponent * self._unit,
             F_errors={source: error * self._unit for source, error in limit.errors.items()},
             refined=True,
-            checks=self._checks(Step(step.wells, 0, limit.instanton), sum(limit.errors.values()) / limit.exponent),
+            checks=self._checks(finest, sum(limit.errors.values()) / limit.exponent),
             notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "F")),
-            place=configuration._place,
+            place=self._place(finest),
             model=self.record,
-            configuration=configuration,
+            configuration=_on_the_contour(limit.instanton),
             diagnostics=picture_of(self._channels, chains, limit.instanton),
         )
 
@@ -73,7 +74,7 @@ class Reaction:
             F=step.exponent * self._unit,
             checks=self._checks(step, best.error / best.action),
             notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "action", period)),
-            place=place_of(self._system.unpack(_places(step)[-1]), np.empty(0)),
+            place=self._place(step),
         )
         change = partial(self._change, step, period)
         return Branch(regime, best.action * self._unit, best.error * self._unit, energy, source, change)
@@ -81,6 +82,9 @@ class Reaction:
     def crossover(self) -> tuple[float, int]:
         period, order = self._bath.crossover()
         return 1 / period, order
+
+    def _place(self, step: Step) -> dict[str, float]:
+        return place_of(self._system.unpack(self._channels.far_end(step)), np.empty(0))
 
     def _checks(self, step: Step, error: float) -> dict[str, Check]:
         checks = of_tables(self._system, np.vstack([self._system.declared_vacuum, _places(step)]))

@@ -9,7 +9,7 @@ from bvpframe.bvp.state import State
 from bvpframe.channels.at_temperature import HeatBath
 from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Chain
-from bvpframe.channels.notes import notes_on, picture_of, where
+from bvpframe.channels.notes import notes_on, picture_of, quoted, where
 from bvpframe.model.system import System
 from bvpframe.results.contour import distances
 from bvpframe.search.records import Arrival, Cause, Failure
@@ -57,7 +57,8 @@ def is_contested(problem: Problem, energy: float | None) -> bool:
 
 def state_on(problem: Problem, instanton: Instanton) -> State:
     """As a guess on BC."""
-    times = distances(instanton.times)
+    instanton = instanton.whole_at(instanton.energy, 2 * instanton.links) or instanton
+    times = distances(instanton.times + 1e-12 * instanton.period)
     period = 2 * float(times[-1]) / problem.scale.time
     contour = problem.contours.bare(period)
     y = CubicSpline(times / times[-1], instanton.nodes, bc_type="clamped")(distances(contour.euclidean))
@@ -102,7 +103,7 @@ def notes_on_channels(arrival: Arrival, is_instanton: bool) -> list[str]:
         cause = "The `sphaleron` guess chooses this channel, but" if channels.landscape.named else "Note that"
         return [
             f"{cause} another channel is cheaper at this energy: its periodic instanton has "
-            f"F = {chains[0].action * channels.system.scale.of('F'):.5g}, {where(channels, chains[0])}."
+            f"F = {quoted(channels, chains[0].highest)}, {where(channels, chains[0])}."
         ]
     notes = notes_on(channels, chains, "F")
     if notes and not is_instanton:

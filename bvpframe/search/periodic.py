@@ -42,6 +42,9 @@ def stand_on_instanton(
     """With AB attached, as the start of a route to other points. It is the least one, or else the sphaleron's own."""
     if failure := _down_to(bare := Walker(walker.ladder), problem, energy, by_search):
         return failure
+    seed = goal_for(problem, energy).seed
+    if seed != bare.here.goal.seed and (failure := bare.set_strength("seed", seed)):
+        return failure
     return _attach(walker, bare.here, energy, ramp)
 
 
@@ -65,13 +68,8 @@ def _straight_to(walker: Walker, problem: Problem, instanton: Instanton | None, 
     """Whether Newton has made a solution of a shortest path."""
     if not instanton or not problem.swing.any():  # which refuses a `tunneled` that cannot tell the two sides apart
         return False
-    goal = goal_for(problem, energy or instanton.energy / problem.scale.energy)
-    guess = state_on(problem, instanton)
-    if not walker.settle(problem, guess, goal):
-        return True
-    return bool(goal.seed) and not (
-        walker.settle(problem, guess, replace(goal, seed=0)) or walker.set_strength("seed", goal.seed)
-    )
+    goal = replace(goal_for(problem, energy or instanton.energy / problem.scale.energy), seed=0)
+    return not walker.settle(problem, state_on(problem, instanton), goal)
 
 
 def _down_to(walker: Walker, problem: Problem, energy: float, by_search: bool = True) -> Failure | None:
