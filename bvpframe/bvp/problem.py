@@ -75,9 +75,9 @@ class Problem:
         """The negative mode, pointing beyond the barrier, at the length that would use up the sphaleron's energy."""
         swing = self.comm.bcast(self.saddle.negative_mode) * math.sqrt(2 * self.sphaleron_energy) / self.decay_rate
         rolling = np.zeros_like(swing), self.contours.outgoing, self.contours.outcome_step
-        if len(self.barriers.saddles) > 1:  # a roll from one of them need not reach either end
-            ends = self.barriers.saddles[-1].y - self.barriers.saddles[0].y
-            return swing * np.sign(swing @ ends)
+        # A roll need not reach either end if there is another barrier, and may go round if there is another pass.
+        if (landscape := self.barriers.landscape) and (self.next_height or not self.system.states_its_sides):
+            return swing * np.sign(swing @ landscape.forward)
         ahead, behind = (share_tunneled(self.system, self.saddle.y + k * swing, *rolling) for k in (0.2, -0.2))
         if abs(ahead - behind) < 0.5:
             raise InputError(

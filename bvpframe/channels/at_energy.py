@@ -9,14 +9,17 @@ from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.limits import Limit, at_the_bottom, in_links
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Chain, Step, Wells, ranked
 from bvpframe.errors import InputError, NoSolution
+from bvpframe.model.system import System
 from bvpframe.statics.landscape import Landscape
 from bvpframe.statics.paths import is_same
 from bvpframe.statics.saddle import Saddle
 from bvpframe.statics.sheets import apart_by_a_hill, mirror_image
 from bvpframe.statics.surface import WALL, heights, round_off
+from bvpframe.statics.vacuum import describe_place
 
 OFFSET = 1e-10  # of the barrier's height: paths are cut this far above the bottom, unless round-off asks for more
 TOO_THIN = 0.97  # of the lowest pass: above this no sheet resolves the barrier, and the valleys are the better starts
+UNSETTLED = 1e-3  # of W: a path that Newton left with more to gain might end anywhere
 CLOSE = 0.03  # relative: a rival within this may yet win when both are refined
 
 
@@ -63,7 +66,7 @@ class Channels:
             ways = [way for sheet in sheets for way in sheet.ways_at(energy, landscape.height)]
             ways += [valley.path for valley in landscape.valleys]
             self._steps[energy] = []
-            for way in apart_by_a_hill(self.system, ways, energy):
+            for way in [*apart_by_a_hill(self.system, ways, energy), *self._stepwise(energy)]:
                 self._follow(way, energy)
             for chain in ranked(self._steps[energy], lambda step: step.exponent)[:1]:
                 for way in mirror_image(self.system, self.way(chain), energy):
@@ -76,7 +79,7 @@ class Channels:
         for k, other in enumerate(steps):
             if other.wells == step.wells and not other.solution and not step.solution:
                 return other
-            if other.solution and step.solution and other.instanton.is_like(step.instanton):
+            if other.solution and step.solution and self._are_one(step.instanton, other.instanton):
                 steps[k] = step if step.exponent < (1 - 1e-4) * other.exponent else other
                 return steps[k]
         steps.append(step)
@@ -84,7 +87,8 @@ class Channels:
 
     def chains(self, energy: float) -> list[Chain]:
         """By rising W, below the lowest pass. Where that is close, it is refined."""
-        chains = ranked(steps := self.steps(energy), lambda step: step.exponent)
+        require_settled(self.system, steps := self.steps(energy))
+        chains = ranked(steps, lambda step: step.exponent)
         if not chains:
             raise NoSolution("No shortest path was found from the vacuum to the far side, though a pass was.")
         close = [chain.highest for chain in chains if chain.action <= (1 + CLOSE) * chains[0].action]
@@ -133,6 +137,35 @@ class Channels:
         parts = [np.atleast_2d(getattr(step.solution, "nodes", step.top)) for step in chain.steps]
         return np.vstack([self.landscape.start, *parts, self.landscape.exit[0]])
 
+    def _stepwise(self, energy: float) -> list[Array]:
+        """On each sheet, the best way through the wells that are open."""
+        ways = []
+        for sheet, wells in zip(self.landscape.sheets, self._wells_on_sheets, strict=True):
+            if is_open := {node: self.wells.bottoms[k] for k, node in wells.items() if self.wells.level(k) < energy}:
+                ways += sheet.stepwise(energy, self.landscape.height, is_open)
+        return ways
+
+    @cached_property
+    def _wells_on_sheets(self) -> list[dict[int, int]]:
+        """For each sheet, a node in each intermediate well that it crosses."""
+        found: list[dict[int, int]] = []
+        for sheet in self.landscape.sheets:
+            found.append({})
+            for node, y in sheet.hollows(self.landscape.height).items():
+                well = self.wells.at(y, max(float(heights(self.system, y[None])[0]), 0) + self.offset, VACUUM, FAR_SIDE)
+                if well not in (VACUUM, FAR_SIDE) and not self.landscape.falls_for_ever(self.wells.bottoms[well]):
+                    found[-1].setdefault(well, node)
+        return found
+
+    def _are_one(self, own: Instanton, other: Instanton) -> bool:
+        """Along a heavy or a soft coordinate, two paths of one channel may come to rest far apart."""
+        if own.is_like(other):
+            return True
+        is_close = abs(own.exponent / other.exponent - 1) < CLOSE
+        ends = np.linalg.norm(own.nodes[[0, -1]] - other.nodes[[0, -1]], axis=1).max()
+        is_beside = ends < np.linalg.norm(own.nodes[0] - own.nodes[-1]) / 2
+        return is_close and is_beside and not apart_by_a_hill(self.system, [own.nodes, other.nodes], own.energy)[1:]
+
     def _follow(self, way: Array, energy: float) -> None:
         """A path that passes by an open well is tried again with a stop there, however small that well is."""
         found = instantons_along(self.system, self.landscape.whole(way), energy)
@@ -149,3 +182,11 @@ class Channels:
             way = np.insert(nodes, dips[stops], bottoms[stops], axis=0)
             for part in self.wells.chain(step.wells, instantons_along(self.system, way, energy), energy):
                 self.known(part)
+
+
+def require_settled(system: System, steps: list[Step]) -> None:
+    for step in (step for step in steps if step.solution and step.instanton.residual > UNSETTLED):
+        raise NoSolution(
+            f"The path through {describe_place(system, step.top)} could not be brought to its least length, and might "
+            "be the cheapest."
+        )

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from bvpframe.channels.at_energy import CLOSE, Channels
+from bvpframe.channels.at_energy import CLOSE, Channels, require_settled
 from bvpframe.channels.instanton import Instanton
 from bvpframe.channels.limits import AIM, continued, in_links
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Chain, Step, ranked
@@ -56,6 +56,7 @@ class HeatBath:
             return step.exponent + step.energy * beta
 
         samples = [step for energy in self._energies for step in self.channels.steps(energy)]
+        require_settled(self.channels.system, samples)
         seen = ranked([*self._passes, *samples], rough)[0].action
         # A step that is far from the highest may stay as it was sampled.
         spare = [step for step in samples if not step.solution or rough(step) < (1 - CLOSE) * seen]
@@ -202,16 +203,19 @@ class HeatBath:
             )
         limit, bottom = in_links(step.instanton), self._bottom(step)
         span = min(step.energy - bottom, self._height - step.energy)
-        slope = (step.instanton.period - continued(step.instanton, step.energy - span / 10).period) / (span / 10)
-        best = tried = limit.instanton
-        for _ in range(4):
-            shift = float(np.clip((beta - tried.period) / min(slope, -1e-300), -span / 4, span / 4))
-            if abs(shift * (beta - tried.period)) < AIM / 100 * limit.exponent:
+        best, reach = limit.instanton, span / 4
+        beside = step.instanton.whole_at(step.energy + span / 100)
+        slope = (beside.period - step.instanton.period) / (span / 100) if beside else 0
+        for _ in range(10):  # by secants, with shorter steps wherever one does not lower the action
+            shift = float(np.clip((beta - best.period) / min(slope, -1e-300), -reach, reach))
+            if (gain := abs(shift * (beta - best.period))) < AIM / 100 * limit.exponent:
                 break
-            tried = continued(tried, tried.energy + shift)
-            best = min(best, tried, key=lambda found: found.exponent + found.energy * beta)
-            span = min(span, tried.energy - bottom)
-        error = limit.errors["spacing"] + abs(shift * (beta - tried.period))
+            tried = best.whole_at(best.energy + shift)
+            if tried and tried.exponent + shift * beta < best.exponent:
+                best, slope = tried, (tried.period - best.period) / shift
+            else:
+                reach = abs(shift) / 4
+        error = limit.errors["spacing"] + gain
         return Optimum(replace(step, energy=best.energy, solution=best), best.exponent + best.energy * beta, error)
 
 

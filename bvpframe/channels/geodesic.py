@@ -27,10 +27,11 @@ def shortened(system: System, nodes: Array, energy: float) -> tuple[Array, float
     """The nodes, and the share of the length that is left to gain; None if they have moved and must be spread anew."""
     if system.size == 1:
         return nodes, 0.0
-    first, damping, loose = nodes, 0.0, np.ones(2, bool)
+    first, initial, damping, loose = nodes, 0.0, 0.0, np.ones(2, bool)
     extent = float(np.linalg.norm(np.diff(nodes, axis=0), axis=1).sum())
-    for _ in range(25):
+    for _ in range(12):
         expansion = _Expansion(system, nodes, energy, extent, loose)
+        initial = initial or expansion.length
         solve, damping = expansion.inverse(damping)
         step = -solve(expansion.gradient)
         left = -float(np.vdot(step, expansion.gradient)) / 2 / expansion.length
@@ -60,7 +61,9 @@ def shortened(system: System, nodes: Array, energy: float) -> tuple[Array, float
         nodes = trials[best]
         if excess[best, 1:-1].min() <= 0 or np.linalg.norm(nodes - first, axis=1).max() > STRIDE * extent / 2:
             return nodes, None
-    return nodes, None if np.linalg.norm(nodes - first, axis=1).max() > 0.01 * extent else left
+    # A corner between a heavy and a light coordinate gets on only by one link for each spreading.
+    is_cramped = left > 1e3 * SETTLED and expansion.length < (1 - 1e3 * SETTLED) * initial
+    return nodes, None if is_cramped or np.linalg.norm(nodes - first, axis=1).max() > 0.01 * extent else left
 
 
 def _onto_the_level(system: System, places: Array, energy: float, tolerance: Array) -> tuple[Array, Array]:

@@ -70,11 +70,11 @@ class Wells:
         # Below the lowest pass no free motion joins the two sides, so such a chain has lost a step.
         return [] if any({*step.wells} == {VACUUM, FAR_SIDE} and not step.solution for step in steps) else steps
 
-    def at(self, y: Array, energy: float, likely: int = VACUUM) -> int:
-        """A well that can be reached from y with this energy."""
-        order = sorted(range(len(self.bottoms)), key=lambda number: number != likely)
-        if self._sees(y, likely, energy):
-            return likely
+    def at(self, y: Array, energy: float, *likely: int) -> int:
+        """A well that can be reached from y with this energy; one of the `likely` ones if it is in sight."""
+        order = sorted(range(len(self.bottoms)), key=lambda number: number not in likely)
+        for number in (number for number in likely if self._sees(y, number, energy)):
+            return number
         bottom = self._landscape.bottom(y)
         if seen := [number for number in order if self._sees(bottom, number, energy)]:
             return seen[0]

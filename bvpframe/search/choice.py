@@ -1,5 +1,7 @@
 """Which channel a route takes through a mechanical model's landscape, and what a user is told of the others."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -10,6 +12,7 @@ from bvpframe.channels.at_temperature import HeatBath
 from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Chain
 from bvpframe.channels.notes import notes_on, picture_of, quoted, where
+from bvpframe.errors import NoSolution
 from bvpframe.model.system import System
 from bvpframe.results.contour import distances
 from bvpframe.search.records import Arrival, Cause, Failure
@@ -19,13 +22,20 @@ SAME = 1e-3  # of W: the most by which a solution's path may be longer than the 
 HIGHEST = 1 - 1e-4  # of the lowest pass: above this nothing competes with the oscillation on it
 
 
-def chains_at(problem: Problem, energy: float | None) -> list[Chain]:
+def _searched(problem: Problem, energy: float | None) -> list[Chain]:
     """By rising W; none on a lattice, or where the lowest pass is open. The energy is in our units; they are not."""
     if not problem.channels or energy is None:
         return []
     own = energy * problem.scale.energy
     is_open = problem.channels.floor - problem.channels.offset <= own < HIGHEST * problem.channels.landscape.height
     return problem.channels.chains(own) if is_open else []
+
+
+def chains_at(problem: Problem, energy: float | None) -> list[Chain]:
+    """None if the search fails. At the energy that was asked, `obstacle` has refused that already."""
+    with suppress(NoSolution):
+        return _searched(problem, energy)
+    return []
 
 
 def chosen(problem: Problem, energy: float | None) -> Instanton | None:
@@ -65,14 +75,17 @@ def state_on(problem: Problem, instanton: Instanton) -> State:
     return State(problem.system, problem.modes, contour, y / problem.scale.length + 0j, period)
 
 
-def in_a_row(problem: Problem, energy: float | None) -> Failure | None:
-    """If the way at this energy is stepwise: where each barrier is, with its own exponent.
+def obstacle(problem: Problem, energy: float | None) -> Failure | None:
+    """If the search fails at this energy, or the way is stepwise: then where each barrier is, with its own exponent.
 
     At a sharp energy they have no joint exponent, since the well between them has resonances.
     """
     if not (channels := problem.channels) or energy is None:
         return None
-    landscape, own, chains = channels.landscape, energy * problem.scale.energy, chains_at(problem, energy)
+    try:
+        landscape, own, chains = channels.landscape, energy * problem.scale.energy, _searched(problem, energy)
+    except NoSolution as error:
+        return Failure(Cause.UNSEARCHED, problem.model, None, {"energy": energy}, facts=(str(error),))
     if chains and not channels.avoids_the_guess(chains[0]):
         steps = [step.instanton for step in chains[0].steps]
     elif energy < problem.next_height and own > channels.floor:

@@ -43,6 +43,7 @@ FINDINGS = {
     Cause.NEVER_DIRECT: "No state with this many particles tunnels directly, so E_1(N) does not exist. Lower N.",
     Cause.ALWAYS_ALLOWED: "With this many particles the transition is allowed from the sphaleron's energy on. Lower N.",
     Cause.NO_BOUNDARY: "The boundary lies beyond {heading}, where the search for it ends.",
+    Cause.UNSEARCHED: "At {heading} the search for the least action failed. {0}",
     Cause.OUTDONE: "At {heading} the shortest path has F = {0:.5g}, but Newton went from it to a longer instanton.",
     Cause.NO_SUCH_EXPONENT: "No particle number gives {heading}. The nearest solution has {reached}.",
 }

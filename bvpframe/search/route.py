@@ -12,7 +12,7 @@ from bvpframe.results.points import Configuration
 from bvpframe.search.adiabatic_limit import adiabatic_limit
 from bvpframe.search.allowed import allowed, allowed_on_the_way
 from bvpframe.search.change_lattice import change_lattice
-from bvpframe.search.choice import HIGHEST, in_a_row, is_contested, outdone
+from bvpframe.search.choice import HIGHEST, is_contested, obstacle, outdone
 from bvpframe.search.homotopy import Via
 from bvpframe.search.instanton import DEEP
 from bvpframe.search.ladder import LatticeLadder
@@ -88,7 +88,7 @@ class Route:
         self._crossing = targets if self.regulated.trail else None
 
     def reach(self, targets: Targets) -> Arrival | Failure:
-        if failure := in_a_row(self._first, targets.get("energy")):
+        if failure := obstacle(self._first, targets.get("energy")):
             return failure
         if "energy" in targets:
             self._choose_channel(targets["energy"])
@@ -100,7 +100,7 @@ class Route:
                     return plateau(self.latest, targets, self.effort)
                 return unsettled if unsettled and unsettled.model == result.model else result
             self._forget()
-        return in_a_row(self._first, result.values.energy) or result
+        return obstacle(self._first, result.values.energy) or result
 
     def last_good(self) -> Arrival | None:
         """The latest state on the way that passes every check on the model's own lattice."""

@@ -33,7 +33,7 @@ class Landscape:
             self.exit = self._exit(beyond)
             self.length = float(np.linalg.norm(self.exit[0] - self.start))
             self._require_two_sides()
-            self.sheets = sheets_through(system, self.start, self.exit[0])
+            self.sheets = sheets_through(system, self.start, self.exit[0], self._guessed_height)
             found = self._search()
             # A barrier that is tiny beside the way to `beyond` is looked for again, short of the first low ground.
             empty = [valley for valley in found if not valley.saddles and valley.unsolved is None]
@@ -51,6 +51,13 @@ class Landscape:
     def products(self) -> float:
         """V at the lowest place that the far side leads down to."""
         return float(heights(self.system, self.exit[-1:])[0])
+
+    @property
+    def forward(self) -> Array:
+        """The direction in which the chosen valley crosses its highest pass."""
+        path = spaced(self.chosen.path, 2001)
+        k = int(np.argmin(np.linalg.norm(path - self.chosen.sphaleron.y, axis=1)))
+        return path[min(k + 1, 2000)] - path[max(k - 1, 0)]
 
     def whole(self, way: Array) -> Array:
         """A way between the two ends, led on to the lowest ground on both sides."""
