@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bvpframe.arrays import Array
+from bvpframe.channels.heavy import UNSETTLED, unjammed
 from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.limits import Limit, at_the_bottom, in_links
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Chain, Step, Wells, ranked
@@ -19,7 +20,6 @@ from bvpframe.statics.vacuum import describe_place
 
 OFFSET = 1e-10  # of the barrier's height: paths are cut this far above the bottom, unless round-off asks for more
 TOO_THIN = 0.97  # of the lowest pass: above this no sheet resolves the barrier, and the valleys are the better starts
-UNSETTLED = 1e-3  # of W: a path that Newton left with more to gain might end anywhere
 CLOSE = 0.03  # relative: a rival within this may yet win when both are refined
 
 
@@ -79,7 +79,7 @@ class Channels:
         for k, other in enumerate(steps):
             if other.wells == step.wells and not other.solution and not step.solution:
                 return other
-            if other.solution and step.solution and self._are_one(step.instanton, other.instanton):
+            if other.solution and step.solution and self._are_one(step, other):
                 steps[k] = step if step.exponent < (1 - 1e-4) * other.exponent else other
                 return steps[k]
         steps.append(step)
@@ -157,18 +157,18 @@ class Channels:
                     found[-1].setdefault(well, node)
         return found
 
-    def _are_one(self, own: Instanton, other: Instanton) -> bool:
+    def _are_one(self, step: Step, other: Step) -> bool:
         """Along a heavy or a soft coordinate, two paths of one channel may come to rest far apart."""
-        if own.is_like(other):
+        if step.instanton.is_like(other.instanton):
             return True
-        is_close = abs(own.exponent / other.exponent - 1) < CLOSE
-        ends = np.linalg.norm(own.nodes[[0, -1]] - other.nodes[[0, -1]], axis=1).max()
-        is_beside = ends < np.linalg.norm(own.nodes[0] - own.nodes[-1]) / 2
-        return is_close and is_beside and not apart_by_a_hill(self.system, [own.nodes, other.nodes], own.energy)[1:]
+        is_close = step.wells == other.wells and abs(step.exponent / other.exponent - 1) < CLOSE
+        paths = [step.instanton.nodes, other.instanton.nodes]
+        return is_close and not apart_by_a_hill(self.system, paths, step.energy)[1:]
 
     def _follow(self, way: Array, energy: float) -> None:
         """A path that passes by an open well is tried again with a stop there, however small that well is."""
         found = instantons_along(self.system, self.landscape.whole(way), energy)
+        found = [part for step in found for part in unjammed(step, self.landscape.valleys[0].sphaleron.rate)]
         for step in self.wells.chain((VACUUM, FAR_SIDE), found, energy) if found else ():
             if self.known(step) is step and step.solution:
                 self._turn_in(step, energy)

@@ -18,7 +18,7 @@ from bvpframe.statics.surface import at_marks, drain, heights, round_off
 
 LINKS = 32  # enough to rank channels, to about 1e-4
 SAMPLES = 600  # of V along a path, when it is cut
-ROUNDS = 300  # of spreading the nodes anew, for all the steps of a path
+ROUNDS = 80  # of spreading the nodes anew, for all the steps of a path
 NEGLIGIBLE = 1e-7  # of a path's highest point above E: a lower stretch is no barrier
 ALIKE = 0.02  # of a path's extent: two that stay closer are the same
 _NEAR_END = np.geomspace(1e-6, 0.05, 200)

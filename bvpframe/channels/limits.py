@@ -52,6 +52,8 @@ def at_the_bottom(instanton: Instanton, offset: float, doubt: float) -> Limit:
         )
     limits = values[:2] + gains[:2] * ratios / (1 - ratios.clip(max=0.9))
     error = abs(limits[0] - limits[1]) + noise + 2 * gains[0] * doubt / offset
+    # Across a flat valley the ends settle only roughly, and that shifts all rungs alike.
+    error += 0.1 * (limits[0] - values[0]) * (instanton.system.size > 1)
     return replace(lowest, exponent=float(limits[0]), errors=lowest.errors | {"zero energy": float(error)})
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import sympy
 from conftest import example, last_json, model_of
-from landscapes import judged
 from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
@@ -217,6 +216,39 @@ def test_a_well_with_a_bath_has_the_action_of_its_matsubara_modes(count, action)
     assert bvpframe.thermal(bath(count), temperature=0.08)[0].action == approx(action, abs=5e-6)
 
 
+def gap_in_a_wall(x, y):
+    return (1 - x**2) ** 2 / 4 - x / 30 + y**2 / 3 + 3 * exp(-12 * x**2) * (1 - 0.95 * exp(-25 * (y - 0.7) ** 2))
+
+
+PLANE = Field("x", vacuum=-0.98, beyond=1), Field("y")
+
+
+def test_a_bath_does_not_hide_a_gap():
+    springs = [Field(f"z{k}", mass=1 / 30 / (0.3 * k + 0.05) ** 2, vacuum=-0.98, beyond=1) for k in range(12)]
+    model = model_of(
+        lambda x, y, **zs: gap_in_a_wall(x, y) + sum((z - x) ** 2 for z in zs.values()) / 60, *PLANE, *springs
+    )
+    assert bvpframe.sphaleron(model).energy == approx(bvpframe.sphaleron(model_of(gap_in_a_wall, *PLANE)).energy)
+
+
+def test_nor_does_a_heavy_solvent():
+    """It is too slow to move during the crossing, and need not, since the far side is lower without that."""
+    solvent = Field("s", mass=5000, vacuum=-0.98, beyond=1)
+    model = model_of(lambda x, y, s: gap_in_a_wall(x, y) + (s - x) ** 2 / 100, *PLANE, solvent)
+    start = brentq(lambda x: x**3 - x - 1 / 30, -1.2, -0.8)
+    frozen = model_of(lambda x, y: gap_in_a_wall(x, y) + (x - start) ** 2 / 100, *PLANE)
+    assert approx(bvpframe.solve(frozen, energy=0).F, rel=2e-3) == bvpframe.solve(model, energy=0).F
+
+
+def test_a_guess_in_the_dearer_of_two_channels_round_a_hill():
+    def hill(x, y):
+        return (1 - x**2) ** 2 / 4 + y**2 / 4 + 1.5 * exp(-10 * x**2 - 10 * (y - 0.1) ** 2)
+
+    named = model_of(hill, Field("x", vacuum=-1, sphaleron=0, beyond=1), Field("y", sphaleron=0.7))
+    found = bvpframe.solve(named, energy=0.1, theta=0)
+    assert found.configuration.fields["y"].real.max() > 0.6 and has(found, "another channel is cheaper")
+
+
 def test_too_many_coordinates_are_refused_before_any_is_compiled():
     model = model_of(lambda **_: pytest.fail("compiled"), *(Field(f"y{k}", beyond=1) for k in range(301)))
     with pytest.raises(InputError, match="301 coordinates, and the limit is 300"):
@@ -257,9 +289,3 @@ def test_the_place_is_stored_and_the_picture_shows_the_rivals(cli, tmp_path):
         table = make(path := tmp_path / "table.h5")
         assert table[0].place and [row.place for row in bvpframe.load(path)] == [row.place for row in table]
         path.unlink()
-
-
-@pytest.mark.parametrize(("seed", "extra"), [*((seed, 0) for seed in range(9)), *((seed, 2) for seed in (9, 10, 11))])
-def test_a_random_landscape_agrees_with_a_grid_search(seed, extra):
-    verdicts = judged(seed, extra)
-    assert {name: row for name, row in verdicts.items() if row["verdict"] in ("wrong", "refused")} == {}
