@@ -14,9 +14,9 @@ from bvpframe.model.system import System
 from bvpframe.statics.landscape import Landscape
 from bvpframe.statics.paths import is_same
 from bvpframe.statics.saddle import Saddle
-from bvpframe.statics.sheets import apart_by_a_hill, mirror_image
 from bvpframe.statics.surface import WALL, heights, round_off
 from bvpframe.statics.vacuum import describe_place
+from bvpframe.statics.ways import apart_by_a_hill, mirror_image
 
 OFFSET = 1e-10  # of the barrier's height: paths are cut this far above the bottom, unless round-off asks for more
 TOO_THIN = 0.97  # of the lowest pass: above this no sheet resolves the barrier, and the valleys are the better starts

@@ -1,6 +1,5 @@
 """What lies between the vacuum of a mechanical model and the far side: the two ends, and the valleys that join them."""
 
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +8,13 @@ from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.plugin import location
 from bvpframe.model.system import System
-from bvpframe.statics.paths import SAMPLES, Valley, bumps, distinct, is_same, valley_along, valley_between
-from bvpframe.statics.saddle import Saddle, saddle_near
-from bvpframe.statics.sheets import apart_by_a_hill, mirror_image, sheets_through
-from bvpframe.statics.surface import ABYSS, WALL, downhill, drain, heights, round_off, spaced
+from bvpframe.statics.paths import SAMPLES, Valley, bumps, distinct, is_same, valley_along
+from bvpframe.statics.saddle import Saddle
+from bvpframe.statics.sheets import sheets_through
+from bvpframe.statics.slopes import named_valley, slopes
+from bvpframe.statics.surface import ABYSS, WALL, drain, heights, round_off, spaced
 from bvpframe.statics.vacuum import describe_place
+from bvpframe.statics.ways import apart_by_a_hill, mirror_image
 
 EQUAL = 1e-6  # relative: two channels whose heights or actions differ by less are mirror images
 CLOSEST = 5  # times that `beyond` may be moved closer
@@ -26,7 +27,7 @@ class Landscape:
     def __init__(self, system: System, rough: Array | None = None) -> None:
         self.system, self.start = system, system.vacuum.copy()
         self.start[system.free] = system.declared_vacuum[system.free]
-        self.named = None if rough is None else self._named(rough)
+        self.named = None if rough is None else named_valley(system, self.start, rough)
         beyond = self._finite(self.named.path[-1] if self.named else system.beyond)
         for closer in range(CLOSEST, -1, -1):
             self._guessed_height = self.named.sphaleron.energy if self.named else self._height_toward(beyond)
@@ -107,38 +108,10 @@ class Landscape:
         near, far = [self.start[None]], []
         for valley in dict.fromkeys([self.chosen, *self.valleys]):
             *earlier, last = valley.saddles
-            back, forth = _slopes(self.system, last, earlier[-1].y if earlier else self.start)
+            back, forth = slopes(self.system, last, earlier[-1].y if earlier else self.start)
             near += [back, *(saddle.y[None] for saddle in earlier)]
             far.append(forth)
         return np.vstack([*near, *far]), np.arange(sum(map(len, near + far))) >= sum(map(len, near))
-
-    def _named(self, rough: Array) -> Valley | None:
-        """A guess that leads to no pass is passed over, if there is a place `beyond`."""
-        system = self.system
-        if np.array_equal(system.beyond, system.declared_vacuum):
-            return self._through(saddle_near(system, rough), None)
-        with suppress(InputError):
-            return self._through(saddle_near(system, rough), system.beyond)
-        return None
-
-    def _through(self, saddle: Saddle, beyond: Array | None) -> Valley:
-        system, height = self.system, saddle.energy
-        back, forth = _slopes(system, saddle, self.start)
-        falls_for_ever = heights(system, forth[-1:])[0] < -20 * height
-        short = system.states_its_sides and not system.tunneled(forth[-1])
-        if beyond is None and not falls_for_ever and (len(system.free) or short):
-            onward = forth[-1] - forth[len(forth) // 2 if len(system.free) else 0]
-            in_a_well = np.linalg.norm(onward) < 1e-3 * np.linalg.norm(forth[-1] - saddle.y)
-            if len(system.free) and in_a_well:
-                onward = np.where(np.arange(system.size) == system.free[0], saddle.y - self.start, 0)
-            beyond = forth[-1] + 4 * np.linalg.norm(saddle.y - self.start) * onward / (np.linalg.norm(onward) or 1)
-        before = valley_between(system, self.start, back[-1], height)
-        after = valley_between(system, forth[-1], forth[-1] if beyond is None else beyond, height)
-        # Without another barrier, to look further than the first low ground would only blur the search for rivals.
-        if not after.saddles and len(low := np.flatnonzero(heights(system, forth) < 1e-3 * height)):
-            forth, after = forth[: low[0] + 1], Valley(forth[low[:1]], [])
-        path = np.vstack([before.path, back[::-1], saddle.y, forth, after.path])
-        return Valley(path, distinct([*before.saddles, saddle, *after.saddles]))
 
     def _finite(self, beyond: Array) -> Array:
         """A formula may overflow on the way to a place far out."""
@@ -231,17 +204,3 @@ class Landscape:
             f"The lowest way between {ends} is highest near {top}, but Newton found no saddle with one negative mode "
             "there. If the potential has a kink or a pole there, smooth it; or give rough `sphaleron` values."
         )
-
-
-def _slopes(system: System, saddle: Saddle, origin: Array) -> tuple[Array, Array]:
-    """The two ways down from a saddle. The first is the one that leads toward `origin`."""
-    reach = min(np.sqrt(2 * saddle.energy) / saddle.rate, float(np.linalg.norm(saddle.y - origin))) / 8
-    trail = [saddle.y + np.outer([-1, 1], reach * saddle.negative_mode / 2)]
-    for _ in range(60):
-        high = system.potential_energy(trail[-1]).real > -30 * saddle.energy
-        trail.append(trail[-1] + high[:, None] * downhill(system, trail[-1], np.full(2, reach)))
-        if np.abs(trail[-1] - trail[-2]).max() < 1e-6 * reach:
-            trail += trail[-1:] * len(trail)  # so that the second half of a way that has ended stands still
-            break
-    first, second = sorted(np.swapaxes(trail, 0, 1), key=lambda way: float(np.linalg.norm(way[-1] - origin)))
-    return first, second
