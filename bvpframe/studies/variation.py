@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -17,7 +18,8 @@ from bvpframe.studies.following import SolutionFollower, SphaleronFollower
 from bvpframe.studies.running_table import running
 
 Follower = SolutionFollower | SphaleronFollower
-COMPARED = ("energy", "particles", "period", "F", "epsilon", "negative_mode", "refined")
+COMPARED = ("F", "energy", "particles", "period", "epsilon", "negative_mode")
+LOOSE = 1e-3  # relative: what depends on the way by which a solution was reached
 
 
 def variation(model: Model, vary: object, follower: Follower, output: PathLike | None, comm: MPI.Comm) -> Variation:
@@ -34,13 +36,19 @@ def variation(model: Model, vary: object, follower: Follower, output: PathLike |
         results = [(value, row) for value, row in zip(values, stored, strict=False) if not isinstance(row, Missing)]
         with suppress(InputError, NoSolution):
             # The last was followed from the first, so it may differ by a part of the lattice's error.
-            return agrees(*results[0], 1e-6, stored.model.parameters) and agrees(*results[-1], 1e-3)
+            return agrees(*results[0], 1e-6, stored.model.parameters) and agrees(*results[-1], LOOSE)
         return False
 
-    def agrees(value: float, old: object, tolerance: float, parameters: object = None) -> bool:
+    def agrees(value: float, old: Any, tolerance: float, parameters: object = None) -> bool:
         new, record = follower.row(model.replace(**{name: value}), name)
-        theirs, ours = ([getattr(row, key, None) or 0 for key in COMPARED] for row in (old, new))
-        return comm.bcast(parameters in (None, record.parameters) and np.allclose(theirs, ours, tolerance, 0))
+        theirs, ours = (np.array([getattr(row, key, None) or 0 for key in COMPARED], float) for row in (old, new))
+        # The first two may move within their stored error, and by a lattice's where they are now refined unasked.
+        unasked = new.refined and not old.refined and not follower.request["refine"]
+        error = getattr(old, "F_error", None) or getattr(old, "energy_error", None) or 0
+        shares = np.where((np.arange(len(COMPARED)) < 2) & (not unasked), tolerance, LOOSE)
+        is_close = (np.abs(theirs - ours) <= shares * np.abs(ours) + [error, error, 0, 0, 0, 0]).all()
+        is_alike = parameters in (None, record.parameters) and (unasked or new.refined == old.refined)
+        return comm.bcast(bool(is_alike and is_close))
 
     with running(empty, model, output, comm, vouch=vouch) as run:
         for value in run.table.values if len(run.table) < len(values) else ():

@@ -111,6 +111,13 @@ def test_a_variation_of_format_version_2_resumes_if_its_rows_are_what_was_asked(
     assert bvpframe.load(path).complete and [row.energy for row in bvpframe.load(path)] == approx([1, 2, 3])
 
 
+def test_a_variation_of_format_version_2_resumes_if_it_agrees_within_its_errors(tmp_path):
+    path = Path(shutil.copy(ROOT / "tests/data/format-2-bounces.h5", tmp_path))
+    stored = bvpframe.load(path)[0]
+    old, new = bvpframe.solve(example("proton_transfer"), energy=0, vary={"omega": [0.8, 0.9]}, output=path)
+    assert old == stored and new.F > old.F and new.place == approx({"x": 1, "y": 0})
+
+
 def test_a_solution_of_format_version_2_starts_a_solve():
     found = bvpframe.solve(example("eckart"), energy=0.49, start=ROOT / "tests/data/format-2-solution.h5")
     assert approx(4 * np.pi * 0.3, abs=1e-3) == found.F
