@@ -185,7 +185,7 @@ class Channels:
 
 
 def require_settled(system: System, steps: list[Step]) -> None:
-    for step in (step for step in steps if step.solution and step.instanton.residual > UNSETTLED):
+    if step := next((step for step in steps if step.solution and step.instanton.residual > UNSETTLED), None):
         raise NoSolution(
             f"The path through {describe_place(system, step.top)} could not be brought to its least length, and might "
             "be the cheapest."

@@ -21,16 +21,7 @@ from bvpframe.statics.landscape import EQUAL
 from bvpframe.statics.saddle import Saddle
 from bvpframe.statics.surface import heights
 
-SHARES = (
-    0,
-    0.02,
-    0.1,
-    0.25,
-    0.45,
-    0.65,
-    0.82,
-    0.94,
-)  # of the way up to the lowest pass: the energies that are searched
+SHARES = (0, 0.02, 0.1, 0.25, 0.45, 0.65, 0.82, 0.94)  # of the way up to the lowest pass: the energies searched
 BELOW_A_PASS = 1e-4  # of its height: one more is searched there
 RIVAL = 1.25  # times the least action: no other is looked for above this
 
@@ -198,9 +189,8 @@ class HeatBath:
         if self.channels.is_lowest(step):
             limit, bottom = self.channels.limit(step), step.energy - self.channels.offset
             error = sum(limit.errors.values()) + limit.exponent - limit.instanton.exponent
-            return Optimum(
-                replace(step, energy=bottom, solution=limit.instanton), limit.exponent + bottom * beta, error
-            )
+            finest = replace(step, energy=bottom, solution=limit.instanton)
+            return Optimum(finest, limit.exponent + bottom * beta, error)
         limit, bottom = in_links(step.instanton), self._bottom(step)
         span = min(step.energy - bottom, self._height - step.energy)
         best, reach = limit.instanton, span / 4

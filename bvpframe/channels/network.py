@@ -73,8 +73,9 @@ class Wells:
     def at(self, y: Array, energy: float, *likely: int) -> int:
         """A well that can be reached from y with this energy; one of the `likely` ones if it is in sight."""
         order = sorted(range(len(self.bottoms)), key=lambda number: number not in likely)
-        for number in (number for number in likely if self._sees(y, number, energy)):
-            return number
+        for number in likely:
+            if self._sees(y, number, energy):
+                return number
         bottom = self._landscape.bottom(y)
         if seen := [number for number in order if self._sees(bottom, number, energy)]:
             return seen[0]

@@ -32,7 +32,7 @@ def _searched(problem: Problem, energy: float | None) -> list[Chain]:
 
 
 def chains_at(problem: Problem, energy: float | None) -> list[Chain]:
-    """None if the search fails. At the energy that was asked, `obstacle` has refused that already."""
+    """Empty if the search fails. At the energy that was asked, `obstacle` has refused that already."""
     with suppress(NoSolution):
         return _searched(problem, energy)
     return []
@@ -113,16 +113,15 @@ def notes_on_channels(arrival: Arrival, is_instanton: bool) -> list[str]:
     if not (channels := problem.channels) or not (chains := chains_at(problem, arrival.values.energy)):
         return problem.barriers.pass_notes
     if channels.avoids_the_guess(chains[0]) or len(chains[0].steps) > 1 or (is_instanton and outdone(arrival)):
-        cause = "The `sphaleron` guess chooses this channel, but" if channels.landscape.named else "Note that"
+        cause = "The `sphaleron` guess chooses this channel, but" if channels.landscape.named else "But"
         return [
             f"{cause} another channel is cheaper at this energy: its periodic instanton has "
             f"F = {quoted(channels, chains[0].highest)}, {where(channels, chains[0])}."
         ]
     notes = notes_on(channels, chains, "F")
     if notes and not is_instanton:
-        notes[0] = (
-            f"The channel was chosen at theta = 0, and at this N another may be cheaper. At theta = 0: {notes[0]}"
-        )
+        caveat = "The channel was chosen at theta = 0, and at this N another may be cheaper."
+        notes[0] = f"{caveat} At theta = 0: {notes[0]}"
     return notes
 
 
@@ -130,9 +129,8 @@ def picture_of_channels(arrival: Arrival) -> dict[str, Array]:
     problem = arrival.converged.problem
     if not problem.channels or arrival.values.theta or arrival.region != "direct":
         return {}
-    return picture_of(
-        problem.channels, chains_at(problem, arrival.values.energy), _as_path(arrival, problem.channels.system)
-    )
+    own = _as_path(arrival, problem.channels.system)
+    return picture_of(problem.channels, chains_at(problem, arrival.values.energy), own)
 
 
 def _as_path(arrival: Arrival, system: System) -> Instanton:

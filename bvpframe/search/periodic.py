@@ -137,11 +137,8 @@ def _counted(bare: Walker) -> Arrival:
     values = at_turning_point(converged.measured) if is_deep else converged.measured
     if not converged.problem.modes.count:
         values = replace(values, particles=0.0)
-    if (
-        share < COUNTABLE
-        or converged.state.system.size > converged.state.system.kind.most_counted
-        or _attach(walker, converged, converged.measured.energy)
-    ):
+    is_countable = share >= COUNTABLE and converged.state.system.size <= converged.state.system.kind.most_counted
+    if not is_countable or _attach(walker, converged, converged.measured.energy):
         return Arrival(values, "direct", converged)
     targets = converged.goal.targets if "period" in converged.goal.targets else walker.here.goal.targets
     failure = go(walker, targets, [longer_leg]) or slow_ramp(walker)

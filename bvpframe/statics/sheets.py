@@ -21,6 +21,7 @@ MOVES = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (1, -2), (2, 1), (2, -1))  # l
 POWER = 8  # of V, in a metric whose shortest ways cross the lowest passes
 CUTS = (0, -0.6, 0.6)  # of the least cost: by how much the costs from the two ends differ where gaps are looked for
 DEAREST = 8.0  # times the least height or length: no dearer way is followed
+AMPLITUDES = np.array([0.5, 1, 1.5, 2])  # of the random places around the line at which the curvature is compared
 MOST_WAYS, MOST_WELLS, MOST_AXES = 10, 12, 4
 
 
@@ -71,13 +72,12 @@ class Sheet:
         return [self._places[way] for way in self._ways(self._lengths_at(energy, height), DEAREST)]
 
     def hollows(self, height: float) -> dict[int, Array]:
-        """The lowest local minima below this height, by their nodes."""
+        """The local minima below this height, by their nodes."""
         lowest = ndimage.minimum_filter(self._heights.reshape(SIDE, SIDE), 3).ravel()
         nodes = np.setdiff1d(np.flatnonzero((self._heights == lowest) & (self._heights < height)), self._ends)
         # Along a narrow valley every few nodes is one. Those that stand out most from their surroundings come first.
-        depths = (
-            ndimage.uniform_filter(self._heights.reshape(SIDE, SIDE).clip(-height, height), 5).ravel() - self._heights
-        )
+        around = ndimage.uniform_filter(self._heights.reshape(SIDE, SIDE).clip(-height, height), 5)
+        depths = around.ravel() - self._heights
         nodes = nodes[~_on_edge(nodes) & (depths[nodes] > 1e-3 * height)]
         return {int(node): self._places[node] for node in nodes[np.argsort(-depths[nodes])][:MOST_WELLS]}
 
@@ -140,10 +140,8 @@ def sheets_through(system: System, start: Array, end: Array, height: float) -> l
         square = (end - start)[::-1] * [1, -1] / np.linalg.norm(end - start)
         is_skew = abs(square @ across[0]) < 0.8 * np.linalg.norm(across[0])
         return [Sheet(system, line, axis, None, height) for axis in (square, across[0])[: 1 + is_skew]]
-    draws = (
-        np.random.default_rng(0).normal(size=(4, len(felt), system.size)) * np.array([0.5, 1, 1.5, 2])[:, None, None]
-    )
-    bends = curvatures(system, (felt + draws @ units).reshape(-1, system.size))
+    draws = np.random.default_rng(0).normal(size=(len(AMPLITUDES), len(felt), system.size))
+    bends = curvatures(system, (felt + AMPLITUDES[:, None, None] * draws @ units).reshape(-1, system.size))
     typical = np.median(bends, axis=0)
     changes = across @ (bends - typical) @ units.T / height
     changes /= np.maximum(np.abs(changes).max(axis=(1, 2), keepdims=True), 1)

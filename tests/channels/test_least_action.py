@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy
 from conftest import example, last_json, model_of
+from coordinates import CubicInABath
 from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
@@ -197,23 +198,11 @@ def test_a_narrow_avoided_crossing(gap):
     assert bvpframe.sphaleron(slanted).energy == approx(lower(0) - lower(bottom))
 
 
-def bath(count):
-    """A cubic well with an Ohmic bath."""
-    rates = -2 * np.log((np.arange(count) + 0.5) / count)
-    shifts = (2 / np.pi / count) ** 0.5 / rates
-
-    def potential(x, **ys):
-        springs = zip(rates.tolist(), shifts.tolist(), ys.values(), strict=True)
-        return x**2 / 2 - x**3 / 3 + sum(w**2 * (y - shift * x) ** 2 / 2 for w, shift, y in springs)
-
-    return model_of(potential, Field("x", beyond=1.5), *(Field(f"y{k}", beyond=1.5 * s) for k, s in enumerate(shifts)))
-
-
 @pytest.mark.parametrize(
     ("count", "action"), [(5, 1.48971), (20, 1.48947), pytest.param(60, 1.48945, marks=pytest.mark.slow)]
 )
 def test_a_well_with_a_bath_has_the_action_of_its_matsubara_modes(count, action):
-    assert bvpframe.thermal(bath(count), temperature=0.08)[0].action == approx(action, abs=5e-6)
+    assert bvpframe.thermal(CubicInABath(oscillators=count), temperature=0.08)[0].action == approx(action, abs=5e-6)
 
 
 def gap_in_a_wall(x, y):
