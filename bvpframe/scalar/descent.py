@@ -87,9 +87,8 @@ def without_core(profile: Profile) -> Profile | None:
 def on_a_line(profile: Profile) -> Profile:
     """The motion in one dimension along the path of this profile, from where V is first as low as in the vacuum."""
     potential, count = profile.potential, len(profile.r)
-    radii = np.interp(
-        np.linspace(0, count - 1, 32 * count), np.arange(count), profile.r
-    )  # a vacuum may be barely lower
+    # Finely, since a vacuum may be barely lower.
+    radii = np.interp(np.linspace(0, count - 1, 32 * count), np.arange(count), profile.r)
     steps = profile.curve(radii)
     far = np.linalg.norm(steps, axis=1) > np.linalg.norm(potential.way.step) / 1e3  # nearer, V may be round-off
     outermost = int(np.flatnonzero(far & (potential.heights(potential.vacuum + steps) < 0)).max(initial=0))

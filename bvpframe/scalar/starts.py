@@ -19,10 +19,8 @@ LOGITS = np.linspace(-18, 18, 73)  # p ln r
 FALL = 1e20  # times the length of a path: how far it is continued while V falls
 HOPELESS = np.log(10)  # of the action, between two trials on one path: far more than their errors
 HUGE = 1e150  # of V: its square is still a number
-FURTHER, PAST = (
-    4.0,
-    2,
-)  # `beyond` may stop short of the best vacuum: how many times as far, and for how many, we look on
+# `beyond` may stop short of the best vacuum: how many times as far, and for how many more, we look on.
+FURTHER, PAST = 4.0, 2
 STRIDE = 0.1  # of a descent to a vacuum: as far as its starts lie apart
 DEEP = 1e3  # times the range of V on the way to `beyond`: what falls further is taken to have no bottom
 
