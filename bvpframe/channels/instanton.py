@@ -18,7 +18,7 @@ from bvpframe.statics.surface import at_marks, drain, heights, round_off
 
 LINKS = 32  # enough to rank channels, to about 1e-4
 SAMPLES = 600  # of V along a path, when it is cut
-ROUNDS = 80  # of spreading the nodes anew, for all the steps of a path
+ROUNDS = 100  # of spreading the nodes anew, for each step of a path
 NEGLIGIBLE = 1e-7  # of a path's highest point above E: a lower stretch is no barrier
 ALIKE = 0.02  # of a path's extent: two that stay closer are the same
 _NEAR_END = np.geomspace(1e-6, 0.05, 200)
@@ -110,18 +110,18 @@ class Instanton:
 
 def instantons_along(system: System, path: Array, energy: float, links: int = LINKS) -> list[Instanton]:
     """Each stretch of a path that stands above E, shortened."""
-    pending, done = _stretches(system, path, energy, links), []
-    least = NEGLIGIBLE * max((heights(system, nodes).max() - energy for nodes in pending), default=0)
-    rounds = ROUNDS + 10 * len(pending)
+    pending, done = [(nodes, ROUNDS) for nodes in _stretches(system, path, energy, links)], list[Instanton]()
+    least = NEGLIGIBLE * max((heights(system, nodes).max() - energy for nodes, _ in pending), default=0)
     while pending:
-        nodes, rounds = pending.pop(0), rounds - 1
+        nodes, rounds = pending.pop(0)
         ways = (nodes, *(nodes[0] + shares[:, None] * (nodes[-1] - nodes[0]) for shares in (ALONG[::40], ALONG)))
         is_free = (heights(system, way).max() - energy <= least for way in ways)
         if next(is_free) or all(is_free):
             continue
-        nodes, residual = shortened(system, nodes, energy) if rounds > 0 else (nodes, 1.0)
+        nodes, residual = shortened(system, nodes, energy) if rounds else (nodes, 1.0)
         if residual is None:
-            pending[:0] = _stretches(system, _smooth(nodes), energy, links)
+            parts = _stretches(system, _smooth(nodes), energy, links)
+            pending[:0] = [(part, max(rounds - len(parts), 0)) for part in parts]
         else:
             done.append(Instanton(system, energy, nodes, residual))
     return done
