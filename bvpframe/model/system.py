@@ -23,7 +23,7 @@ from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Differentiable, Quadratic
 from bvpframe.model.terms import boundary_terms, field_values, link_terms, site_term
 
-MOST_COORDINATES = 300  # of a mechanical model; a thermal rate then takes about a quarter of an hour
+MOST_COORDINATES = 300  # of a mechanical model; the time and the memory of a Newton step grow as its cube and square
 PLAIN = np.array([1, 0, 0, 0])  # the strengths of the potential as the plugin states it
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from bvpframe.arrays import Array
 from bvpframe.model.system import System
 from bvpframe.statics.saddle import Saddle, stationary_point
-from bvpframe.statics.surface import WALL, at_marks, curvatures, downhill, heights, spaced
+from bvpframe.statics.surface import FEW, WALL, at_marks, curvatures, downhill, heights, spaced
 
 SAMPLES, NODES = 4001, 61  # on a rough way, and on a string
 PROMINENCE = 1e-6  # of the highest point: a smaller bump is no barrier
@@ -88,7 +88,8 @@ def _string(system: System, line: Array, height: float, known: list[Saddle]) -> 
     aside = np.sin(np.arange(1, system.size + 1)) / system.size**0.5
     nodes[1:-1] += 0.01 * np.linalg.norm(nodes[2:] - nodes[1:-1], axis=1)[:, None] * aside
     earlier = _levels(system, nodes)
-    for count in range(1, 400):
+    # Among many coordinates the softest drift for long, and Newton's method settles them faster.
+    for count in range(1, 400 if system.size <= FEW else 80):
         values, links = _levels(system, nodes), np.diff(nodes, axis=0)
         lengths = np.linalg.norm(links, axis=1) + 1e-300
         # The tangent is taken toward the higher neighbour, which keeps the string from forming kinks.
