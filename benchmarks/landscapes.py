@@ -7,7 +7,7 @@ temperature. Finished rows are kept in results/survey, so it resumes. A number a
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -24,45 +24,40 @@ sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 from grid_search import Grid
 
 LANDSCAPES = 200
+REQUESTS = ("sphaleron", "--energy 0", "--theta 0", "thermal")
 BELOW, ABOVE = (
     0.02,
     0.0005,
 )  # by how much a right answer may lie below the grid's, whose paths are angular, and above it
 
 
-def judgement(seed: int) -> Row:
-    """The requests for one landscape, with the grid's answer to each."""
-    ground, random = terrain(seed), np.random.default_rng([seed, 3])
+def judged(seed: int, extra: int = 0, names: Sequence[str] = REQUESTS) -> Row:
+    """For each of these requests its verdict, our value and the grid's."""
+    model, ground, random = RandomLandscape(seed=seed, extra=extra), terrain(seed), np.random.default_rng([seed, 3])
     grid = Grid(ground.height, ground.minimum(-1), ground.minimum(1))
     top, floor = grid.lowest_pass(), max(grid.products, 0)
     energy, temperature = floor + random.uniform(0.1, 0.7) * (top - floor), random.uniform(0.08, 0.6)
-    stepwise = grid.exponent(energy) < (1 + BELOW) * grid.exponents(energy)[0, 1] and (grid.levels[2:] < energy).any()
-    answers = {
-        "sphaleron": (top, ""),
-        "--energy 0": (grid.exponent(0), "closed" if floor > 0 else ""),
-        "--theta 0": (grid.exponent(energy), "in a row" if stepwise else ""),
-        "thermal": (grid.thermal_action(1 / temperature), ""),
-    }
-    return {"energy": energy, "temperature": temperature, "answers": answers}
-
-
-def judged(seed: int, extra: int = 0) -> Row:
-    """For each request its verdict, our value and the grid's."""
-    model, asked = RandomLandscape(seed=seed, extra=extra), judgement(seed)
 
     def rate() -> float:
-        (row,) = bvpframe.thermal(model, temperature=asked["temperature"], **ALONE)
+        (row,) = bvpframe.thermal(model, temperature=temperature, **ALONE)
         if isinstance(row, bvpframe.Missing):
             raise NoSolution(row.reason, row.cause)
         return float(row.action)
 
-    requests = {
-        "sphaleron": lambda: bvpframe.sphaleron(model, **ALONE).energy,
-        "--energy 0": lambda: bvpframe.solve(model, energy=0, **ALONE).F,
-        "--theta 0": lambda: bvpframe.solve(model, energy=asked["energy"], theta=0, **ALONE).F,
-        "thermal": rate,
-    }
-    return {name: _verdict(request, *asked["answers"][name]) for name, request in requests.items()}
+    def exponent(at: float) -> float:
+        return float(bvpframe.solve(model, energy=at, theta=0, **ALONE).F)
+
+    def verdict(name: str) -> Row:
+        if name == "sphaleron":
+            return _verdict(lambda: bvpframe.sphaleron(model, **ALONE).energy, top, "")
+        if name == "thermal":
+            return _verdict(rate, grid.thermal_action(1 / temperature), "")
+        if name == "--energy 0":
+            return _verdict(partial(exponent, 0), grid.exponent(0), "closed" if floor > 0 else "")
+        has_a_stop = (grid.levels[2:] < energy).any()
+        return _verdict(partial(exponent, energy), grid.exponent(energy), "in a row" if has_a_stop else "")
+
+    return {name: verdict(name) for name in names}
 
 
 def _verdict(request: Callable[[], float], expected: float, true_cause: str) -> Row:

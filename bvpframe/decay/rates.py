@@ -31,7 +31,7 @@ class Rates:
         self._model, self._comm, self._varies = model, comm, "temperature" in model.parameters
 
         @lru_cache(maxsize=KEPT)
-        def activation(value: float | None) -> Activation | Reaction:
+        def activation(value: float | None) -> "Activation | Reaction":
             own = model if value is None else model.replace(temperature=value)
             return Activation(own, comm) if isinstance(own, LatticeModel) else Reaction(own)
 
@@ -87,8 +87,8 @@ class Rates:
     def _stretch(self, values: list[float]) -> list[Rate]:
         """All of these rows if the sphaleron can be followed through them, which is far cheaper than finding it."""
         with suppress(InputError, NoSolution):
-            if isinstance(first := self._activation(values[0]), Activation) and 1 / values[0] < first.safe_period:
-                last = cast(Activation, self._activation(values[-1]))
+            if 1 / values[0] < (first := cast("Activation", self._activation(values[0]))).safe_period:
+                last = cast("Activation", self._activation(values[-1]))
                 return on_first_rank(self._comm, partial(_followed_rates, first, last, values))
         return []
 

@@ -34,7 +34,8 @@ def test_solve_show_and_plot(cli, tmp_path, direct):
 
 def test_models_sphaleron_new_and_check(cli):
     assert [model["name"] for model in last_json(cli("models --json"))["models"]] == ["phi4", "qm2", "su2-higgs"]
-    assert last_json(cli("sphaleron qm2 --json")) == approx({"energy": 1, "negative_mode": -1.882782})
+    top = last_json(cli("sphaleron qm2 --json"))
+    assert top.pop("place") == approx({"X": 0, "y": 0}) and top == approx({"energy": 1, "negative_mode": -1.882782})
     assert cli("new mine").returncode == cli("check mine.py").returncode == 0
     assert last_json(cli("solve mine.py --energy 0.6 --particles 0.3 --json"))["region"] == "direct"
 

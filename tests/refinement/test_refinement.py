@@ -92,7 +92,10 @@ def test_su2_with_few_particles():
 
 @pytest.mark.parametrize(
     ("model", "point"),
-    [(Phi4(), {"energy": 17, "theta": 0, "refine": True}), (example("proton_transfer"), {"energy": 0})],
+    [
+        (Phi4(), {"energy": 17, "theta": 0, "refine": True}),
+        pytest.param(example("false_vacuum"), {"energy": 0}, marks=pytest.mark.slow),
+    ],
     ids=["refine", "energy 0"],
 )
 def test_a_stop_returns_the_best_result_so_far_which_is_stored_already(tmp_path, model, point):

@@ -145,8 +145,8 @@ def test_a_random_model_obeys_the_legendre_relations_near_its_instanton(seed):
     ("name", "point", "beside"),
     [
         ("eckart", {}, "WKB"),
-        ("morse_bond", {"energy": 0.8, "particles": 0.3}, "Schroedinger"),
-        ("mueller_brown", {}, "Legendre"),
+        pytest.param("morse_bond", {"energy": 0.8, "particles": 0.3}, "Schroedinger", marks=pytest.mark.slow),
+        pytest.param("mueller_brown", {}, "Legendre", marks=pytest.mark.slow),
     ],
 )
 def test_validate_picks_the_best_comparison(name, point, beside):

@@ -199,7 +199,12 @@ def test_a_narrow_avoided_crossing(gap):
 
 
 @pytest.mark.parametrize(
-    ("count", "action"), [(5, 1.48971), (20, 1.48947), pytest.param(60, 1.48945, marks=pytest.mark.slow)]
+    ("count", "action"),
+    [
+        (5, 1.48971),
+        pytest.param(20, 1.48947, marks=pytest.mark.slow),
+        pytest.param(60, 1.48945, marks=pytest.mark.slow),
+    ],
 )
 def test_a_well_with_a_bath_has_the_action_of_its_matsubara_modes(count, action):
     assert bvpframe.thermal(CubicInABath(oscillators=count), temperature=0.08)[0].action == approx(action, abs=5e-6)
@@ -220,6 +225,7 @@ def test_a_bath_does_not_hide_a_gap():
     assert bvpframe.sphaleron(model).energy == approx(bvpframe.sphaleron(model_of(gap_in_a_wall, *PLANE)).energy)
 
 
+@pytest.mark.slow
 def test_nor_does_a_heavy_solvent():
     """It is too slow to move during the crossing, and need not, since the far side is lower without that."""
     solvent = Field("s", mass=5000, vacuum=-0.98, beyond=1)
