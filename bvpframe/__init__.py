@@ -6,11 +6,11 @@ The names in `__all__` are the whole public API; the submodules are private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bvpframe.approximations.table import fitted
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values, dr, r
-from bvpframe.model.fits import fitted
 from bvpframe.model.registry import load_model, models
 from bvpframe.results.points import Check, Point, Solution, Sphaleron
 from bvpframe.results.table import Missing, Rate, Scan, Thermal, Variation

@@ -9,7 +9,7 @@ import bvpframe
 FLOORS = [
     {"arrays", "errors"},
     {"runtime", "text"},
-    {"linear", "continuation"},
+    {"linear", "continuation", "approximations"},
     {"model"},
     {"results", "exact", "scalar"},
     {"statics", "analysis", "store"},

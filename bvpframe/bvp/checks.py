@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bvpframe.approximations.table import MARGIN, Fit
 from bvpframe.arrays import Array
 from bvpframe.bvp.equations import residual_norm, round_off
 from bvpframe.bvp.evolution import share_tunneled
@@ -9,7 +10,6 @@ from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.resolution import spacing_error
 from bvpframe.bvp.state import Goal, State
 from bvpframe.bvp.time_rule import evolve
-from bvpframe.model.fits import MARGIN, Fit
 from bvpframe.model.system import System
 from bvpframe.results.points import Check
 from bvpframe.statics.saddle import Saddle

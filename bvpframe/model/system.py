@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from bvpframe.approximations.table import Fit, Fitted
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Field
-from bvpframe.model.fits import Fit, Fitted
 from bvpframe.model.gauge import Gauge
 from bvpframe.model.grid import Grid
 from bvpframe.model.kernels import Functional, Term, hessian_pattern

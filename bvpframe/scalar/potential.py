@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 import sympy
 
+from bvpframe.approximations.table import Fit, Fitted, table_remedy
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.declarations import Expression
-from bvpframe.model.fits import Fit, Fitted, table_remedy
 from bvpframe.model.kernels import Input, Term
 
 SAMPLES, FURTHEST = 400, 100.0  # on a line; and how many times further than `beyond` lower ground is looked for

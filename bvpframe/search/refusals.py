@@ -2,11 +2,11 @@
 
 import math
 
+from bvpframe.approximations.table import table_remedy
 from bvpframe.bvp.checks import OF_RESOLUTION
 from bvpframe.bvp.targets import SYMBOLS, describe, values_of
 from bvpframe.bvp.time_rule import TIME_ORDER
 from bvpframe.errors import NoSolution
-from bvpframe.model.fits import table_remedy
 from bvpframe.results.points import CHECK_MEANINGS
 from bvpframe.runtime.options import solver_options
 from bvpframe.search.ladder import LatticeLadder

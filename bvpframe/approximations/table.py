@@ -11,7 +11,6 @@ from numpy.polynomial import chebyshev
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
-from bvpframe.model.declarations import Expression
 
 FEWEST_ROWS, HIGHEST_DEGREE = 6, 80
 MARGIN = 0.02  # of half the table's width: how far past its ends the polynomial is continued
@@ -73,7 +72,7 @@ class Fitted(sympy.Function):
     fit: ClassVar[Fit]
     order: ClassVar[int]
 
-    def fdiff(self, argindex: int = 1) -> Expression:
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return _function(self.fit, self.order + 1)(*self.args)
 
 
