@@ -1,25 +1,24 @@
 """A mechanical plugin's potential as a function of real, mass-weighted coordinates."""
 
-from types import SimpleNamespace
+from collections.abc import Callable, Sequence
 
 import numpy as np
-import sympy
 from scipy.optimize import minimize_scalar
 
 from bvpframe.arrays import Array
-from bvpframe.model.base import Model
+from bvpframe.model.base import Field
 
 
 class Surface:
-    """The free coordinate, if any, comes first. Energies are in the action's units, and are not yet from the vacuum."""
+    """The free coordinate, if any, comes first. Energies are in the action's units, and are not yet from the vacuum.
 
-    def __init__(self, model: Model) -> None:
-        fields = sorted(model.fields(), key=lambda field: not field.free)
-        symbols = sympy.symbols(f"y:{len(fields)}")
-        roots = np.sqrt([float(field.mass) for field in fields])
-        named = {field.name: symbol / root for field, symbol, root in zip(fields, symbols, roots, strict=True)}
-        q = SimpleNamespace(**{field.name: named[field.name] for field in model.fields()})
-        self._function = sympy.lambdify(symbols, model.potential(q), ["scipy", "numpy"], cse=True)
+    `formula` is the plugin's potential, as a function of the values of its fields in their order.
+    """
+
+    def __init__(self, stated: Sequence[Field], formula: Callable[..., Array]) -> None:
+        fields = sorted(stated, key=lambda field: not field.free)
+        roots, places = np.sqrt([float(field.mass) for field in fields]), [fields.index(field) for field in stated]
+        self._function = lambda *y: formula(*(y[k] / roots[k] for k in places))
         self.is_free = fields[0].free
         self.start = roots * [float(field.vacuum) for field in fields]
 

@@ -13,6 +13,7 @@ from bvpframe.exact.surface import Surface
 from bvpframe.exact.wkb import wkb_exponent
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Comparison
+from bvpframe.model.system import System, stated_fields
 from bvpframe.results.points import Solution, Sphaleron
 
 Targets = dict[str, float]
@@ -26,11 +27,12 @@ logger = logging.getLogger(__name__)
 class Validator:
     def __init__(self, model: Model, sphaleron: Sphaleron, solve: Callable[..., Solution]) -> None:
         self._model, self._units, self._sphaleron, self._solve = model, model.units, sphaleron, solve
-        fields = sorted(model.fields(), key=lambda field: not field.free)
+        fields = sorted(stated := stated_fields(model), key=lambda field: not field.free)
         self._coordinates = 0 if isinstance(model, LatticeModel) else len(fields)
         self._scatters = self._coordinates == 2 and fields[0].free
         if self._coordinates == 1 or self._scatters:
-            self._surface = Surface(model)
+            formula = System.of(model).potential.terms[0].compiled(0)
+            self._surface = Surface(stated, lambda *q: formula(*q, 1, 1)[0])
             self._place = np.array([self._sphaleron.fields[field.name] * float(field.mass) ** 0.5 for field in fields])
 
     def points(self) -> Iterator[Targets]:
