@@ -10,6 +10,7 @@ from bvpframe.arrays import Array
 from bvpframe.errors import InputError, unknown
 from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values
 from bvpframe.model.kinds import LATTICE, SCATTERER, WELL, Kind
+from bvpframe.model.plugin import call
 
 GRADED_FRACTION = 1 / 8  # of a model's default box: the width w over which a graded lattice reaches its outer spacing
 
@@ -107,7 +108,7 @@ class Model:
 
     @property
     def _kind(self) -> Kind:
-        return SCATTERER if any(field.free for field in self.fields()) else WELL
+        return SCATTERER if any(field.free for field in call(self.fields)) else WELL
 
     @property
     def _cells(self) -> int:
@@ -202,7 +203,7 @@ class LatticeModel(Model):
 
     def picture(self, q: Values) -> tuple[str, Array]:
         """A label and a value on every site, to draw over the contour: modulus as height and phase as colour."""
-        first = next(field.name for field in self.fields() if not field.on_links)
+        first = next(field.name for field in call(self.fields) if not field.on_links)
         return first, getattr(q, first)
 
 

@@ -11,7 +11,7 @@ import sympy
 from bvpframe.errors import InputError
 from bvpframe.model.declarations import Expression, dr, r
 from bvpframe.model.kernels import compile_expressions
-from bvpframe.model.plugin import location
+from bvpframe.model.plugin import NUMERICAL, location
 
 _NOT_HOLOMORPHIC = (
     *(sympy.Abs, sympy.conjugate, sympy.re, sympy.im, sympy.arg, sympy.sign),
@@ -26,11 +26,11 @@ _Z = sympy.Symbol("z")
 def holomorphic(value: Any, symbols: set[sympy.Symbol], method: Callable[..., Any]) -> Expression:
     """What `method` returned, as an expression that can be continued to complex values of `symbols`."""
     try:
-        expression = sympy.sympify(value, strict=True)
+        expression = sympy.sympify(single(value), strict=True)
     except sympy.SympifyError:
         expression = None
     if not isinstance(expression, sympy.Expr):
-        raise InputError(f"{location(method)} gave {value!r}. Return a SymPy expression or a number.")
+        raise InputError(f"{location(method)} gave {value!r}. Return one expression or one number.")
     strangers = (expression.free_symbols - symbols - {r, dr}) | expression.atoms(sympy.core.function.AppliedUndef)
     if strangers:
         names = ", ".join(sorted(map(str, strangers)))
@@ -43,7 +43,7 @@ def holomorphic(value: Any, symbols: set[sympy.Symbol], method: Callable[..., An
         if varies and isinstance(part, _NOT_HOLOMORPHIC):
             raise InputError(
                 f"{location(method)} is not holomorphic: {part} cannot be continued to complex fields. Write abs(x)**2 "
-                "as x**2, split a complex field into two real ones, and smooth any kink."
+                f"as x**2, split a complex field into two real ones, and smooth any kink; or {NUMERICAL}."
             )
         if not part.free_symbols and (number := part.evalf(17)).is_number and not number.atoms(sympy.Function):
             expression = expression.xreplace({part: number})
@@ -51,9 +51,15 @@ def holomorphic(value: Any, symbols: set[sympy.Symbol], method: Callable[..., An
             raise InputError(
                 f"{location(method)} uses {type(part).__name__}, which cannot be evaluated on "
                 f"{'complex arrays, with two derivatives' if varies else 'arrays'}. Write it with other functions, "
-                "such as exp, log, atan and powers, or approximate it."
+                f"such as exp, log, atan and powers, or {NUMERICAL if varies else 'approximate it'}."
             )
     return expression
+
+
+def single(value: Any) -> Any:
+    """The entry of an array that has only one."""
+    is_array = isinstance(value, np.ndarray | sympy.MatrixBase | sympy.NDimArray)
+    return np.asarray(value).item() if is_array and np.asarray(value).size == 1 else value
 
 
 def _works_on_real_arrays(part: sympy.Expr) -> bool:

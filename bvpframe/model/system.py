@@ -16,6 +16,7 @@ from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Field
 from bvpframe.model.gauge import Gauge
 from bvpframe.model.grid import Grid
+from bvpframe.model.holomorphy import single
 from bvpframe.model.kernels import Functional, Term, hessian_pattern
 from bvpframe.model.kinds import Kind
 from bvpframe.model.plugin import Namespace, call, location
@@ -24,6 +25,7 @@ from bvpframe.model.stock_terms import Differentiable, Quadratic
 from bvpframe.model.terms import boundary_terms, field_values, link_terms, site_term
 
 MOST_COORDINATES = 300  # of a mechanical model; the time and the memory of a Newton step grow as its cube and square
+FORMULAS = ("mass", "vacuum", "sphaleron", "beyond", "period")  # of a Field
 PLAIN = np.array([1, 0, 0, 0])  # the strengths of the potential as the plugin states it
 
 
@@ -51,7 +53,7 @@ def stated_fields(model: Model) -> list[Field]:
         )
     if any(field.parity not in (None, 1, -1) for field in declared):
         raise InputError(f"{where}: a parity is 1 for an even field and -1 for an odd one.")
-    return list(declared)
+    return [replace(field, **{name: single(getattr(field, name)) for name in FORMULAS}) for field in declared]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,5 +1,6 @@
 """Models that the framework was not built around, and the mistakes that their authors make."""
 
+import math
 import re
 
 import numpy as np
@@ -93,7 +94,7 @@ MISTAKES = {
     "stability limit": variant(SU2Higgs, timing=lambda self: Timing(step=0.1)),
     "on both sides": variant(QM2, tunneled=lambda self, q: True),
     "Did you mean 'y'": variant(QM2, potential=lambda self, q: q.yy**2),
-    "use sympy.exp": variant(QM2, potential=lambda self, q: np.exp(q.X)),
+    "such as np.exp": variant(QM2, potential=lambda self, q: math.exp(q.X)),
 }  # fmt: skip
 
 
