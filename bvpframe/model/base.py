@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self, dataclass_transform
 
 from bvpframe.arrays import Array
@@ -105,6 +105,11 @@ class Model:
     def _completed(self, fields: Sequence[Field]) -> Sequence[Field]:
         """The plugin's fields with what a base class derives for them. A place may then be a function of the radii."""
         return fields
+
+    @property
+    def _stated_potential(self) -> Callable[..., Expression]:
+        """The method that a message about the potential points at."""
+        return self.potential
 
     @property
     def _kind(self) -> Kind:

@@ -1,7 +1,7 @@
 """Sums of local SymPy expressions, with their derivatives, evaluated on many time slices at once."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from bvpframe.arrays import Array
 from bvpframe.model.declarations import Expression, dr, r
+from bvpframe.model.limits import Limits, divisors, may_look_singular, within_range
 from bvpframe.runtime.threads import in_threads
 
 CELLS_PER_CHUNK = 12_000  # keeps NumPy's temporaries in cache
@@ -18,7 +19,8 @@ CELLS_PER_CHUNK = 12_000  # keeps NumPy's temporaries in cache
 
 @lru_cache(maxsize=512)
 def compile_expressions(arguments: tuple[sympy.Symbol, ...], expressions: tuple[Expression, ...]) -> Callable[..., Any]:
-    return sympy.lambdify(arguments, list(expressions), modules=["scipy", "numpy"], cse=True, docstring_limit=0)
+    formulas = list(within_range(sympy.Tuple(*expressions)))
+    return sympy.lambdify(arguments, formulas, modules=["scipy", "numpy"], cse=True, docstring_limit=0)
 
 
 @lru_cache(maxsize=512)
@@ -77,6 +79,7 @@ class Term:
     r: Array
     dr: Array
     weights: Array | float = 1.0
+    takes_limits: bool = True
 
     @property
     def symbols(self) -> tuple[sympy.Symbol, ...]:
@@ -98,9 +101,15 @@ class Term:
 
     def compiled(self, order: int) -> Callable[..., Any]:
         """From the values of the symbols, r and dr to the `derivatives`."""
-        numbers = self._form[1]
-        function = compile_expressions((*numbers, *self.symbols, r, dr), tuple(self.derivatives(order).values()))
+        form, numbers = self._form
+        arguments, expressions = (*numbers, *self.symbols, r, dr), tuple(self.derivatives(order).values())
+        function = compile_expressions(arguments, expressions)
+        if self.takes_limits and may_look_singular(form, self.symbols):
+            function = Limits(function, arguments, self.symbols, expressions)
         return partial(function, *numbers.values())
+
+    def divisors(self) -> "list[Term]":
+        return [replace(self, expression=part) for part in sorted(divisors(self.expression), key=str)]
 
     @cached_property
     def _form(self) -> tuple[Expression, dict[sympy.Symbol, float]]:
@@ -152,6 +161,17 @@ class Functional:
         """For each term, its value in each cell: of one slice, or with a column for each."""
         values = self._local_derivatives(np.atleast_2d(y), 0).reshape(-1, *y.shape[:-1]) / self._unit
         return np.split(values, np.cumsum([len(term.r) for term in self.terms])[:-1])
+
+    def vanishing_divisors(self, y: Array) -> list[Expression]:
+        """Those that are zero in any cell of this slice."""
+        parts = (part for term in self.terms for part in term.divisors())
+        return [own.expression for own in parts if not self._of([own]).cell_values(y)[0].all()]
+
+    def without_limits(self, zero_at: Array | None = None) -> "Functional":
+        return self._of([replace(term, takes_limits=False) for term in self.terms], zero_at)
+
+    def _of(self, terms: list[Term], zero_at: Array | None = None) -> "Functional":
+        return Functional(terms, self._root_mass, self._pattern, self._unit, zero_at)
 
     @cached_property
     def _gradient_of_one_cell(self) -> Callable[[Array], Array] | None:

@@ -1,11 +1,14 @@
 """Quick tests for the mistakes that a plugin can make. Each raises an `InputError` that says how to mend one."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
+import sympy
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
+from bvpframe.model.declarations import Expression
 from bvpframe.model.parity import require_true_parities
 from bvpframe.model.plugin import location
 from bvpframe.model.system import System
@@ -25,10 +28,31 @@ def probes(system: System, noise: float | None = None) -> Array:
     return 0.1 * vacuum + 0.9 * toward + (usual if noise is None else noise * system.root_mass) * pattern
 
 
+def singular_vacuum(where: str, order: int, zeros: list[Expression]) -> InputError:
+    """For a potential whose derivative of this order has no limit at the vacuum, where these divisors vanish."""
+    if not zeros:
+        return InputError(
+            f"{where} {('is not finite', 'has no finite slope', 'has no finite curvature')[order]} at the vacuum: it "
+            "overflows there, or a function in it is not defined. Check the `vacuum` of each Field, and the constants."
+        )
+    zero = re.sub(r"\bq_", "q.", str(min(zeros, key=sympy.count_ops)))
+    faults = (
+        "is not finite at the vacuum: {} vanishes there, in a division by zero or a logarithm, and V has no limit. "
+        "Move the `vacuum` off that place, or soften the pole.",
+        "has a cusp at the vacuum: {} vanishes there, and the slope of V has no limit. Round the cusp off with a small "
+        "constant, as in sqrt(x**2 + 1e-6).",
+        "has no finite mass or frequency at the vacuum: {} vanishes there, and the curvature of V has no limit. Only "
+        "the bubbles and the bounce of a ScalarField do without. Add a small constant, as in log(x**2 + 1e-6).",
+    )
+    return InputError(f"{where} {faults[order].format(zero)}")
+
+
 def require_real_potential(system: System) -> None:
-    where = location(system.model.potential)
-    if not np.all(np.isfinite(system.potential_gradient(system.vacuum))) or not np.isfinite(system.potential.origin):
-        raise InputError(f"{where} is not finite at the vacuum. Look for a division by zero.")
+    where = location(system.model._stated_potential)
+    potential, vacuum = system.potential, system.vacuum
+    for order, values in enumerate((potential.origin, potential.gradient(vacuum), potential.hessian(vacuum))):
+        if not np.all(np.isfinite(values)):
+            raise singular_vacuum(where, order, potential.vanishing_divisors(vacuum))
     values = system.potential.value(probes(system))
     if np.any(np.abs(values.imag) > 1e-12 * np.abs(values)):
         raise InputError(f"{where} is complex for real fields. It must be real there.")

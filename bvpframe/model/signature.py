@@ -5,13 +5,14 @@ So they are part of the file format, and what they are made of must not change.
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 from mpi4py import MPI
 
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
+from bvpframe.model.kernels import Functional
 from bvpframe.model.memory import require_memory
 from bvpframe.model.plugin import call
 from bvpframe.model.sanity import probes
@@ -20,7 +21,7 @@ from bvpframe.model.system import System
 
 def signature(model: Model) -> list[float]:
     """Formats 1 and 2 hold these alone."""
-    declared = System.of(model)
+    declared = _declared(model)
     places = np.abs((probes(declared, 0)[0] - declared.vacuum) / declared.root_mass)
     for y in (probes(declared, 0.1 if places.max() > 1e-3 else None), probes(declared)):
         values = declared.potential.value(y) - 1j * (declared.regulator.value(y) if declared.regulator else 0)
@@ -37,8 +38,18 @@ def fingerprints(model: Model, name: str, values: Sequence[float]) -> list[float
     for k, row in zip(chosen, prints, strict=True):
         with suppress(InputError):
             require_memory(own := model.replace(**changes[k]), MPI.COMM_SELF, static=True)
-            row[:] = _fingerprint(System.of(own))
+            row[:] = _fingerprint(_declared(own))
     return prints.ravel().tolist()
+
+
+def _declared(model: Model) -> System:
+    """In plain arithmetic, where an overflow is not a number, unless the vacuum itself needs a limit."""
+    system = System.of(model)
+    plain = system.potential.without_limits(zero_at=system.vacuum)
+    if not np.isfinite(plain.origin + plain.gradient(system.vacuum[None]).sum()):
+        return system
+    regulator = system.regulator.without_limits() if isinstance(system.regulator, Functional) else None
+    return replace(system, potential=plain, regulator=regulator)
 
 
 def _fingerprint(system: System) -> list[float]:

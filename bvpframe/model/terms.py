@@ -101,7 +101,7 @@ def field_values(grid: Grid, *attributes: str) -> Array:
 def tabulated(value: Expression, places: Array, widths: Array) -> Array:
     """An expression in r and dr."""
     if isinstance(value, int | float):
-        return np.full(len(places), value)
+        return np.full(len(places), float(value))
     return np.broadcast_to(Term(sympy.sympify(value), {}, places, widths).compiled(0)(places, widths)[0], len(places))
 
 

@@ -1,7 +1,7 @@
 """Real scalar fields with spherical symmetry."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
@@ -84,6 +84,10 @@ class ScalarField(LatticeModel):
             return replace(field, mass=float(field.mass) * self._shell * dr, vacuum=vacuum, sphaleron=bubble, parity=1)
 
         return [completed(k, field) for k, field in enumerate(fields)]
+
+    @property
+    def _stated_potential(self) -> Callable[..., Expression]:
+        return self.potential_density if type(self).potential is ScalarField.potential else self.potential
 
     @property
     def _notes(self) -> list[str]:

@@ -13,11 +13,13 @@ from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.declarations import Expression
 from bvpframe.model.kernels import Input, Term
+from bvpframe.model.sanity import singular_vacuum
 
 SAMPLES, FURTHEST = 400, 100.0  # on a line; and how many times further than `beyond` lower ground is looked for
 ROUGH = 0.25  # of the barrier's height: how far above its minimum a declared vacuum may lie
 DEGENERATE = 1e-9  # the same: a vacuum that is lower by less is not lower
 NEAR = 1e-3  # of the way: within this, a quartic gives V to round-off
+ASIDE = 1e-6  # of the way to `beyond`: how far from a place with no finite curvature one is taken
 ZOOMS = 25  # each by up to SAMPLES, so a barrier may be 1e60 times nearer than the end
 
 
@@ -49,11 +51,21 @@ class UniformPotential:
         ]
 
     def derivative(self, y: Array, order: int) -> Array:
-        """V, its gradient or its Hessian, at each place."""
-        result = np.zeros((len(y), *[y.shape[1]] * order))
-        for (key, mass), value in zip(self._entries[order], self._values(self._compiled[order], y), strict=True):
-            result[:, *key] = result[:, *key[::-1]] = np.real(value) / mass
+        """V, its gradient or its Hessian, at each place.
+
+        A bubble's equation holds only the gradient. So where that is finite and the Hessian is not, as for
+        `x^2 ln x^2` at 0, one from nearby serves to steer the search, and to bound the length of the tail.
+        """
+        result = self._derivative(y, order)
+        if order == 2 and not np.isfinite(result).all():
+            rows = np.flatnonzero(~np.isfinite(result).all(axis=(1, 2)))
+            rows = rows[np.isfinite(self._derivative(y[rows], 1)).all(axis=1)]
+            result[rows] = self._derivative(y[rows] + ASIDE * self._reach * np.sin(np.arange(1, y.shape[1] + 1)), 2)
         return result
+
+    @property
+    def has_finite_masses(self) -> bool:
+        return bool(np.isfinite(self._derivative(self.vacuum[None], 2)).all())
 
     def around_vacuum(self, steps: Array, like: Self | None = None) -> tuple[Array, Array, Array]:
         """V above the vacuum's, its gradient and its Hessian, at these steps from the vacuum.
@@ -87,8 +99,10 @@ class UniformPotential:
 
     @cached_property
     def vacuum(self) -> Array:
-        if not all(np.isfinite(self.derivative(self._declared[None], order)).all() for order in range(3)):
-            raise InputError(f"{self.where} is not finite at the vacuum. Look for a division by zero.")
+        for order in range(3):
+            if not np.isfinite(self.derivative(place := self._declared[None], order)).all():
+                zeros = [own for own in self._term.divisors() if not self._values(own.compiled(0), place)[0]]
+                raise singular_vacuum(self.where, order, [own.expression for own in zeros])
         (found,), _ = self.descents(self._declared[None], -np.inf)
         squares = np.linalg.eigvalsh(np.nan_to_num(self.derivative(found[None], 2)[0]))
         if not np.linalg.norm(found - self._declared) < self._reach / 2:
@@ -160,6 +174,12 @@ class UniformPotential:
     @cached_property
     def _at_vacuum(self) -> tuple[Array, Array]:
         return self.derivative(self.vacuum[None], 1)[0], self.derivative(self.vacuum[None], 2)[0]
+
+    def _derivative(self, y: Array, order: int) -> Array:
+        result = np.zeros((len(y), *[y.shape[1]] * order))
+        for (key, mass), value in zip(self._entries[order], self._values(self._compiled[order], y), strict=True):
+            result[:, *key] = result[:, *key[::-1]] = np.real(value) / mass
+        return result
 
     def _values(self, function: Callable[..., list[Array]], y: Array) -> list[Array]:
         with np.errstate(all="ignore"):
