@@ -13,7 +13,7 @@ from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.memory import require_memory
 from bvpframe.model.registry import require_model
-from bvpframe.model.sanity import require_quiet_regulator, require_symmetries
+from bvpframe.model.sanity import ignored_members, require_quiet_regulator, require_symmetries
 from bvpframe.model.system import System
 from bvpframe.refinement.bubble import has_bubbles, outgrows_lattices, refined_bubble
 from bvpframe.runtime.options import Options
@@ -25,10 +25,14 @@ from bvpframe.statics.vacuum import polished
 
 @dataclass(frozen=True)
 class Finding:
-    """One thing that should hold of a plugin. If it does not, `problem` says why, and how to mend it."""
+    """One thing that should hold of a plugin. If it does not, `problem` says why, and how to mend it.
+
+    A `warning` is of what may be a mistake, and does not fail.
+    """
 
     claim: str
     problem: str | None = None
+    warning: str | None = None
 
     @property
     def passed(self) -> bool:
@@ -57,7 +61,7 @@ def check(model: Model, *, options: Options | None = None, options_prefix: str |
         stages = [{"the bubble, which no modest lattice holds, is found without one": partial(refined_bubble, model)}]
     elif has_bubbles(model) and _has_no_finite_mass(model):
         stages = [{"the bubble is found, though the vacuum has no finite mass": partial(refined_bubble, model)}]
-    findings: list[Finding] = []
+    findings = [Finding(f"{name} is not read", warning=why) for name, why in ignored_members(model).items()]
     with session(MPI.COMM_SELF, options, options_prefix):
         for stage in stages:
             findings += [_finding(claim, test) for claim, test in stage.items()]

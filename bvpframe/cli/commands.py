@@ -98,10 +98,13 @@ def new(arguments: Namespace) -> Outcome:
 def check(arguments: Namespace) -> Outcome:
     model = model_with(arguments.model, arguments.set)
     findings = bvpframe.check(model)
-    rows = [("ok" if finding.passed else "FAILED", finding.claim) for finding in findings]
+    rows = [("warning" if own.warning else "ok" if own.passed else "FAILED", own.claim) for own in findings]
+    warnings = [finding.warning for finding in findings if finding.warning]
     problems = "\n".join(finding.problem for finding in findings if finding.problem)
     record = {"findings": [asdict(finding) | {"passed": finding.passed} for finding in findings]}
-    return Outcome(reports.page(model, reports.table((), rows)), record, BAD_INPUT if problems else 0, problems)
+    return Outcome(
+        reports.page(model, reports.table((), rows), warnings), record, BAD_INPUT if problems else 0, problems
+    )
 
 
 def validate(arguments: Namespace) -> Outcome:

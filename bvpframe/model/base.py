@@ -10,7 +10,7 @@ from bvpframe.arrays import Array
 from bvpframe.errors import InputError, unknown
 from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values
 from bvpframe.model.kinds import LATTICE, SCATTERER, WELL, Kind
-from bvpframe.model.plugin import call
+from bvpframe.model.plugin import as_python_reads, call
 
 GRADED_FRACTION = 1 / 8  # of a model's default box: the width w over which a graded lattice reaches its outer spacing
 
@@ -58,6 +58,7 @@ class Model:
 
     def replace(self, **parameters: Any) -> Self:
         """A copy with some parameters changed."""
+        parameters = {name if hasattr(self, name) else as_python_reads(name): x for name, x in parameters.items()}
         for name in parameters.keys() - self.parameters.keys():
             raise unknown(f"parameter of {self.name}", name, self.parameters)
         return dataclasses.replace(self, **parameters)

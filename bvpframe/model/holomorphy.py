@@ -31,6 +31,8 @@ def holomorphic(value: Any, symbols: set[sympy.Symbol], method: Callable[..., An
         expression = None
     if not isinstance(expression, sympy.Expr):
         raise InputError(f"{location(method)} gave {value!r}. Return one expression or one number.")
+    for rate in expression.atoms(sympy.Derivative):
+        _require_no_rate(rate, symbols, method)
     strangers = (expression.free_symbols - symbols - {r, dr}) | expression.atoms(sympy.core.function.AppliedUndef)
     if strangers:
         names = ", ".join(sorted(map(str, strangers)))
@@ -54,6 +56,17 @@ def holomorphic(value: Any, symbols: set[sympy.Symbol], method: Callable[..., An
                 f"such as exp, log, atan and powers, or {NUMERICAL if varies else 'approximate it'}."
             )
     return expression
+
+
+def _require_no_rate(derivative: sympy.Derivative, symbols: set[sympy.Symbol], method: Callable[..., Any]) -> None:
+    """SymPy takes a field for a constant, and would make its derivative by time or by r zero."""
+    inside = derivative.expr.free_symbols
+    for variable in set(derivative.variables) - symbols - (inside - {r, dr}) if inside & symbols else ():
+        remedy = "Terms in the velocities, such as those of a magnetic field or of friction, are not supported."
+        raise InputError(
+            f"{location(method)} uses a derivative of a field by {variable}, {derivative}. "
+            f"{'Write a gradient as a difference, in link_potential().' if variable == r else remedy}"
+        )
 
 
 def single(value: Any) -> Any:

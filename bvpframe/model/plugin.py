@@ -3,15 +3,20 @@
 import inspect
 import re
 import traceback
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from types import SimpleNamespace
+from functools import cached_property, lru_cache
+from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
 from bvpframe.errors import InputError, NoSolution, unknown
 from bvpframe.model.ufuncs import numpy_on_expressions
 
 NUMERICAL = "wrap it as bvpframe.numerical(function)(q.x, q.y), which serves for real solutions only"
+KINETIC = re.compile("kinetic(_energy|_term)?(_density)?")
+# Other names under which a plugin may state physics that nothing reads.
+DYNAMICS = re.compile("(lagrangian|hamiltonian|action)(_density)?|mass(es|_matrix)?|metric|vector_potential|friction")
 # What Python, NumPy and SciPy say when they are given a symbol for a number.
 _WANTS_NUMBERS = re.compile(
     "Cannot convert (expression|symbols)|truth value of Relational|ufunc|dtype\\('O'\\)|object arrays|__round__|"
@@ -23,7 +28,15 @@ class Namespace(SimpleNamespace):
     """The `q` that a plugin receives."""
 
     def __getattr__(self, name: str) -> Any:
+        for own, value in vars(self).items():
+            if as_python_reads(own) == as_python_reads(name):
+                return value
         raise AttributeError(str(unknown("field", name, vars(self))))
+
+
+def as_python_reads(name: str) -> str:
+    """In source code, a variant of a letter such as U+03D5, the other phi, stands for the usual one."""
+    return unicodedata.normalize("NFKC", name)
 
 
 @contextmanager
@@ -61,6 +74,43 @@ def _hint(complaint: str) -> str:
 def call(method: Callable[..., Any], *arguments: Any) -> Any:
     with blame(inspect.unwrap(method).__code__.co_filename), numpy_on_expressions():
         return method(*arguments)
+
+
+def unused_members(kind: type) -> dict[str, Any]:
+    """The public attributes of a plugin's own classes that none of its code names. Ours are among them."""
+    classes = [own for own in kind.__mro__[:-1] if not own.__module__.startswith("bvpframe.")]
+    members = [(name, member) for own in classes[::-1] for name, member in vars(own).items()]
+    functions = [(name, function) for name, member in members if (function := _function_of(member))]
+    scopes = {id(function.__globals__): function.__globals__ for _, function in functions}.values()
+    functions += [item for scope in scopes for item in scope.items() if isinstance(item[1], FunctionType)]
+    readers = ((name, f) for name, f in functions if not (KINETIC.fullmatch(name) or DYNAMICS.fullmatch(name)))
+    used = {named for name, function in readers for named in _names_in(function.__code__) if named != name}
+    return {name: member for name, member in members if name not in used and not name.startswith("_")}
+
+
+@lru_cache(maxsize=256)
+def require_no_kinetic_term(kind: type) -> None:
+    for name, member in unused_members(kind).items() if any(map(KINETIC.fullmatch, dir(kind))) else ():
+        if KINETIC.fullmatch(name) and (function := _function_of(member)):
+            raise InputError(
+                f"{location(function)} would be ignored: the kinetic energy is always sum(mass * (dq/dt)**2 / 2), with "
+                f"the constant `mass` of each Field. State it there, in coordinates that allow it, and remove {name}()."
+            )
+
+
+def _function_of(member: Any) -> FunctionType | None:
+    """That behind a method, a property or a decorator."""
+    if isinstance(member, property | cached_property):
+        member = member.fget if isinstance(member, property) else member.func
+    function = inspect.unwrap(member) if inspect.isroutine(member) else None
+    return function if isinstance(function, FunctionType) else None
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType | str):
+            yield from _names_in(constant) if isinstance(constant, CodeType) else [constant]
 
 
 def location(method: Callable[..., Any]) -> str:

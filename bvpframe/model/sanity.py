@@ -1,19 +1,26 @@
-"""Quick tests for the mistakes that a plugin can make. Each raises an `InputError` that says how to mend one."""
+"""Quick tests for the mistakes that a plugin can make. Each says how to mend one."""
 
 import re
 from collections.abc import Callable
+from difflib import get_close_matches
+from types import FunctionType
 
 import numpy as np
 import sympy
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
+from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Expression
 from bvpframe.model.parity import require_true_parities
-from bvpframe.model.plugin import location
+from bvpframe.model.plugin import DYNAMICS, KINETIC, location, unused_members
 from bvpframe.model.system import System
 
 TOLERANCE = 1e-7
+ALIKE = 0.8  # the least likeness of a name to the one that it misspells
+OF_OTHER_KINDS = {"potential_density": "ScalarField"} | {
+    name: "LatticeModel" for name, member in vars(LatticeModel).items() if isinstance(member, FunctionType)
+}
 
 
 def probes(system: System, noise: float | None = None) -> Array:
@@ -26,6 +33,30 @@ def probes(system: System, noise: float | None = None) -> Array:
         usual = np.full(system.size, 0.005 * np.linalg.norm(toward - vacuum))
     pattern = np.sin(np.arange(1.0, 2 * system.size + 1) ** 2).reshape(2, -1)
     return 0.1 * vacuum + 0.9 * toward + (usual if noise is None else noise * system.root_mass) * pattern
+
+
+def ignored_members(model: Model) -> dict[str, str]:
+    """A warning for each attribute of a plugin that nothing reads, though it looks as if it were meant for us."""
+    base = next(kind for kind in type(model).__mro__ if kind.__module__.startswith("bvpframe."))
+    ours, warnings = [name for name in (*dir(base), *OF_OTHER_KINDS) if not name.startswith("_")], {}
+    for name, member in unused_members(type(model)).items():
+        nearest = next(iter(get_close_matches(name.lower(), ours, n=1, cutoff=ALIKE)), None)
+        if name in base.__dataclass_fields__:  # type: ignore[attr-defined]
+            if member is type(model).__dataclass_fields__[name].default:
+                continue
+            advice = f"A parameter's default needs an annotation: write `{name}: {type(member).__name__} = {member}`."
+        elif hasattr(base, name):
+            continue
+        elif nearest and not hasattr(base, nearest):
+            advice = f"Only a {OF_OTHER_KINDS[nearest]} has {nearest}(), and this is a {base.__name__}."
+        elif nearest:
+            advice = f"Did you mean '{nearest}'?"
+        elif DYNAMICS.fullmatch(name) or KINETIC.fullmatch(name):
+            advice = "The action is made of the potential and of the constant `mass` of each Field, and of no more."
+        else:
+            continue
+        warnings[name] = f"Nothing reads {model.name}.{name}. {advice}"
+    return warnings
 
 
 def singular_vacuum(where: str, order: int, zeros: list[Expression]) -> InputError:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import sympy
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
@@ -13,16 +14,16 @@ from bvpframe.approximations.table import Fit, Fitted
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.model.declarations import Field
+from bvpframe.model.declarations import Expression, Field, dr, r
 from bvpframe.model.gauge import Gauge
 from bvpframe.model.grid import Grid
 from bvpframe.model.holomorphy import single
 from bvpframe.model.kernels import Functional, Term, hessian_pattern
 from bvpframe.model.kinds import Kind
-from bvpframe.model.plugin import Namespace, call, location
+from bvpframe.model.plugin import Namespace, as_python_reads, call, location, require_no_kinetic_term
 from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Differentiable, Quadratic
-from bvpframe.model.terms import boundary_terms, field_values, link_terms, site_term
+from bvpframe.model.terms import boundary_terms, field_values, link_terms, require_no_position, site_term
 
 MOST_COORDINATES = 300  # of a mechanical model; the time and the memory of a Newton step grow as its cube and square
 FORMULAS = ("mass", "vacuum", "sphaleron", "beyond", "period")  # of a Field
@@ -35,10 +36,11 @@ def declared_fields(model: Model) -> list[Field]:
 
 def stated_fields(model: Model) -> list[Field]:
     """As the plugin wrote them."""
+    require_no_kinetic_term(type(model))
     declared, where = call(model.fields), location(model.fields)
     if not isinstance(declared, list | tuple) or not declared or not all(isinstance(f, Field) for f in declared):
         raise InputError(f"{where} must return a list of bvpframe.Field.")
-    names = [field.name for field in declared]
+    names = [as_python_reads(field.name) for field in declared]
     if len(set(names)) < len(names) or not all(name.isidentifier() for name in names):
         raise InputError(f"{where} must give each field its own name, one that Python allows for a variable.")
     if isinstance(model, LatticeModel):
@@ -53,7 +55,26 @@ def stated_fields(model: Model) -> list[Field]:
         )
     if any(field.parity not in (None, 1, -1) for field in declared):
         raise InputError(f"{where}: a parity is 1 for an even field and -1 for an odd one.")
-    return [replace(field, **{name: single(getattr(field, name)) for name in FORMULAS}) for field in declared]
+    return [replace(field, **{name: _formula(model, field, name) for name in FORMULAS}) for field in declared]
+
+
+def _formula(model: Model, field: Field, name: str) -> Expression:
+    value, is_lattice = single(getattr(field, name)), isinstance(model, LatticeModel)
+    if isinstance(value, sympy.Expr):
+        if not is_lattice:
+            require_no_position(value, f"{location(model.fields)}: the `{name}` of {field.name}")
+        fault = ", ".join(sorted(map(str, value.free_symbols - {r, dr})))
+        fault = fault and f"depends on {fault}"
+    else:
+        is_profile = is_lattice and name in ("sphaleron", "beyond")  # which may be a function of the radii
+        fault = "is a function" if callable(value) and not is_profile else ""
+    if fault:
+        raise InputError(
+            f"{location(model.fields)}: the `{name}` of {field.name} {fault}. It cannot depend on the fields, so give "
+            f"a number{', or on a lattice an expression in bvpframe.r and dr' * is_lattice}."
+            f"{' Use coordinates in which the masses are constant, such as Cartesian ones.' * (name == 'mass')}"
+        )
+    return value
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -33,7 +33,18 @@ def site_term(method: Callable[..., Any], grid: Grid, optional: bool = False) ->
     if value is None and optional:
         return []
     inputs = {symbol: Input.of(grid.index[name]) for name, symbol in q.items()}
-    return [Term(holomorphic(value, set(inputs), method), inputs, grid.sites, grid.site_widths)]
+    expression = holomorphic(value, set(inputs), method)
+    if not grid.is_lattice:
+        require_no_position(expression, location(method))
+    return [Term(expression, inputs, grid.sites, grid.site_widths)]
+
+
+def require_no_position(expression: Expression, where: str) -> None:
+    if names := " and ".join(f"bvpframe.{symbol}" for symbol in (r, dr) if expression.has(symbol)):
+        raise InputError(
+            f"{where} uses {names}, which only a lattice has. In a mechanical model, masses and places are constants, "
+            "and the potential depends on the fields alone: one named r is q.r."
+        )
 
 
 def link_energy(grid: Grid) -> tuple[Expression, list[dict[str, sympy.Symbol]]]:
