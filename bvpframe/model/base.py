@@ -4,7 +4,8 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Self, dataclass_transform
+from functools import cached_property
+from typing import Any, ClassVar, Self, SupportsIndex, dataclass_transform
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError, unknown
@@ -51,6 +52,16 @@ class Model:
             if name in ("grading", "time_grading") and value < 1:
                 raise InputError(f"Parameter {name} must be at least 1, which is uniform, not {value}.")
             object.__setattr__(self, name, round(value) if whole else float(value))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which may hold compiled code."""
+        cached = {name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)}
+        return {name: value for name, value in vars(self).items() if name not in cached}
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Another process cannot import a class that was loaded from a file, so that has a `_blank` to make it."""
+        blank = vars(type(self)).get("_blank")
+        return (blank, (), self.__getstate__()) if blank else super().__reduce_ex__(protocol)
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -3,10 +3,14 @@
 import linecache
 import sys
 import types
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from uuid import UUID, uuid4
+from weakref import WeakValueDictionary
 
 from bvpframe.errors import InputError, unknown
 from bvpframe.model.base import Model
@@ -14,6 +18,8 @@ from bvpframe.model.plugin import blame
 from bvpframe.text import read_text
 
 ENTRY_POINT_GROUP = "bvpframe.models"
+
+_classes: WeakValueDictionary[UUID, type[Model]] = WeakValueDictionary()  # those from files, by their load
 
 
 def models() -> list[str]:
@@ -31,21 +37,45 @@ def load_model(source: str | PathLike[str], /, **parameters: Any) -> Model:
         if not (isinstance(model_class, type) and issubclass(model_class, Model)):
             raise InputError(f"The entry point {name} = {entry.value} must name a subclass of bvpframe.Model.")
     elif name.lower().endswith(".py"):
-        model_class = _class_in_file(Path(name))
+        model_class = _class_in(_File.read(Path(name)))
     else:
         raise InputError(f"{unknown('model', name, models())} A plugin file's name must end in .py.")
     with blame(getattr(sys.modules[model_class.__module__], "__file__", name)):
         return model_class().replace(**parameters)
 
 
-def _class_in_file(path: Path) -> type[Model]:
-    text, filename = read_text(path), str(path)
-    module = types.ModuleType(f"bvpframe_plugin_{abs(hash(path.resolve()))}")
+@dataclass(frozen=True)
+class _File:
+    """A plugin as it was when it was loaded. A pickle of its model holds this, so a later edit does not reach that."""
+
+    path: Path
+    resolved: Path
+    text: str = field(repr=False)
+    module: str
+    load: UUID = field(default_factory=uuid4)
+
+    @classmethod
+    def read(cls, path: Path) -> "_File":
+        return cls(path, path.resolve(), read_text(path), f"bvpframe_plugin_{abs(hash(path.resolve()))}")
+
+    def blank(self) -> Model:
+        return object.__new__(_classes.get(self.load) or _class_from_elsewhere(self))
+
+
+@lru_cache(maxsize=16)
+def _class_from_elsewhere(file: _File) -> type[Model]:
+    """It is kept between the tasks of a worker, whose working directory may be another."""
+    return _class_in(replace(file, path=file.resolved))
+
+
+def _class_in(file: _File) -> type[Model]:
+    path, text, filename = file.path, file.text, str(file.path)
+    module = types.ModuleType(file.module)
     module.__file__ = filename
     sys.modules[module.__name__] = module
     # Tracebacks then quote the text as we decoded it.
     linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)
-    sys.path.insert(0, str(path.resolve().parent))
+    sys.path.insert(0, str(file.resolved.parent))
     try:
         with blame(filename):
             exec(compile(text, filename, "exec"), vars(module))
@@ -59,6 +89,7 @@ def _class_in_file(path: Path) -> type[Model]:
             f"{path} defines {len(final)} models. It must define exactly one subclass of bvpframe.Model; "
             "`bvpframe new NAME` writes an example."
         )
+    final[0]._blank, _classes[file.load] = file.blank, final[0]  # type: ignore[attr-defined]
     return final[0]
 
 
