@@ -18,7 +18,6 @@ from bvpframe.model.system import System
 from bvpframe.refinement.bubble import has_bubbles, outgrows_lattices, refined_bubble
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.session import session
-from bvpframe.scalar.field import ScalarField
 from bvpframe.statics.modes import normal_modes
 from bvpframe.statics.vacuum import polished
 
@@ -57,10 +56,10 @@ def check(model: Model, *, options: Options | None = None, options_prefix: str |
         {"the time step is stable": lambda: problem().contours.contour()},
         {"tunneled() tells the two sides of the barrier apart": lambda: problem().swing},
     ]
-    if has_bubbles(model) and outgrows_lattices(model):
-        stages = [{"the bubble, which no modest lattice holds, is found without one": partial(refined_bubble, model)}]
-    elif has_bubbles(model) and _has_no_finite_mass(model):
-        stages = [{"the bubble is found, though the vacuum has no finite mass": partial(refined_bubble, model)}]
+    with suppress(InputError):  # the stages meet it again
+        if has_bubbles(model) and (outgrows_lattices(model) or not model._potential.has_finite_masses):
+            bubble = partial(refined_bubble, model)
+            stages = [{"the bubble, which no modest lattice holds, is found without one": bubble}]
     findings = [Finding(f"{name} is not read", warning=why) for name, why in ignored_members(model).items()]
     with session(MPI.COMM_SELF, options, options_prefix):
         for stage in stages:
@@ -68,12 +67,6 @@ def check(model: Model, *, options: Options | None = None, options_prefix: str |
             if not all(finding.passed for finding in findings):
                 break
     return findings
-
-
-def _has_no_finite_mass(model: ScalarField) -> bool:
-    with suppress(InputError):  # the stages meet it again
-        return not model._potential.has_finite_masses
-    return False
 
 
 def _finding(claim: str, test: Callable[[], object]) -> Finding:

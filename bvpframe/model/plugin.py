@@ -15,8 +15,10 @@ from bvpframe.model.ufuncs import numpy_on_expressions
 
 NUMERICAL = "wrap it as bvpframe.numerical(function)(q.x, q.y), which serves for real solutions only"
 KINETIC = re.compile("kinetic(_energy|_term)?(_density)?")
-# Other names under which a plugin may state physics that nothing reads.
-DYNAMICS = re.compile("(lagrangian|hamiltonian|action)(_density)?|mass(es|_matrix)?|metric|vector_potential|friction")
+# Names under which a plugin may state physics that nothing reads.
+UNREAD = re.compile(
+    f"{KINETIC.pattern}|(lagrangian|hamiltonian|action)(_density)?|mass(es|_matrix)?|metric|vector_potential|friction"
+)
 # What Python, NumPy and SciPy say when they are given a symbol for a number.
 _WANTS_NUMBERS = re.compile(
     "Cannot convert (expression|symbols)|truth value of Relational|ufunc|dtype\\('O'\\)|object arrays|__round__|"
@@ -80,11 +82,13 @@ def unused_members(kind: type) -> dict[str, Any]:
     """The public attributes of a plugin's own classes that none of its code names. Ours are among them."""
     classes = [own for own in kind.__mro__[:-1] if not own.__module__.startswith("bvpframe.")]
     members = [(name, member) for own in classes[::-1] for name, member in vars(own).items()]
-    functions = [(name, function) for name, member in members if (function := _function_of(member))]
-    scopes = {id(function.__globals__): function.__globals__ for _, function in functions}.values()
-    functions += [item for scope in scopes for item in scope.items() if isinstance(item[1], FunctionType)]
-    readers = ((name, f) for name, f in functions if not (KINETIC.fullmatch(name) or DYNAMICS.fullmatch(name)))
-    used = {named for name, function in readers for named in _names_in(function.__code__) if named != name}
+    readers = [(name, _function_of(member)) for name, member in members if not UNREAD.fullmatch(name)]
+    used: set[str] = set()
+    for name, function in readers:  # which grows by the functions that they call
+        if function:
+            named = set(_names_in(function.__code__)) - {name} - used
+            readers += [(own, _function_of(function.__globals__.get(own))) for own in named]
+            used |= named
     return {name: member for name, member in members if name not in used and not name.startswith("_")}
 
 

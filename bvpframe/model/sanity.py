@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import MISSING, fields
 from difflib import get_close_matches
 from types import FunctionType
 
@@ -13,7 +14,7 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Expression
 from bvpframe.model.parity import require_true_parities
-from bvpframe.model.plugin import DYNAMICS, KINETIC, location, unused_members
+from bvpframe.model.plugin import UNREAD, location, unused_members
 from bvpframe.model.system import System
 
 TOLERANCE = 1e-7
@@ -39,23 +40,22 @@ def ignored_members(model: Model) -> dict[str, str]:
     """A warning for each attribute of a plugin that nothing reads, though it looks as if it were meant for us."""
     base = next(kind for kind in type(model).__mro__ if kind.__module__.startswith("bvpframe."))
     ours, warnings = [name for name in (*dir(base), *OF_OTHER_KINDS) if not name.startswith("_")], {}
-    for name, member in unused_members(type(model)).items():
+    for name in unused_members(type(model)):
         nearest = next(iter(get_close_matches(name.lower(), ours, n=1, cutoff=ALIKE)), None)
-        if name in base.__dataclass_fields__:  # type: ignore[attr-defined]
-            if member is type(model).__dataclass_fields__[name].default:
-                continue
-            advice = f"A parameter's default needs an annotation: write `{name}: {type(member).__name__} = {member}`."
-        elif hasattr(base, name):
+        if hasattr(base, name):
             continue
-        elif nearest and not hasattr(base, nearest):
+        if nearest and not hasattr(base, nearest):
             advice = f"Only a {OF_OTHER_KINDS[nearest]} has {nearest}(), and this is a {base.__name__}."
         elif nearest:
             advice = f"Did you mean '{nearest}'?"
-        elif DYNAMICS.fullmatch(name) or KINETIC.fullmatch(name):
+        elif UNREAD.fullmatch(name):
             advice = "The action is made of the potential and of the constant `mass` of each Field, and of no more."
         else:
             continue
         warnings[name] = f"Nothing reads {model.name}.{name}. {advice}"
+    for parameter in fields(model):
+        if (value := getattr(type(model), name := parameter.name, MISSING)) is not parameter.default:
+            warnings[name] = f"{model.name}.{name} = {value} is not its default, for it lacks an annotation. Add one."
     return warnings
 
 

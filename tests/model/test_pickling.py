@@ -36,7 +36,7 @@ if __name__ == "__main__":
         assert [found.energy for found in pool.map(partial(bvpframe.sphaleron, refine=True), models)] == here
         assert pool.submit(models[0].replace, stiffness=4).result() == models[0].replace(stiffness=4)
         assert pool.submit(bvpframe.solve, models[1], energy=0.9, particles=0.5).result().F > 0
-        assert pool.submit(bvpframe.thermal, models[0], temperature=[5]).result().as_dict()
+        assert pool.submit(bvpframe.scan, models[1], energy=[0.9], particles=[0.5]).result().as_dict()
         assert isinstance(pool.submit(bvpframe.solve, models[1], energy=-1).exception(), bvpframe.InputError)
         refusal = pool.submit(bvpframe.sphaleron, models[0].replace(box=1.5, sites=40)).exception()
         print(type(refusal).__name__, refusal.cause)
