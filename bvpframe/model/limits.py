@@ -7,10 +7,10 @@ as in `x^2 ln x^2`, the formula is followed toward that place, from several side
 import cmath
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, cached_property, lru_cache, partial
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, compress
 from typing import Any
 
 import mpmath
@@ -19,12 +19,14 @@ import sympy
 
 from bvpframe.arrays import Array
 from bvpframe.linear.scaled import Scaled
-from bvpframe.model.declarations import Expression
+from bvpframe.model.declarations import Expression, dr, r
 
 Symbols = tuple[sympy.Symbol, ...]
+Places = dict[sympy.Symbol, Any]  # a number for each symbol, or an array over the places
 APPROACH = ((150, 1), (300, 1), (350, -1), (400, 2))  # halvings of the distance, and the direction
 BITS = 3200  # poles up to the fifth order may cancel
 SETTLED = 1e-3  # of the change on the way in: the most by which the nearest values may differ
+FEW = 8  # places. Among more, the first must have a limit for the others to be tried
 TAYLOR = 3  # the order to which a function that takes only plain numbers is expanded
 
 _REFUSALS = (ArithmeticError, NameError, TypeError, ValueError)  # of mpmath: a pole, or a function that it lacks
@@ -74,26 +76,36 @@ class Limits:
             table[:, bad] = self._at(dict(zip(self._arguments, given, strict=True)), table[:, bad])
         return list(table.reshape(len(values), *shape))
 
-    def _at(self, places: dict[sympy.Symbol, Any], table: Array) -> Array:
+    def _at(self, places: Places, table: Array) -> Array:
         found = self._unbounded(*(Scaled(x) if symbol in self._fields else x for symbol, x in places.items()))
         for row, value in zip(table, found, strict=False):
             np.copyto(row, np.asarray(value), where=~np.isfinite(row))
-        zeros = [divisor.mantissa == 0 for divisor in found[len(table) :] if isinstance(divisor, Scaled)]
-        singular = ~np.isfinite(table) & sum(zeros, np.zeros(table.shape[1], bool))
-        if not len(rows := np.flatnonzero(singular.any(axis=1))):
-            return table
-        # Without their factors of r and dr, the cells of a lattice mostly ask for one and the same limit.
-        factors, parts = zip(*(_factored(self._expressions[k], self._fields) for k in rows), strict=True)
-        used = tuple(symbol for symbol in places if any(symbol in part.free_symbols for part in parts))
-        points = np.array([np.broadcast_to(places[symbol], table.shape[1]) for symbol in used], complex).T
-        columns = np.flatnonzero(singular.any(axis=0))
-        distinct, which = np.unique(points[columns], axis=0, return_inverse=True)
-        limits = np.array([_limits(parts, used, self._fields, tuple(point)) for point in distinct.tolist()])
-        weights = _compiled(self._arguments, factors, False)(*places.values())
-        for k, weight, limit in zip(rows, weights, limits[which.ravel()].T, strict=True):
-            limit = np.broadcast_to(weight, table.shape[1])[columns] * limit
-            table[k, columns] = np.where(singular[k, columns], limit, table[k, columns])
+        zeros = np.array([np.broadcast_to(x.mantissa == 0, table.shape[1]) for x in found[len(table) :]], bool)
+        singular = ~np.isfinite(table) & zeros.any(axis=0)
+        for pattern in np.unique(zeros[:, singular.any(axis=0)], axis=1).T if singular.any() else ():
+            columns = np.flatnonzero(singular.any(axis=0) & (pattern == zeros.T).all(axis=1))
+            rows = np.flatnonzero(singular[:, columns].any(axis=1))
+            own = {symbol: x[columns] if np.ndim(x) else x for symbol, x in places.items()}
+            limits = self._toward(tuple(self._expressions[k] for k in rows), own, compress(self._divisors, pattern))
+            block = np.ix_(rows, columns)
+            table[block] = np.where(singular[block], limits, table[block])
         return table
+
+    def _toward(self, whole: tuple[Expression, ...], places: Places, vanishing: Iterable[Expression]) -> Array:
+        """A field may be zero all along a path or a lattice. So first its own parts are tried, which repeat."""
+        held = sympy.Tuple(*vanishing).free_symbols - {r, dr}
+        frames, parts = _separated(whole, frozenset({*self._fields, r, dr} - held))
+        inner = dict(zip(parts.values(), _limits_at(tuple(parts), places, self._fields), strict=True))
+        values = _compiled((*places, *inner), frames, False)(*places.values(), *inner.values())
+        table = np.array(np.broadcast_arrays(*values, sum(places.values(), np.zeros(1, complex))))[:-1]
+        if len(rows := np.flatnonzero(~np.isfinite(table).all(axis=1))):
+            limits = _limits_at(tuple(whole[k] for k in rows), places, self._fields)
+            table[rows] = np.where(np.isfinite(table[rows]), table[rows], limits)
+        return table
+
+    @cached_property
+    def _divisors(self) -> list[Expression]:
+        return [part for part in divisors(sympy.Tuple(*self._expressions)) if part.has(*self._fields)]
 
     @cached_property
     def _on_one_place(self) -> Callable[..., Any] | None:
@@ -102,7 +114,7 @@ class Limits:
 
     @cached_property
     def _unbounded(self) -> Callable[..., Any]:
-        return _compiled(self._arguments, (*self._expressions, *divisors(sympy.Tuple(*self._expressions))), False)
+        return _compiled(self._arguments, (*self._expressions, *self._divisors), False)
 
 
 def within_range(expression: Expression) -> Expression:
@@ -115,9 +127,22 @@ def _is_natural(number: Expression) -> bool:
     return bool(number.is_Number and number >= 0 and number % 1 < 1e-300)
 
 
-@lru_cache(maxsize=4096)
-def _factored(expression: Expression, fields: Symbols) -> tuple[Expression, Expression]:
-    return expression.as_independent(*fields, as_Add=False)
+@lru_cache(maxsize=256)
+def _separated(whole: tuple[Expression, ...], others: frozenset[sympy.Symbol]) -> tuple[Any, dict[Expression, Any]]:
+    """With a symbol for each largest part that holds none of the `others`, and those symbols by their parts."""
+    parts: dict[Expression, sympy.Symbol] = {}
+
+    def framed(part: Expression) -> Expression:
+        if not part.free_symbols or part in others:
+            return part
+        if part.free_symbols.isdisjoint(others):
+            return parts.setdefault(part, sympy.Symbol(f"limit_{len(parts)}"))
+        if part.is_Add or part.is_Mul:
+            own, mixed = sympy.sift(part.args, lambda x: x.free_symbols.isdisjoint(others), binary=True)
+            return part.func(framed(part.func(*own)), *map(framed, mixed))
+        return part.func(*map(framed, part.args))
+
+    return tuple(map(framed, whole)), parts
 
 
 def _opaque(expressions: tuple[Expression, ...]) -> set[Any]:
@@ -137,6 +162,20 @@ def _compiled(arguments: Symbols, expressions: tuple[Expression, ...], precise: 
     modules = [own | {"exp": _exp}, "mpmath"] if precise else [own, "scipy", "numpy"]
     formulas = list(whole if precise else within_range(whole))
     return sympy.lambdify(arguments, formulas, modules, use_imps=False, cse=True, docstring_limit=0)
+
+
+def _limits_at(parts: tuple[Expression, ...], places: Places, fields: Symbols) -> Array:
+    """A row for each part, over the places."""
+    held = sympy.Tuple(*parts).free_symbols
+    used = tuple(symbol for symbol in places if symbol in held)
+    points = np.array(np.broadcast_arrays(*(places[symbol] for symbol in used), [0j])).T
+    distinct, which = np.unique(points, axis=0, return_inverse=True)
+    limits = np.full((len(distinct), len(parts)), np.nan, complex)
+    for row, point in zip(limits, distinct[:, :-1].tolist() if parts else (), strict=False):
+        row[:] = _limits(parts, used, fields, tuple(point))
+        if len(limits) > FEW and np.isnan(limits[0]).all():
+            break
+    return limits[which.ravel()].T
 
 
 @lru_cache(maxsize=16384)

@@ -66,7 +66,6 @@ def singular_vacuum(where: str, order: int, zeros: list[Expression]) -> InputErr
             f"{where} {('is not finite', 'has no finite slope', 'has no finite curvature')[order]} at the vacuum: it "
             "overflows there, or a function in it is not defined. Check the `vacuum` of each Field, and the constants."
         )
-    zero = re.sub(r"\bq_", "q.", str(min(zeros, key=sympy.count_ops)))
     faults = (
         "is not finite at the vacuum: {} vanishes there, in a division by zero or a logarithm, and V has no limit. "
         "Move the `vacuum` off that place, or soften the pole.",
@@ -75,7 +74,24 @@ def singular_vacuum(where: str, order: int, zeros: list[Expression]) -> InputErr
         "has no finite mass or frequency at the vacuum: {} vanishes there, and the curvature of V has no limit. Only "
         "the bubbles and the bounce of a ScalarField do without. Add a small constant, as in log(x**2 + 1e-6).",
     )
-    return InputError(f"{where} {faults[order].format(zero)}")
+    return InputError(f"{where} {faults[order].format(_simplest(zeros))}")
+
+
+def require_digits(
+    where: str, function: Callable[[Array], Array], vacuum: Array, way: Array, zeros: list[Expression]
+) -> None:
+    """Where poles cancel, as in `(1 - cos x) / x^2`, the limit is exact, but the values beside it are round-off."""
+    values = function(vacuum + np.outer([0, 1e-3, *np.geomspace(1e-6, 1e-15, 14)], way)).reshape(16, -1)
+    changes = np.abs(values - values[0]).max(axis=1)
+    if changes[2:].max() > max(changes[1], 1e-12 * np.abs(values[0]).max()):
+        raise InputError(
+            f"{where} has a limit at the vacuum, but is lost in round-off beside it: {_simplest(zeros)} vanishes "
+            "there, and large terms cancel. Write that part as its Taylor series, or as a fitted() table."
+        )
+
+
+def _simplest(parts: list[Expression]) -> str:
+    return re.sub(r"\bq_", "q.", str(min(parts, key=sympy.count_ops)))
 
 
 def require_real_potential(system: System) -> None:
@@ -84,6 +100,10 @@ def require_real_potential(system: System) -> None:
     for order, values in enumerate((potential.origin, potential.gradient(vacuum), potential.hessian(vacuum))):
         if not np.all(np.isfinite(values)):
             raise singular_vacuum(where, order, potential.vanishing_divisors(vacuum))
+    if zeros := potential.vanishing_divisors(vacuum):
+        # A shortest path rests on the values of V, and the wide tail of a field on its slopes.
+        needed = potential.gradient if system.grid.is_lattice else potential.value
+        require_digits(where, needed, vacuum, probes(system)[0] - vacuum, zeros)
     values = system.potential.value(probes(system))
     if np.any(np.abs(values.imag) > 1e-12 * np.abs(values)):
         raise InputError(f"{where} is complex for real fields. It must be real there.")

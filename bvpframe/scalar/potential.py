@@ -13,7 +13,7 @@ from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.declarations import Expression
 from bvpframe.model.kernels import Input, Term
-from bvpframe.model.sanity import singular_vacuum
+from bvpframe.model.sanity import require_digits, singular_vacuum
 
 SAMPLES, FURTHEST = 400, 100.0  # on a line; and how many times further than `beyond` lower ground is looked for
 ROUGH = 0.25  # of the barrier's height: how far above its minimum a declared vacuum may lie
@@ -99,16 +99,14 @@ class UniformPotential:
 
     @cached_property
     def vacuum(self) -> Array:
-        for order in range(3):
-            if not np.isfinite(self.derivative(place := self._declared[None], order)).all():
-                zeros = [own for own in self._term.divisors() if not self._values(own.compiled(0), place)[0]]
-                raise singular_vacuum(self.where, order, [own.expression for own in zeros])
+        self._require_regular(self._declared)
         (found,), _ = self.descents(self._declared[None], -np.inf)
         squares = np.linalg.eigvalsh(np.nan_to_num(self.derivative(found[None], 2)[0]))
         if not np.linalg.norm(found - self._declared) < self._reach / 2:
             raise self._no_barrier(f"the fields roll down without tunneling, to {self.describe(found)}")
         if squares[0] < -1e-12 * np.abs(squares).max():
             raise self._no_barrier(f"V curves downward, with a squared mass of {squares[0]:.4g}")
+        self._require_regular(found)
         return found
 
     @cached_property
@@ -174,6 +172,15 @@ class UniformPotential:
     @cached_property
     def _at_vacuum(self) -> tuple[Array, Array]:
         return self.derivative(self.vacuum[None], 1)[0], self.derivative(self.vacuum[None], 2)[0]
+
+    def _require_regular(self, y: Array) -> None:
+        zeros = [own.expression for own in self._term.divisors() if not self._values(own.compiled(0), y[None])[0]]
+        for order in range(3):
+            if not np.isfinite(self.derivative(y[None], order)).all():
+                raise singular_vacuum(self.where, order, zeros)
+        if zeros:
+            way = self._reach * np.sin(np.arange(1, len(y) + 1))
+            require_digits(self.where, lambda places: self.derivative(places, 1), y, way, zeros)
 
     def _derivative(self, y: Array, order: int) -> Array:
         result = np.zeros((len(y), *[y.shape[1]] * order))

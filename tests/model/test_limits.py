@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import expit
-from sympy import Function, Integral, Rational, Symbol, atan, cosh, erf, exp, log, sech, sin, sqrt, tanh
+from sympy import Function, Integral, Rational, Symbol, atan, cos, cosh, erf, exp, log, sech, sin, sqrt, tanh
 
 import bvpframe
 from bvpframe import Field, InputError, LatticeModel, ScalarField, dr, fitted, r
@@ -108,6 +108,14 @@ def test_without_a_finite_mass_there_is_a_bubble_but_no_particle():
         bvpframe.solve(model, energy=30, particles=10)
 
 
+def test_a_field_may_stay_at_its_singular_place_all_along():
+    def density(a, b):
+        return a**2 * (1 - log(a**2)) / 2 + b**2 * (9 - log(b**2)) + a**2 * (b**2) ** 1.5
+
+    found = bvpframe.solve(scalar(density, Field("a", beyond=8), Field("b")), energy=0)
+    assert approx(np.pi**2 * np.e**4 / 2, abs=1e-6) == found.F
+
+
 def test_a_thermal_cubic_term_may_be_a_power_of_a_squared_mass():
     def density(a, b):
         return 19.9 * (a**2 + 2 * b**2) - 75 / np.pi * (0.325**2 * (a**2 + b**2)) ** 1.5 + 0.002 * (a**2 + b**2) ** 2
@@ -149,6 +157,7 @@ SINGULAR = {
     r"not finite at the vacuum: q.x vanishes there, in a division by zero": lambda x: 1 / x,
     r"not finite at the vacuum: q.x\*\*2 vanishes": lambda x: log(x**2) / 1e9,
     "cusp at the vacuum": lambda x: sqrt(x**2),
+    "lost in round-off beside it: q.x vanishes": lambda x: (1 - cos(x)) / x**2,
     "overflows": lambda x: exp(1000 * cosh(x)),
 }
 
