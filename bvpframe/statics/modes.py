@@ -14,6 +14,13 @@ from bvpframe.model.sanity import probes
 from bvpframe.model.system import System
 
 ZERO_MODE = 1e-11  # of the largest squared frequency
+HOLD_A_MOLECULE = """A molecule in Cartesian coordinates needs a penalty on its translations and rotations, by \
+Eckart's conditions. With the masses m, and with the atoms as rows of x = np.array([[q.x1, q.y1, q.z1], ...]) and of \
+their vacuum places a, whose centre of mass is at 0, add `penalty` to the potential:
+    shift, turn = m @ x, m @ np.cross(a, x)
+    penalty = w**2 / 2 * (shift @ shift / m.sum() + turn @ turn / (m @ a**2).sum())
+Take for w about half the lowest frequency of vibration. F comes out a little high, and halving w shows by about how \
+much. This serves for --energy 0 and for thermal rates; a given N would count the penalty's own modes too."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,10 @@ def _require_stable(system: System, squares: Array, vectors: Array, variables: A
             f"The vacuum is not stable: a mode, mostly in {field}, has w^2 = {squares[0]:.4g}. Give each Field the "
             f"vacuum value at a minimum, or check the signs in {location(system.model.potential)}."
         )
-    raise InputError(
-        f"The vacuum has an undeclared zero mode, mostly in {field}. If it moves freely before the collision, declare "
-        f"Field('{field}', free=True); if it is a gauge freedom, write gauge_transformation(); else give it a mass."
+    remedy = (
+        "If it is a gauge freedom, write gauge_transformation(); else give it a mass."
+        if system.grid.is_lattice
+        else f"If it moves freely before the collision, declare Field('{field}', free=True); else give it a frequency. "
+        + HOLD_A_MOLECULE
     )
+    raise InputError(f"The vacuum has an undeclared zero mode, mostly in {field}. {remedy}")
