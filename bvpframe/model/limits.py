@@ -110,7 +110,11 @@ class Limits:
     @cached_property
     def _on_one_place(self) -> Callable[..., Any] | None:
         """Time stepping asks for one place after another, and there mpmath is far faster than `Scaled`."""
-        return None if _opaque(self._expressions) else _compiled(self._arguments, self._expressions, True)
+        whole = sympy.Tuple(*self._expressions)
+        inner = [part.args for part in whole.atoms(sympy.Function) - whole.atoms(sympy.log)]
+        # An exponential of an exponential would take it for ever.
+        is_nested = sympy.Tuple(*inner, *(part.exp for part in whole.atoms(sympy.Pow))).has(sympy.Function)
+        return None if is_nested or _opaque(self._expressions) else _compiled(self._arguments, self._expressions, True)
 
     @cached_property
     def _unbounded(self) -> Callable[..., Any]:

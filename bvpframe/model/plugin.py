@@ -6,7 +6,7 @@ import traceback
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, lru_cache
+from functools import cached_property
 from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
@@ -92,7 +92,6 @@ def unused_members(kind: type) -> dict[str, Any]:
     return {name: member for name, member in members if name not in used and not name.startswith("_")}
 
 
-@lru_cache(maxsize=256)
 def require_no_kinetic_term(kind: type) -> None:
     for name, member in unused_members(kind).items() if any(map(KINETIC.fullmatch, dir(kind))) else ():
         if KINETIC.fullmatch(name) and (function := _function_of(member)):

@@ -97,10 +97,11 @@ def _simplest(parts: list[Expression]) -> str:
 def require_real_potential(system: System) -> None:
     where = location(system.model._stated_potential)
     potential, vacuum = system.potential, system.vacuum
-    for order, values in enumerate((potential.origin, potential.gradient(vacuum), potential.hessian(vacuum))):
+    for order, values in enumerate((np.array(potential.origin), potential.gradient(vacuum), potential.hessian(vacuum))):
         if not np.all(np.isfinite(values)):
             raise singular_vacuum(where, order, potential.vanishing_divisors(vacuum))
-    if zeros := potential.vanishing_divisors(vacuum):
+    is_plain = np.isfinite(potential.without_limits().hessian(vacuum)).all()
+    if not is_plain and (zeros := potential.vanishing_divisors(vacuum)):
         # A shortest path rests on the values of V, and the wide tail of a field on its slopes.
         needed = potential.gradient if system.grid.is_lattice else potential.value
         require_digits(where, needed, vacuum, probes(system)[0] - vacuum, zeros)

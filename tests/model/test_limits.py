@@ -45,7 +45,7 @@ LIMITS = {
     "soft ramp": (lambda x: log(1 + exp(x)) + log(cosh(x)), 1000, (2000 - np.log(2), 2, 0)),
     "kink": (lambda x: atan(exp(x)), 1000, (np.pi / 2, 0, 0)),
     "a product": (lambda x: exp(x) * exp(-(x**2)), 1000, (0, 0, 0)),
-    "double exponential": (lambda x: exp(-exp(x)), 1000, (0, 0, 0)),
+    "double exponential": (lambda x: exp(-exp(x)) + 2 ** -cosh(x), 1e9, (0, 0, 0)),
     "opaque far out": (lambda x: opaque_sine(0)(1 / (1 + exp(x))) + 1, 1000, (1, 0, 0)),
 }
 
