@@ -15,6 +15,7 @@ from bvpframe.bvp.workspace import Workspace
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
+from bvpframe.model.system import stated_fields
 from bvpframe.results.points import Solution
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.ranks import on_first_rank
@@ -90,7 +91,7 @@ def _starting_solution(start: Solution | PathLike, model: Model) -> Solution:
     solution = start if isinstance(start, Solution) else load(start)
     if not isinstance(solution, Solution):
         raise InputError(f"{start} holds a table. Start from a solution, such as one that scan --keep-fields stored.")
-    names = {field.name for field in model.fields()}
+    names = {field.name for field in stated_fields(model)}
     if solution.model.name != model.name or (solution.configuration and solution.configuration.fields.keys() != names):
         raise InputError(
             f"The starting solution belongs to another model, {solution.model.name}, than this {model.name}. Start "
