@@ -141,7 +141,9 @@ def _valleys(potential: UniformPotential, end: Array) -> list[Path]:
 def _trials(potential: UniformPotential, path: Path, d: float) -> Iterator[Profile]:
     """At the centres on this path whose trials have the least action: locally, or between two shoulders of V."""
     s, further = _shares(potential, path.end, 64), np.geomspace(1, FALL, 200)
-    falls = np.diff(potential.heights(potential.vacuum + path(further))) < 0
+    for count in (4, 20, len(further)):  # a numerical function is spared the far places, unless V keeps falling
+        if not (falls := np.diff(potential.heights(potential.vacuum + path(further[:count]))) < 0).all():
+            break
     s = np.r_[s, further[1 : 1 + np.argmin(np.append(falls, False))]]
     heights = potential.heights(potential.vacuum + path(s))
     with np.errstate(all="ignore"):
@@ -152,6 +154,7 @@ def _trials(potential: UniformPotential, path: Path, d: float) -> Iterator[Profi
     shape = 1 / (1 + np.exp(LOGITS))
     y = path(np.outer(centres, shape))
     values = potential.heights(potential.vacuum + y.reshape(-1, y.shape[2])).reshape(y.shape[:2])
+    values[np.abs(values) < 10 * potential.round_off] = 0  # the vast volume of a tail would multiply it
     faces = np.exp((LOGITS[1:] + LOGITS[:-1])[:, None] / 2 / POWERS)
     links = faces ** (d - 1) / np.diff(np.expm1(LOGITS[:, None] / POWERS), axis=0)
     with np.errstate(all="ignore"):
