@@ -1,0 +1,193 @@
+"""A function of a few arguments as Chebyshev series on cells, each made when a place in it is first asked for.
+
+A cell is cut up until its series has converged, to round-off or to the function's noise. So the function is called a
+few times, on whole arrays, and the solver sees it smooth. No cell depends on the order in which they are asked for.
+"""
+
+import threading
+from dataclasses import dataclass
+from functools import cache, reduce
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.fft import dctn
+
+from bvpframe.approximations.base import COVERAGE, Approximation, Orders
+from bvpframe.approximations.noise import EPSILON
+from bvpframe.approximations.partition import Partition
+from bvpframe.approximations.sampler import Sampler, runs_from, scatter_in
+from bvpframe.arrays import Array
+
+# By the number of arguments: the nodes along an axis of a cell, and into how many parts it is cut.
+NODES, PARTS = {1: 32, 2: 16, 3: 12}, {1: 4, 2: 2, 3: 2}
+# Of the distance from the vacuum or `beyond`, whichever is less: how closely a kink or the domain's edge is placed.
+FINEST = {1: 1e-6, 2: 1e-2, 3: 1e-1}
+NEAREST = 1e-9  # of the width of the range: the least such distance
+AIM, AT_A_KINK = 1e-11, 1e-9  # of the function's range in a cell: the size of the last terms
+SLOW = 30.0  # a series that falls by less from its third quarter to its last is near a kink
+NOISIEST = 1e-2  # of the function's range: what scatters more is not taken for noise
+MOST_TERMS = 2_000_000  # that are summed at once
+_STARTS = np.array([[-0.61, 0.07, 0.73], [0.43, -0.77, 0.19], [0.11, 0.67, -0.53]])
+RUNS = runs_from(_STARTS, 0.007 + 0.005 * _STARTS.T)  # where in a cell its noise is measured
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The function is `level` and the series."""
+
+    box: Array  # the lower and the upper corner
+    level: float
+    series: Array
+    kept: tuple[int, ...]  # terms along each axis
+    doubt: float  # of each
+    scatter: float  # of the values around the series
+
+
+class Cells(Approximation):
+    """`anchors` are the arguments at the vacuum and at `beyond`, as rows."""
+
+    source = "numerical"
+
+    def __init__(self, sampler: Sampler, anchors: Array, widths: Array) -> None:
+        self._sampler, self._anchors, self.widths, count = sampler, anchors, widths, len(widths)
+        ways = widths * np.where(anchors[1] < anchors[0], -1, 1)
+        self._partition, self._lock = Partition(anchors[0], ways), threading.Lock()
+        nodes = np.cos(np.pi * (np.arange(NODES[count]) + 0.5) / NODES[count])
+        self._grid = np.array(np.meshgrid(*[nodes] * count, indexing="ij"))
+        nowhere = np.outer([-1, 1], np.ones(count))
+        self._cells = [Cell(nowhere, np.nan, np.nan * self._grid[0], (1,) * count, np.nan, np.nan)]
+        self._stack = _Stack(self._cells)
+        self._last: tuple[bytes, Array, Array] | None = None
+        self._size = float(
+            np.ptp(np.nan_to_num(sampler(np.linspace(anchors[0], anchors[1], 17).T + 0.0123 * ways[:, None])))
+        )
+
+    def derivative(self, u: Array, orders: Orders) -> Array:
+        if u.shape[1] * self._grid[0].size > MOST_TERMS:
+            return np.concatenate([self.derivative(half, orders) for half in np.array_split(u, 2, axis=1)])
+        with self._lock:
+            (cells, bases), stack = self._located(u), self._stack
+            result = stack.series(orders)[(cells, *[slice(bases.shape[-1])] * len(u))]
+        for basis in bases:
+            result = np.einsum("pk...,pk->p...", result, basis)
+        return result if any(orders) else result + stack.levels[cells]
+
+    def error(self, u: Array, weights: Array) -> float:
+        """The terms of each series are in doubt by the size of its last. The function itself then has the last word."""
+        u, weights, variance = u.real, weights.real, 0.0
+        with self._lock:
+            cells = self._located(u)[0]
+        for number in np.unique(cells):
+            cell, inside = self._cells[number], cells == number
+            products = weights[inside]
+            for t, kept in zip(
+                ((2 * u[:, inside].T - cell.box.sum(0)) / np.ptp(cell.box, 0)).T, cell.kept, strict=True
+            ):
+                products = np.einsum("p...,pk->p...k", products, chebyshev.chebvander(t, kept + 1))
+            variance += np.sum((cell.doubt * products.sum(axis=0)) ** 2)
+        misses = np.abs(self._sampler(u) - self.derivative(u, (0,) * len(u)))
+        unseen = np.nan_to_num(misses - 5 * np.array([cell.scatter for cell in self._cells])[cells]).clip(min=0)
+        return float(COVERAGE * variance**0.5 + 2 * np.abs(weights) @ unseen)
+
+    @property
+    def remedy(self) -> str:
+        return f"{self._sampler.name} may be the cause: it must be smooth, and finite well past where the fields go."
+
+    def _located(self, u: Array) -> tuple[Array, Array]:
+        """The cell of each place, and the polynomials there. The derivatives at one set of places come in a row."""
+        if not self._last or self._last[0] != u.tobytes():
+            while (cells := self._partition.numbers(u)).min(initial=0) < 0:
+                self._make(self._partition.open_boxes(u[:, cells < 0]))
+            if len(self._stack.levels) < len(self._cells):
+                self._stack = _Stack(self._cells)
+            self._last = u.tobytes(), cells, self._stack.polynomials(u, cells)
+        return self._last[1:]
+
+    def _make(self, boxes: list[Array]) -> None:
+        """Each becomes a cell or is cut up, from one call of the function."""
+        (low, high), count = np.transpose(boxes, (1, 2, 0))[..., None], len(self._grid)
+        shares = np.c_[self._grid.reshape(count, -1), RUNS[:count].reshape(count, -1)][:, None]
+        sampled = self._sampler(((low + high + (high - low) * shares) / 2).reshape(count, -1))
+        values, tests = np.split(sampled.reshape(len(boxes), -1), [self._grid[0].size], axis=1)
+        for box, own, noise in zip(boxes, values, scatter_in(tests.reshape(-1, *RUNS.shape[1:])), strict=True):
+            found = self._cell(box, own.reshape(self._grid[0].shape), float(noise))
+            if isinstance(found, Cell):
+                self._cells.append(found)
+                self._partition.mark(box, len(self._cells) - 1)
+            elif found.any():
+                self._partition.cut(box, np.where(found, PARTS[count], 1))
+            else:
+                self._partition.mark(box, 0)
+
+    def _cell(self, box: Array, values: Array, noise: float) -> Cell | Array:
+        """Or else along which axes to cut. If along none, the function has no value there."""
+        n, count, lengths = len(values), values.ndim, box[1] - box[0]
+        gaps = np.maximum(box[0] - self._anchors, self._anchors - box[1]).clip(min=0) / self.widths
+        shares = lengths / self.widths / max(np.linalg.norm(gaps, axis=1).min(), NEAREST)
+        may_cut = (shares > FINEST[count]) & (lengths > 1e4 * EPSILON * np.abs(box).max(axis=0))
+        if not (finite := np.isfinite(values)).all():
+            is_lost = not finite.any() and not gaps[0].any()  # the vacuum is in it
+            return may_cut & [is_lost or np.diff(finite, axis=axis).any() for axis in range(count)]
+        level, extent = _middle(values), _middle(np.abs(values - _middle(values)))
+        series = dctn(values - level, 2) * reduce(np.multiply.outer, [np.where(np.arange(n), 1, 0.5) / n] * count)
+        # How much each term along an axis adds to the values, and how much it would if they were noise of size one.
+        sizes = np.array([np.linalg.norm(series.swapaxes(k, 0).reshape(n, -1), axis=1) for k in range(count)])
+        per_noise, round_off = (
+            2 ** (count / 2) / n**0.5,
+            4 * EPSILON * (abs(level) + extent) + EPSILON**1.5 * self._size,
+        )
+        third, last = np.sqrt(np.mean(sizes.reshape(count, 4, -1)[:, 2:] ** 2, axis=2)).T
+        floor = per_noise * max(4 * min(noise, NOISIEST * self._size), round_off)
+        is_slow = (third < SLOW * last) & (last > floor)
+        # The nearer the cells have closed in on a kink, the less of a solution lies in them.
+        aims = extent * np.where(is_slow, AT_A_KINK * np.minimum(shares, 1) ** (-2.0 * count), AIM)
+        if np.any(cuts := may_cut & (last > np.maximum(floor, aims))):
+            return cuts
+        plateau = np.where(third < 3 * last, np.hypot(third, last) / 2**0.5, last)
+        least = np.where(last <= floor, 4.5 * plateau, floor).clip(min=per_noise * round_off / 4)
+        kept = tuple(1 + np.max(np.arange(n) * (sizes > least[:, None]), axis=1))
+        series *= reduce(np.multiply.outer, [np.arange(n) < terms for terms in kept])
+        tail = max(np.max(np.where(is_slow, last * n / 4, 1.5 * plateau)), per_noise * round_off)
+        scatter = max(tail / per_noise, noise, 4 * EPSILON * np.abs(values).max())
+        return Cell(box, level, series, kept, tail / n ** ((count - 1) / 2), scatter)
+
+
+class _Stack:
+    """The cells side by side, to be evaluated together."""
+
+    def __init__(self, cells: list[Cell]) -> None:
+        low, high = np.array([cell.box for cell in cells]).transpose(1, 2, 0)
+        self._frames, self.levels = np.array([low + high, high - low]) / 2, np.array([cell.level for cell in cells])
+        self._kept = np.array([max(cell.kept) for cell in cells])
+        self._series = {(0,) * len(low): np.array([cell.series for cell in cells])}
+
+    def series(self, orders: Orders) -> Array:
+        if orders not in self._series:
+            k = int(np.argmax(orders))
+            lower = self.series((*orders[:k], orders[k] - 1, *orders[k + 1 :])).swapaxes(k + 1, -1)
+            self._series[orders] = (
+                (lower @ _slopes(lower.shape[-1])).swapaxes(k + 1, -1).T / self._frames[1, k]
+            ).T.copy()
+        return self._series[orders]
+
+    def polynomials(self, u: Array, cells: Array) -> Array:
+        """T_k of each argument, on a last axis."""
+        (middles, halves), terms = self._frames.take(cells, axis=2), self._kept[cells].max(initial=2)
+        t = ((u - middles) / halves).clip(-1, 1)
+        if t.size < 100:  # cosines take fewer steps than the recurrence
+            return np.cos(np.arccos(t)[..., None] * np.arange(terms))
+        result, twice = np.empty((terms, *t.shape)), 2 * t
+        result[0], result[1] = 1, t
+        for k in range(2, terms):
+            result[k] = twice * result[k - 1] - result[k - 2]
+        return result.transpose(1, 2, 0)
+
+
+@cache
+def _slopes(terms: int) -> Array:
+    """The matrix that differentiates a series, from the right."""
+    return np.c_[chebyshev.chebder(np.eye(terms)).T, np.zeros(terms)]
+
+
+def _middle(values: Array) -> float:
+    return float(np.sort(values, axis=None)[values.size // 2])
