@@ -6,6 +6,7 @@ The names in `__all__` are the whole public API; the submodules are private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bvpframe.approximations.numerical import numerical
 from bvpframe.approximations.table import fitted
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError, NoSolution
@@ -45,8 +46,8 @@ __all__ = [
     "Array", "Check", "Comparison", "Expression", "Extrapolation", "Field", "Finding", "InputError", "LatticeModel",
     "Mismatch", "Missing", "Model", "NoSolution", "Point", "Rate", "ScalarField", "Scan", "Solution", "Sphaleron",
     "Thermal", "Timing", "Units", "Values", "Variation", "check", "classical_boundary", "direct_boundary", "dr",
-    "extrapolate", "fitted", "legendre", "load", "load_model", "models", "new", "plot", "r", "save", "scan", "solve",
-    "sphaleron", "sphaleron_particles", "thermal", "validate",
+    "extrapolate", "fitted", "legendre", "load", "load_model", "models", "new", "numerical", "plot", "r", "save",
+    "scan", "solve", "sphaleron", "sphaleron_particles", "thermal", "validate",
 ]  # fmt: skip
 
 

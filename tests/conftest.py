@@ -122,6 +122,12 @@ def example(name, **parameters):
     return bvpframe.load_model(ROOT / f"examples/{name}.py", **parameters)
 
 
+def scalar_of(density, *fields, **parameters):
+    """A `ScalarField` from a function of its fields."""
+    members = {"fields": lambda _: fields, "potential_density": lambda _, q: density(**vars(q))}
+    return type("Stated", (bvpframe.ScalarField,), members)(**parameters)
+
+
 def model_of(potential, *fields):
     """A mechanical model from a function of its coordinates."""
     members = {"fields": lambda _: fields, "potential": lambda _, q: potential(**vars(q))}

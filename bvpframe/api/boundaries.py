@@ -10,6 +10,7 @@ from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.session import session
+from bvpframe.search.complex_fields import for_complex_fields
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Failure
 from bvpframe.search.refusals import refusal
@@ -49,7 +50,7 @@ def _boundary(
 ) -> float:
     checked_targets(require_model(model), {"energy": 1.0, "particles": particles})
     with Workspace(comm) as workspace:
-        ladder = LatticeLadder(model, workspace)
+        ladder = LatticeLadder(for_complex_fields(model, comm), workspace)
         found = find(ladder, particles / ladder.final.scale.of("particles"), ACCURACY)
         if isinstance(found, Failure):
             raise refusal(found, ladder, refine=True)  # which is no argument of these, so it must not be advised

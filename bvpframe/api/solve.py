@@ -75,7 +75,7 @@ def solve(
             offer(best)
 
         try:
-            answer = question.settle(LatticeLadder(model, workspace), origin, keep)
+            answer = question.settle(LatticeLadder(question.suited(model, comm), workspace), origin, keep)
         except KeyboardInterrupt:
             if (answer := best_so_far()) is None:
                 raise

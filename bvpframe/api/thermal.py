@@ -36,7 +36,11 @@ def thermal(
     values = sorted(set(checked_rows("temperature", given)))
     with session(comm, options, options_prefix) as comm, ExitStack() as solvers:
         rates = Rates(require_model(model), comm, solvers)
-        with running(rates.empty_table(values), model, output, comm) as run:
+
+        def empty_for(other: Model) -> Thermal:
+            return Rates(other, comm, solvers).empty_table(values)
+
+        with running(rates.empty_table(values), model, output, comm, empty_for=empty_for) as run:
             for rows in rates.rows(values[len(run.table) :]):
                 run.append(rows)
             return run.finish(**{} if run.table.complete else rates.crossover(run.table))

@@ -1,83 +1,65 @@
-"""A table of one variable as a holomorphic function, and how far it can be trusted."""
+"""A table of one variable, as a plugin hands it over."""
 
-import hashlib
 from collections.abc import Iterable
-from functools import cache, lru_cache
-from typing import Any, ClassVar
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import sympy
-from numpy.polynomial import chebyshev
 
+from bvpframe.approximations.base import symbolic
+from bvpframe.approximations.local import Local
+from bvpframe.approximations.series import Series
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 
-FEWEST_ROWS, HIGHEST_DEGREE = 6, 80
-MARGIN = 0.02  # of half the table's width: how far past its ends the polynomial is continued
-EXACT = 1e-12  # of the range of the values
+FEWEST_ROWS = 6
 
 
 class Fit:
-    """A Chebyshev series, of the lowest degree that is about as good as any. Call it on a field or on numbers.
+    """Call it on a field or on numbers. `domain` is the range of the table.
 
-    `residual` is its largest miss of a row, and `domain` the range of the table. Outside that it is constant, so that
-    a search which strays there does no harm; a solution that does so fails its checks.
+    At real places it interpolates locally. At complex ones it is a Chebyshev series of this `degree`, whose largest
+    miss of a row is the `residual`.
     """
 
+    source = "table"
+
     def __init__(self, x: Array, values: Array) -> None:
-        self.domain = float(x[0]), float(x[-1])
-        self._middle, self._half, self._unit = float(x[0] + x[-1]) / 2, float(x[-1] - x[0]) / 2, float(np.ptp(values))
-        u, scaled = (x - self._middle) / self._half, values / (self._unit or 1)
-        # Beyond this degree, a fit to evenly spaced rows swings between them.
-        highest = min(HIGHEST_DEGREE, len(x) - 4, round(3 * len(x) ** 0.5))
-        series = [chebyshev.chebfit(u, scaled, degree, full=True)[0] for degree in range(highest + 3)]
-        misses = [chebyshev.chebval(u, coefficients) - scaled for coefficients in series[:-2]]
-        scatter = np.array([np.linalg.norm(miss) / (len(x) - 1 - k) ** 0.5 for k, miss in enumerate(misses)])
-        self.degree = int(np.argmax(scatter <= max(1.2 * scatter.min(), EXACT)))
-        self._series, self._rival = series[self.degree], series[self.degree + 2]
-        self._miss = float(np.abs(misses[self.degree]).max())
-        self.residual = self._miss * self._unit
-        self._name = f"fit_{hashlib.sha1(self._series.tobytes()).hexdigest()[:12]}"
+        self.domain, self._rows = (float(x[0]), float(x[-1])), (x, values)
 
     def __call__(self, x: Any) -> Any:
+        if isinstance(x, sympy.Expr) and x.free_symbols:
+            return symbolic(self, (0,))(x)
         if isinstance(x, sympy.Expr):
-            return (self._unit or 1) * _function(self, 0)((x - self._middle) / self._half)
-        return (self._unit or 1) * _evaluated(self._series, (np.asarray(x) - self._middle) / self._half, 0)
+            return sympy.Float(self(float(x)))
+        if (places := np.asanyarray(x)).dtype == object:
+            return np.frompyfunc(self, 1, 1)(places)
+        own = self._series if np.iscomplexobj(places) else self._local
+        return own.derivative(np.asarray(places).reshape(1, -1) + 0.0, (0,)).reshape(places.shape)[()]
 
     def __repr__(self) -> str:
         return f"Fit(degree={self.degree}, residual={self.residual:.2g}, domain={self.domain})"
 
     @property
-    def _note(self) -> str:
-        return (
-            f"A table from {self.domain[0]:.6g} to {self.domain[1]:.6g} was fitted at degree {self.degree}, with a "
-            f"largest residual of {self.residual:.2g}."
-        )
+    def degree(self) -> int:
+        return self._series.degree
 
-    def _doubts(self, u: Array) -> tuple[float, float]:
-        """How far these scaled arguments leave the table, and the fit's error there over its variation among them.
+    @property
+    def residual(self) -> float:
+        return self._series.residual
 
-        Off the real axis the table says nothing directly, and a fit of a higher degree shows how little.
-        """
-        inside = u.real.clip(-1 - MARGIN, 1 + MARGIN) + 1j * u.imag
-        own, rival = (chebyshev.chebval(inside, series) for series in (self._series, self._rival))
-        variation = np.ptp(chebyshev.chebval(np.linspace(inside.real.min(), inside.real.max()), self._series))
-        error = self._miss + np.abs(own - rival).max()
-        return float(max(np.abs(u.real).max() - 1, 0)), float(error / max(variation, 1e-3))
+    @cached_property
+    def _local(self) -> Local:
+        return Local(*self._rows)
 
-
-class Fitted(sympy.Function):
-    """A fit or a derivative of it, as SymPy sees it."""
-
-    fit: ClassVar[Fit]
-    order: ClassVar[int]
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return _function(self.fit, self.order + 1)(*self.args)
+    @cached_property
+    def _series(self) -> Series:
+        return Series(*self._rows, self._local)
 
 
 def fitted(x: Iterable[float], values: Iterable[float]) -> Fit:
-    """A holomorphic function through a table, for use in a potential. The rows may come in any order."""
+    """A smooth function through a table, for use in a potential. The rows may come in any order."""
     columns = [_column(name, column) for name, column in (("x", x), ("values", values))]
     if len(columns[0]) != len(columns[1]):
         raise InputError(f"fitted() got {len(columns[0])} x and {len(columns[1])} values. Give one of each for a row.")
@@ -112,25 +94,3 @@ def _column(name: str, given: Any) -> Array:
 @lru_cache(maxsize=64)
 def _fit(x: bytes, values: bytes) -> Fit:
     return Fit(np.frombuffer(x), np.frombuffer(values))
-
-
-@cache
-def _function(fit: Fit, order: int) -> type[Fitted]:
-    series = chebyshev.chebder(fit._series, order)
-    numerical = staticmethod(lambda u: _evaluated(series, u, order))
-    return type(f"{fit._name}_{order}", (Fitted,), {"fit": fit, "order": order, "_imp_": numerical})
-
-
-def _evaluated(series: Array, u: Array, order: int) -> Array:
-    outside = np.abs(np.real(u)) > 1 + MARGIN
-    values = chebyshev.chebval(np.where(outside, np.sign(np.real(u)) * (1 + MARGIN), u), series)
-    return np.where(outside, 0, values)[()] if order else values
-
-
-def table_remedy(fits: Iterable[Fit]) -> str:
-    """For a failure that no check explains. It is empty, or begins with a space."""
-    ranges = " and ".join(sorted({"from {:.6g} to {:.6g}".format(*fit.domain) for fit in fits}))
-    return ranges and (
-        f" The fitted table may be the cause: its range, {ranges}, must reach well past the places that the fields go "
-        "to, and its values must be smooth."
-    )

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from bvpframe.approximations.table import MARGIN, Fit
 from bvpframe.arrays import Array
 from bvpframe.bvp.equations import residual_norm, round_off
 from bvpframe.bvp.evolution import share_tunneled
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.resolution import spacing_error
 from bvpframe.bvp.state import Goal, State
-from bvpframe.bvp.time_rule import evolve
+from bvpframe.bvp.time_rule import evolve, weights
 from bvpframe.model.system import System
+from bvpframe.model.uses import Uses
 from bvpframe.results.points import Check
 from bvpframe.statics.saddle import Saddle
 
-OF_RESOLUTION, OF_TABLES = ("resolution", "energy"), ("range", "fit")
+OF_RESOLUTION, OF_APPROXIMATIONS = ("resolution", "energy"), ("range", "fit", "table", "numerical")
 LIMITS = {"outcome": 0.25, "linearity": 0.05, "gauss": 1e-6, "delta": 0.05, "regulator": 1e-3}
-FIT_LIMIT = 0.005
+APPROXIMATION_LIMIT = 0.05  # of the action: beyond it, the first order would no longer give its error
 RESIDUAL_LIMIT = 1e-6
 DEEP_SCALE = 0.2  # of E_sph: on BC alone, the gap between the energies is measured against no less
 # The spacing may cost this share of E_sph T_sph, the natural size of W, or else this share of W itself.
@@ -54,25 +54,30 @@ def consistency(state: State, measured: Observables, saddle: Saddle, better: Sys
         values["regulator"] = state.epsilon * float(abs(system.regulator.value(state.y[-1]))) / energy
     limits = LIMITS | {"energy": system.kind.energy_limit}
     checks = {name: Check(float(value), limits[name]) for name, value in values.items()}
-    checks = of_tables(system, state.y[contour.ramp :]) | checks
+    action = max(measured.exponent, 0) + energy * abs(measured.period) + 1e-3 * saddle.energy / saddle.rate
+    checks = of_approximations(system.uses, state.y[contour.ramp :], approximation_errors(state), action) | checks
     if better is None:
         return checks
     unit, limit = system.scale.of("F"), resolution_limit(measured.exponent, saddle.energy * 2 * np.pi / saddle.rate)
     return {"resolution": Check(abs(spacing_error(state, better)) * unit, limit * unit)} | checks
 
 
-def of_tables(system: System, y: Array) -> dict[str, Check]:
-    """Whether these slices stay where the fitted functions of the potential can be trusted."""
-    return of_fits([(fit, argument.cell_values(y)[0]) for fit, argument in system.fits])
-
-
-def of_fits(uses: list[tuple[Fit, Array]]) -> dict[str, Check]:
-    """The same, from the arguments that each function takes."""
-    doubts = [fit._doubts(argument) for fit, argument in uses]
-    if not doubts:
+def approximation_errors(state: State) -> dict[str, float]:
+    """Of W, by source. The ramp is left out, since the potential is hardly felt there."""
+    system, ramp = state.system, state.contour.ramp
+    if not system.uses:
         return {}
-    outside, error = np.max(doubts, axis=0).tolist()
-    return {"range": Check(outside, MARGIN), "fit": Check(error, FIT_LIMIT)}
+    return system.uses.errors(state.y[ramp:], 2j * weights(state.steps[ramp:]), system.vacuum)
+
+
+def of_approximations(
+    uses: Uses, y: Array, errors: dict[str, float] | None = None, action: float = 1
+) -> dict[str, Check]:
+    """Whether these slices stay where tables and numerical functions can be trusted, and their errors are small."""
+    checks = {name: Check(float(value), float(limit)) for name, (value, limit) in uses.checks(y).items()}
+    return checks | {
+        source: Check(float(error / action), APPROXIMATION_LIMIT) for source, error in (errors or {}).items()
+    }
 
 
 def passage(state: State, duration: float, step: float) -> Check:

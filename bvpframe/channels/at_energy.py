@@ -19,6 +19,7 @@ from bvpframe.statics.vacuum import describe_place
 from bvpframe.statics.ways import apart_by_a_hill, mirror_image
 
 OFFSET = 1e-10  # of the barrier's height: paths are cut this far above the bottom, unless round-off asks for more
+NOISIEST = 1e-6  # the same: with more noise they would be cut too high to extrapolate to the bottom
 TOO_THIN = 0.97  # of the lowest pass: above this no sheet resolves the barrier, and the valleys are the better starts
 CLOSE = 0.03  # relative: a rival within this may yet win when both are refined
 
@@ -40,15 +41,27 @@ class Channels:
 
     @cached_property
     def offset(self) -> float:
-        return float(np.clip(1e3 * self.doubt / self.landscape.height, OFFSET, 1e-6) * self.landscape.height)
+        height, noise = self.landscape.height, self.system.noise
+        if noise > NOISIEST * height:
+            finding = (
+                f"V scatters by {noise / height:.1g} of the barrier's height, too much to follow a path into a well."
+            )
+            raise NoSolution(finding + self.system.uses.remedy, "numerical")
+        return max(float(np.clip(1e3 * self.doubt / height, OFFSET, 1e-6) * height), 20 * noise)
 
     @property
     def floor(self) -> float:
         """The least energy at which both sides are open."""
         return max(self.landscape.products, 0.0)
 
+    @cached_property
+    def tilt(self) -> float:
+        """By how much approximations leave the far side's level in doubt."""
+        system = self.system
+        return sum(system.uses.errors(self.landscape.exit[-1:], np.ones(1), system.vacuum).values())
+
     def require_open(self, energy: float) -> None:
-        if energy < self.floor - self.offset:
+        if energy < self.floor - self.offset - self.tilt:
             asked, floor = (value * self.system.scale.of("energy") for value in (energy, self.floor))
             raise InputError(
                 f"At E = {asked:.6g} the channel is closed: the far side lies {floor:.6g} above the vacuum, so nothing "

@@ -75,6 +75,12 @@ class Instanton:
         own, others = self._landmarks, other._landmarks
         return bool(np.linalg.norm(own - others, axis=1).max() < ALIKE * np.linalg.norm(own[-1] - own[0]))
 
+    @property
+    def stays(self) -> tuple[Array, Array]:
+        """Places, and the time that it spends at each in a period."""
+        places, _, speeds, lengths = self._quadrature
+        return places, 2 * lengths / np.where(speeds > 0, speeds, np.inf)
+
     def change(self, rise: Callable[[Array], Array], stretch: Array) -> float:
         """Of W to first order, if V rises by a little and each coordinate is stretched by a factor near one."""
         places, tangents, speeds, lengths = self._quadrature

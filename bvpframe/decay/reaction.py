@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.checks import LIMITS, RESIDUAL_LIMIT, of_tables
+from bvpframe.bvp.checks import LIMITS, RESIDUAL_LIMIT, of_approximations
 from bvpframe.channels.at_energy import Channels
 from bvpframe.channels.at_temperature import HeatBath
 from bvpframe.channels.instanton import Instanton
@@ -51,12 +51,13 @@ class Reaction:
         chains = self._channels.chains(0)
         limit = self._channels.limit(step := chains[0].highest)
         finest = replace(step, solution=limit.instanton)
+        approximations = self._approximation_errors(finest)
         return Solution(
             **AT_REST,
             F=limit.exponent * self._unit,
-            F_errors={source: error * self._unit for source, error in limit.errors.items()},
+            F_errors={source: error * self._unit for source, error in (limit.errors | approximations).items()},
             refined=True,
-            checks=self._checks(finest, sum(limit.errors.values()) / limit.exponent),
+            checks=self._checks(finest, limit.exponent, sum(limit.errors.values()), approximations),
             notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "F")),
             place=self._place(finest),
             model=self.record,
@@ -69,15 +70,17 @@ class Reaction:
         step, is_cold = best.step, best.step.energy * period < COLD * best.action
         regime = "thermal" if isinstance(step.solution, Saddle) else "vacuum" if is_cold else "quantum"
         energy = 0.0 if is_cold else step.energy * self._system.scale.of("energy")
+        approximations = self._approximation_errors(step, period)
         source = Point(
             **AT_REST | {"energy": energy},
             F=step.exponent * self._unit,
-            checks=self._checks(step, best.error / best.action),
+            checks=self._checks(step, best.action, best.error, approximations),
             notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "action", period)),
             place=self._place(step),
         )
         change = partial(self._change, step, period)
-        return Branch(regime, best.action * self._unit, best.error * self._unit, energy, source, change)
+        error = best.error + sum(approximations.values())
+        return Branch(regime, best.action * self._unit, error * self._unit, energy, source, change)
 
     def crossover(self) -> tuple[float, int]:
         period, order = self._bath.crossover()
@@ -86,8 +89,22 @@ class Reaction:
     def _place(self, step: Step) -> dict[str, float]:
         return place_of(self._system.unpack(self._channels.far_end(step)), np.empty(0))
 
-    def _checks(self, step: Step, error: float) -> dict[str, Check]:
-        checks = of_tables(self._system, np.vstack([self._system.declared_vacuum, _places(step)]))
+    def _approximation_errors(self, step: Step, period: float | None = None) -> dict[str, float]:
+        """Of the action at this period, or of W at no energy."""
+        if not (uses := self._system.uses):
+            return {}
+        places, times = step.solution.stays if isinstance(step.solution, Instanton) else (_places(step), np.zeros(1))
+        if period:  # what is left of it is spent on the pass, or at the bottom of the higher well
+            rest = self._higher_bottom(step) if isinstance(step.solution, Instanton) else places[0]
+            places, times = np.vstack([places, rest]), np.append(times, max(period - times.sum(), 0))
+        return uses.errors(places, times, self._system.vacuum)
+
+    def _higher_bottom(self, step: Step) -> Array:
+        return self._channels.wells.bottoms[max(step.wells, key=self._channels.wells.level)]
+
+    def _checks(self, step: Step, action: float, error: float, approximations: dict[str, float]) -> dict[str, Check]:
+        places = np.vstack([self._system.declared_vacuum, _places(step)])
+        checks = of_approximations(self._system.uses, places, approximations, action)
         if isinstance(found := step.solution, Instanton):
             gap = np.abs(heights(self._system, found.nodes[[0, -1]]) - found.energy).max()
             checks |= {
@@ -101,8 +118,10 @@ class Reaction:
                 finding = f"the {CHECK_MEANINGS[name]} is {check.value:.2g}, above {check.limit:.2g}"
                 remedy = TABLE_REMEDIES.get(name, "")
                 raise NoSolution(f"On the cheapest path the {name} check failed: {finding}. {remedy}".strip(), name)
-        if error > LOOSEST:
-            raise NoSolution(f"The action of the cheapest path does not settle: it is in doubt by {error:.1%}.")
+        if error > LOOSEST * action:
+            raise NoSolution(
+                f"The action of the cheapest path does not settle: it is in doubt by {error / action:.1%}."
+            )
         return checks
 
     def _change(self, step: Step, period: float, temperature: float) -> float:
@@ -117,8 +136,7 @@ class Reaction:
             return float(rise(_places(step))[0]) * period * self._unit
         change = found.change(rise, stretch)
         if step.energy < found.energy:  # it stays at the bottom of the higher well, and that moves
-            higher = max(step.wells, key=self._channels.wells.level)
-            change += (period - found.period) * float(rise(self._channels.wells.bottoms[higher][None])[0])
+            change += (period - found.period) * float(rise(self._higher_bottom(step)[None])[0])
         return change * self._unit
 
 

@@ -31,6 +31,7 @@ class Model:
     units: ClassVar[Units] = Units()
     epsilon: ClassVar[float] = 0.01  # the regulator's strength when it is first turned on
     signed: ClassVar[tuple[str, ...]] = ()  # parameters with a positive default that may also be zero or negative
+    _has_complex_fields: ClassVar[bool] = False  # at which its tables must then hold
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -113,6 +114,11 @@ class Model:
     def validation(self) -> Iterable[Comparison]:
         """Checks against results that the framework had no part in."""
         return ()
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        """The arguments that make it anew."""
+        return {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self) if entry.init}
 
     def _completed(self, fields: Sequence[Field]) -> Sequence[Field]:
         """The plugin's fields with what a base class derives for them. A place may then be a function of the radii."""

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import sympy
 
+from bvpframe.approximations.base import Approximate
 from bvpframe.errors import InputError
+from bvpframe.model.binding import bound
 from bvpframe.model.declarations import Expression, dr, r
 from bvpframe.model.kernels import compile_expressions
 from bvpframe.model.plugin import NUMERICAL, location
@@ -39,8 +41,11 @@ def holomorphic(value: Any, symbols: set[sympy.Symbol], method: Callable[..., An
         raise InputError(f"{location(method)} uses {names}, which it may not depend on. Use its arguments and self.")
     if expression.has(*_UNEVALUATED):
         expression = expression.doit()
+    expression = bound(expression, method)
     parts = expression.atoms(sympy.Function, *_UNEVALUATED, *_NOT_HOLOMORPHIC)
-    for part in sorted((part for part in parts if not isinstance(part, _ELEMENTARY)), key=sympy.count_ops):
+    for part in sorted(
+        (part for part in parts if not isinstance(part, (*_ELEMENTARY, Approximate))), key=sympy.count_ops
+    ):
         varies = bool(part.free_symbols & symbols)
         if varies and isinstance(part, _NOT_HOLOMORPHIC):
             raise InputError(

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 from scipy import sparse
 
+from bvpframe.approximations.base import Approximate, Approximation, Slot, symbolic
 from bvpframe.arrays import Array
 from bvpframe.model.declarations import Expression, dr, r
 from bvpframe.model.limits import Limits, divisors, may_look_singular, within_range
@@ -41,21 +43,52 @@ def _derivatives(expression: Expression, symbols: tuple[sympy.Symbol, ...], orde
     return {key: value for key, value in higher.items() if value != 0}
 
 
-def _without_numbers(expression: Expression) -> tuple[Expression, dict[sympy.Symbol, float]]:
-    """The expression with a symbol for each float, and their values. A change of parameters then compiles nothing."""
+class _Form(NamedTuple):
+    """An expression with a symbol for each float and a slot for each approximation, and what fills them.
+
+    A change of parameters then compiles nothing.
+    """
+
+    expression: Expression
+    numbers: dict[sympy.Symbol, float]
+    origins: list[Approximation]
+
+    def filled(self, expressions: tuple[Expression, ...]) -> tuple[Expression, ...]:
+        def own(use: Approximate) -> Expression:
+            return symbolic(self.origins[use.origin.k], use.orders)(*use.args)
+
+        return tuple(whole.replace(_is_slot, own) for whole in expressions) if self.origins else expressions
+
+
+def _form_of(expression: Expression) -> _Form:
     symbols: dict[sympy.Float, sympy.Symbol] = {}
+    slots: dict[Approximation, Slot] = {}
 
     @cache
     def abstracted(part: sympy.Basic) -> sympy.Basic:
         if part.is_Float:
             return symbols.setdefault(part, sympy.Symbol(f"number_{len(symbols)}"))
-        if not part.has(sympy.Float) or not (part.is_Add or part.is_Mul or part.is_Pow or len(part.args) == 1):
+        if isinstance(part, Approximate):
+            return symbolic(slots.setdefault(part.origin, Slot(len(slots))), part.orders)(*map(abstracted, part.args))
+        if not part.has(sympy.Float, Approximate) or not (
+            part.is_Add or part.is_Mul or part.is_Pow or len(part.args) == 1
+        ):
             return part
         if part.is_Pow and part.exp.is_number:  # the derivative of a symbolic power would divide by its base
             return sympy.Pow(abstracted(part.base), part.exp)
         return part.func(*map(abstracted, part.args))
 
-    return abstracted(expression), {symbol: float(number) for number, symbol in symbols.items()}
+    form = abstracted(expression)
+    return _Form(form, {symbol: float(number) for number, symbol in symbols.items()}, list(slots))
+
+
+@lru_cache(maxsize=512)
+def _slots_in(expressions: tuple[Expression, ...]) -> set[type[Approximate]]:
+    return {type(use) for use in sympy.Tuple(*expressions).atoms(Approximate) if _is_slot(use)}
+
+
+def _is_slot(part: sympy.Basic) -> bool:
+    return isinstance(part, Approximate) and isinstance(part.origin, Slot)
 
 
 class Input(NamedTuple):
@@ -97,23 +130,26 @@ class Term:
         return variables[:, used], np.broadcast_to(cells, shares.shape)[used], shares[used]
 
     def derivatives(self, order: int) -> dict[tuple[int, ...], Expression]:
-        return _derivatives(self._form[0], self.symbols, order)
+        return _derivatives(self._form.expression, self.symbols, order)
 
     def compiled(self, order: int) -> Callable[..., Any]:
         """From the values of the symbols, r and dr to the `derivatives`."""
-        form, numbers = self._form
+        form, numbers, origins = self._form
         arguments, expressions = (*numbers, *self.symbols, r, dr), tuple(self.derivatives(order).values())
         function = compile_expressions(arguments, expressions)
+        if origins:
+            own = {slot.__name__: partial(origins[slot.origin.k], slot.orders) for slot in _slots_in(expressions)}
+            function = FunctionType(function.__code__, function.__globals__ | own)
         if self.takes_limits and may_look_singular(form, self.symbols):
-            function = Limits(function, arguments, self.symbols, expressions)
+            function = Limits(function, arguments, self.symbols, partial(self._form.filled, expressions))
         return partial(function, *numbers.values())
 
     def divisors(self) -> "list[Term]":
         return [replace(self, expression=part) for part in sorted(divisors(self.expression), key=str)]
 
     @cached_property
-    def _form(self) -> tuple[Expression, dict[sympy.Symbol, float]]:
-        return _without_numbers(self.expression)
+    def _form(self) -> _Form:
+        return _form_of(self.expression)
 
 
 def hessian_pattern(terms: Sequence[Term], size: int) -> sparse.csr_array:

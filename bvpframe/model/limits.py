@@ -48,12 +48,12 @@ def may_look_singular(expression: Expression, fields: Symbols) -> bool:
 
 
 class Limits:
-    """`plain` compiles these expressions. A call gives its values, with limits in place of what is not finite."""
+    """`plain` compiles `expressions()`. A call gives its values, with limits in place of what is not finite."""
 
     def __init__(
-        self, plain: Callable[..., Any], arguments: Symbols, fields: Symbols, expressions: tuple[Expression, ...]
+        self, plain: Callable[..., Any], arguments: Symbols, fields: Symbols, expressions: Callable[[], Any]
     ) -> None:
-        self._plain, self._arguments, self._fields, self._expressions = plain, arguments, fields, expressions
+        self._plain, self._arguments, self._fields, self._source = plain, arguments, fields, expressions
 
     def __call__(self, *arguments: Any) -> list[Any]:
         values = self._plain(*arguments)
@@ -102,6 +102,10 @@ class Limits:
             limits = _limits_at(tuple(whole[k] for k in rows), places, self._fields)
             table[rows] = np.where(np.isfinite(table[rows]), table[rows], limits)
         return table
+
+    @cached_property
+    def _expressions(self) -> tuple[Expression, ...]:
+        return self._source()
 
     @cached_property
     def _divisors(self) -> list[Expression]:

@@ -10,7 +10,6 @@ import sympy
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from bvpframe.approximations.table import Fit, Fitted
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel, Model
@@ -24,6 +23,7 @@ from bvpframe.model.plugin import Namespace, as_python_reads, call, location, re
 from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Differentiable, Quadratic
 from bvpframe.model.terms import boundary_terms, field_values, link_terms, require_no_position, site_term
+from bvpframe.model.uses import Uses
 
 MOST_COORDINATES = 300  # of a mechanical model; the time and the memory of a Newton step grow as its cube and square
 FORMULAS = ("mass", "vacuum", "sphaleron", "beyond", "period")  # of a Field
@@ -155,10 +155,14 @@ class System:
         return Quadratic(self.vacuum, 0 * bound, curvature)
 
     @cached_property
-    def fits(self) -> list[tuple[Fit, Functional]]:
-        """Each use of a table in the potential, with its argument."""
-        uses = [(use, term) for term in self.potential.terms for use in term.expression.atoms(Fitted)]
-        return [(use.fit, self._functional(replace(term, expression=use.args[0]))) for use, term in uses]
+    def uses(self) -> Uses:
+        """Of tables and numerical functions, in the potential."""
+        return Uses(self.potential.terms, self.root_mass, self.scale.energy)
+
+    @cached_property
+    def noise(self) -> float:
+        """By how much V scatters, beyond its round-off."""
+        return self.uses.noise(self.vacuum[None])
 
     def potential_energy(self, y: Array, strengths: Array | None = None) -> Array:
         """V from the vacuum. `strengths` give each slice its own sum of V, V_2, the regulator and the seed."""

@@ -6,7 +6,7 @@ from typing import Any, TypeGuard
 
 from mpi4py import MPI
 
-from bvpframe.bvp.checks import of_fits
+from bvpframe.bvp.checks import of_approximations
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.grid import Grid
@@ -35,8 +35,9 @@ def outgrows_lattices(model: Model) -> bool:
 def refined_bubble(model: ScalarField) -> Sphaleron:
     """Its fields are on the model's lattice, or on its own nodes where that is too large. Raises `NoSolution`."""
     bubble, potential, scale = model._bubble, model._potential, model.units.energy_scale
-    tables = potential.tables(potential.vacuum + bubble.profiles[-1].y)
-    if failure := off_the_table(model, checks := of_fits(tables)):
+    approximations, bend = bubble.approximation_errors
+    checks = of_approximations(potential.uses, potential.vacuum + bubble.profiles[-1].y, approximations, bubble.action)
+    if failure := off_the_table(model, checks):
         raise refusal(failure)
     positions = bubble.nodes
     if not outgrows_lattices(model):
@@ -59,17 +60,18 @@ def refined_bubble(model: ScalarField) -> Sphaleron:
         **shape,
         place=place_of(**shape),
         checks=checks,
-        energy_errors=errors,
-        negative_mode_error=scale**2 * bubble.negative_mode_error,
+        energy_errors=errors | {source: unit * error for source, error in approximations.items()},
+        negative_mode_error=scale**2 * (bubble.negative_mode_error + bend),
         refined=True,
-        notes=(*model._notes, *dict.fromkeys(fit._note for fit, _ in tables)),
+        notes=(*model._notes, *potential.uses.notes),
     )
 
 
 def plain_bubble(model: ScalarField) -> Sphaleron:
     """On the lattice that the user has set; or on the model's own, if that does it justice. Raises `NoSolution`.
 
-    Otherwise it is refined, as it is beside rivals, whose note gives the values of the continuum.
+    Otherwise it is refined, as it is beside rivals, whose note gives the values of the continuum, and where its
+    potential is an approximation, whose error would otherwise pass for the whole.
     """
     exact = model._rough_energy * model.units.energy_scale
     if not model._lattice_is_automatic:
@@ -82,7 +84,7 @@ def plain_bubble(model: ScalarField) -> Sphaleron:
             )
         return found
     with suppress(InputError):
-        if not outgrows_lattices(model) and not model._rivals:
+        if not outgrows_lattices(model) and not model._rivals and not model._potential.uses:
             found = as_it_stands(surveyed(model, MPI.COMM_SELF))
             if isinstance(found, Sphaleron) and (miss := abs(found.energy - exact)) < FAITHFUL * exact:
                 check = Check(miss + exact * sum(model._bubble.errors.values()) / model._bubble.action, LIMIT * exact)

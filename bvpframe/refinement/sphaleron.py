@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.checks import of_tables
+from bvpframe.bvp.checks import of_approximations
 from bvpframe.bvp.resolution import interpolate
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
@@ -30,11 +30,16 @@ def as_it_stands(barriers: Barriers) -> Sphaleron | Failure:
     """On its own lattice, with no check of that."""
     saddle, system = barriers.sphaleron, barriers.system
     energy, curvature = _values(saddle).tolist()
-    tables = of_tables(system, np.array([system.declared_vacuum, saddle.y]))
+    uses, unit, one = system.uses, system.scale.of("energy"), np.ones(1)
+    errors = {source: unit * error for source, error in uses.errors(saddle.y[None], one, system.vacuum).items()}
+    tables = of_approximations(uses, np.array([system.vacuum, saddle.y]), errors, energy)
     if failure := off_the_table(system.model, tables):
         return failure
     shape: dict[str, Any] = {"positions": system.grid.radii, "fields": system.unpack(saddle.y)}
     shape["place"] = place_of(**shape)
+    if uses:
+        bend = uses.curvature_error(saddle.y[None], one, saddle.negative_mode[None], system.vacuum)
+        shape |= {"energy_errors": errors, "negative_mode_error": bend * system.scale.of("frequency") ** 2}
     return Sphaleron(energy=energy, negative_mode=curvature, **shape, checks=tables, notes=tuple(barriers.notes))
 
 
@@ -52,7 +57,12 @@ def sphaleron_of(
     if isinstance(found := as_it_stands(barriers), Failure):
         return found
     if not barriers.system.grid.is_lattice:
-        exact = replace(found, refined=True, energy_errors={"round-off": 1e-12 * found.energy}, negative_mode_error=0.0)
+        exact = replace(
+            found,
+            refined=True,
+            energy_errors=found.energy_errors | {"round-off": 1e-12 * found.energy},
+            negative_mode_error=found.negative_mode_error or 0.0,
+        )
         return exact if refine else found
     series = {name: [barriers.sphaleron] for name in ("box", "spacing")}
     for name, saddles in series.items():

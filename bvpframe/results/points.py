@@ -27,6 +27,8 @@ CHECK_MEANINGS = {
     "passage": "share of late times for which a real trajectory has not got through",
     "range": "distance by which the fields leave a fitted table, over half its width",
     "fit": "relative error of a fitted table where the fields go, real or complex",
+    "table": "error of the action from the rows and the digits of a table, relative to it",
+    "numerical": "error of the action from the noise and the derivatives of a numerical function, relative to it",
     "regulator": "energy that the regulator holds at the end, relative to E",
 }
 
@@ -132,7 +134,7 @@ class Sphaleron:
     positions: Array = field(repr=False, compare=False)
     fields: dict[str, Array] = field(repr=False, compare=False)
     checks: dict[str, Check] = field(default_factory=dict)
-    energy_errors: dict[str, float] = field(default_factory=dict)  # by source, where refined
+    energy_errors: dict[str, float] = field(default_factory=dict)  # by source
     negative_mode_error: float | None = None
     refined: bool = False
     notes: tuple[str, ...] = ()
@@ -144,7 +146,7 @@ class Sphaleron:
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        errors = ["energy_error", "energy_errors", "negative_mode_error", "refined"] if self.refined else []
+        errors = ["energy_error", "energy_errors", "negative_mode_error", "refined"] if self.energy_errors else []
         return as_json(self, ["energy", "negative_mode", *errors], "place", "checks", "notes")
 
 

@@ -66,7 +66,7 @@ def _search(potential: UniformPotential, dimensions: int) -> tuple[list[Bubble],
         for cells in RESOLUTIONS:
             last, found = _solved(last, dimensions, cells)
             if not found:
-                if dimensions > 2 and _runs_away(last):
+                if (dimensions > 2 and _runs_away(last)) or _leaves_a_table(last):
                     lost.append(last)
                     break
             elif any(_are_alike(found, other) for other in (*ridges, *(own.profiles[0] for own in bubbles))):
@@ -134,6 +134,10 @@ def _runs_away(profile: Profile) -> bool:
     return bool(further.local[0][0] < 0 and min(_power(profile), beyond) > 2 * d / (d - 2) - 1e-3)
 
 
+def _leaves_a_table(profile: Profile) -> bool:
+    return not profile.potential.uses.covers(profile.potential.vacuum + profile.y).all()
+
+
 def _levels_off(profile: Profile) -> bool:
     """Whether V falls at just the power that has no scale, so that the action is the same at any size."""
     d = profile.dimensions
@@ -159,7 +163,8 @@ def _refusal(potential: UniformPotential, d: int, noun: str, lost: list[Profile]
     finding = "No trial profile toward the lower vacuum has a negative potential energy, so the search has no start."
     if lost:
         last = min(lost, key=lambda profile: profile.action)
-        finding = f"A profile was relaxed as far as {centre(last)} at r = 0, where Newton's method did not converge."
+        end = "which is past the end of a table" if _leaves_a_table(last) else "where Newton's method did not converge"
+        finding = f"A profile was relaxed as far as {centre(last)} at r = 0, {end}."
     return NotFound(
         f"The least {noun} of {where} in {d} dimensions was not found. {finding}"
         f"{other and f'{other} was solved, but may cost more.'}{potential.remedy}"

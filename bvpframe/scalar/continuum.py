@@ -1,6 +1,7 @@
 """A bubble in the continuum: Romberg's limit as the cells of its profile are halved, with the errors that are left."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from bvpframe.scalar.profile import Profile
 AIM = 1e-8  # of the action
 FEWEST, MOST = 3, 6  # halvings
 LARGEST = 30_000  # variables, from which no more are made
+THIN = 0.01  # of the largest curvature: with a smaller `w_-^2`, the negative mode only moves the wall
 ROUND_OFF = 1e-11  # of the action: the least error that is stated
 
 
@@ -38,6 +40,22 @@ class Bubble:
         shares = np.minimum(r / self.nodes[-1], 1)
         steps = (4 * fine.curve(shares * fine.r[-1]) - coarse.curve(shares * coarse.r[-1])) / 3
         return np.where(r[:, None] == 0, self.centre, steps)
+
+    @cached_property
+    def approximation_errors(self) -> tuple[dict[str, float], float]:
+        """From tables and numerical functions: those of the action by source, and that of `w_-^2`."""
+        finest = self.profiles[-1]
+        uses, vacuum = finest.potential.uses, finest.potential.vacuum
+        if not uses:
+            return {}, 0.0
+        errors = uses.errors(vacuum + finest.y, finest.volumes, vacuum)
+        # A thin wall's follows its radius, which the action gives far better than the curvature does.
+        by_radius = 10 * abs(self.negative_mode) * sum(errors.values()) / self.action
+        if abs(self.negative_mode) < THIN * np.abs(finest.local[2]).max():
+            return errors, by_radius
+        mode = finest.mode(1.01 * self.negative_mode, finest.slopes)
+        shares = finest.volumes / (finest.volumes @ np.sum(mode**2, axis=1))
+        return errors, by_radius + uses.curvature_error(vacuum + finest.y, shares, mode, vacuum)
 
     def change(self, other: UniformPotential) -> float:
         """Of the action in a slightly different potential, to first order, in which the steps stay as they are."""

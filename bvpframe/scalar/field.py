@@ -72,6 +72,10 @@ class ScalarField(LatticeModel):
     def inner_boundary(self, neighbour: Values, link: Values) -> Mapping[str, Expression]:
         return vars(neighbour)
 
+    @property
+    def _given(self) -> dict[str, Any]:
+        return super()._given | dict.fromkeys(vars(self)["_automatic"], 0)
+
     def _completed(self, fields: Sequence[Field]) -> Sequence[Field]:
         potential = self._potential
 

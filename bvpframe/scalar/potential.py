@@ -1,19 +1,19 @@
 """The potential of uniform fields: its false vacuum, its other minima, and a straight way to lower ground."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import sympy
 
-from bvpframe.approximations.table import Fit, Fitted, table_remedy
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 from bvpframe.model.declarations import Expression
 from bvpframe.model.kernels import Input, Term
 from bvpframe.model.sanity import require_digits, singular_vacuum
+from bvpframe.model.uses import Uses
 
 SAMPLES, FURTHEST = 400, 100.0  # on a line; and how many times further than `beyond` lower ground is looked for
 ROUGH = 0.25  # of the barrier's height: how far above its minimum a declared vacuum may lie
@@ -42,9 +42,10 @@ class UniformPotential:
         self.root_mass, self.names, self.where = np.sqrt(mass), list(symbols), where
         self._declared, self.beyond = self.root_mass * vacuum, self.root_mass * beyond
         self._reach = float(np.linalg.norm(self.beyond - self._declared))
-        self.remedy = table_remedy(call.fit for call in density.atoms(Fitted))
-        one = np.ones(1)
-        self._term = Term(density, dict.fromkeys(symbols.values(), Input.of(one)), one, one)
+        inputs = {symbol: Input.of(np.array([k])) for k, symbol in enumerate(symbols.values())}
+        self._term = Term(density, inputs, np.ones(1), np.ones(1))
+        self.uses = Uses([self._term], self.root_mass)
+        self.remedy = self.uses.remedy
         self._compiled = [self._term.compiled(order) for order in range(3)]
         self._entries = [
             [(key, self.root_mass[list(key)].prod()) for key in self._term.derivatives(order)] for order in range(3)
@@ -87,11 +88,6 @@ class UniformPotential:
         values = self.derivative(y, 0) - self.vacuum_energy
         return np.where(np.isnan(values), 1e300, values).clip(-1e300, 1e300)
 
-    def tables(self, y: Array) -> list[tuple[Fit, Array]]:
-        """Each use of a table, with its argument at these places."""
-        uses = ((use.fit, replace(self._term, expression=use.args[0])) for use in self._term.expression.atoms(Fitted))
-        return [(fit, self._values(term.compiled(0), y)[0]) for fit, term in uses]
-
     def require_real(self, y: Array) -> None:
         (values,) = self._values(self._compiled[0], y)
         if np.abs(values.imag).max() > 1e-12 * np.abs(values).max():
@@ -113,10 +109,10 @@ class UniformPotential:
     def vacuum_energy(self) -> float:
         return float(self.derivative(self.vacuum[None], 0)[0])
 
-    @property
+    @cached_property
     def round_off(self) -> float:
         """That of V, whose terms are at least as large as the vacuum's energy, and far larger than the barrier."""
-        return float(4 * np.finfo(float).eps * (abs(self.vacuum_energy) + 100 * self.way.height))
+        return float(4 * np.finfo(float).eps * (abs(self.vacuum_energy) + 100 * self.way.height)) + self._noise
 
     @cached_property
     def least_mass(self) -> float:
@@ -168,6 +164,10 @@ class UniformPotential:
             if not len(moving := moving[lengths >= 1e-14 * self._reach]):
                 break
         return places, rests
+
+    @cached_property
+    def _noise(self) -> float:
+        return self.uses.noise(self.vacuum[None])
 
     @cached_property
     def _at_vacuum(self) -> tuple[Array, Array]:

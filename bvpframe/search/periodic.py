@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bvpframe.bvp.checks import of_tables
+from bvpframe.bvp.checks import of_approximations
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import resample
@@ -57,7 +57,7 @@ def at_turning_point(measured: Observables) -> Observables:
 def lost(walker: Walker, problem: Problem, energy: float) -> Failure:
     """Why the instantons could not be followed down to this energy."""
     converged = walker.here if walker.trail else None
-    for name, check in of_tables(problem.system, converged.state.y).items() if converged else ():
+    for name, check in of_approximations(problem.system.uses, converged.state.y).items() if converged else ():
         if converged and (not check.passed or (name == "range" and check.value)):
             failing = converged.with_checks(**{name: Check(check.value, check.limit * (name == "fit"))})
             return Failure(Cause.CHECK, problem.model, failing, {"energy": energy}, name)

@@ -2,7 +2,6 @@
 
 import math
 
-from bvpframe.approximations.table import table_remedy
 from bvpframe.bvp.checks import OF_RESOLUTION
 from bvpframe.bvp.targets import SYMBOLS, describe, values_of
 from bvpframe.bvp.time_rule import TIME_ORDER
@@ -51,6 +50,8 @@ OF_THE_SPHALERON = (Cause.POOR_SPHALERON, Cause.UNCHECKED_SPHALERON, Cause.OFF_T
 TABLE_REMEDIES = {
     "range": "Give fitted() a table that reaches further.",
     "fit": "Give fitted() more rows and more digits, or write the potential as a formula.",
+    "table": "Give fitted() more digits, and more rows near the vacuum and on the barrier.",
+    "numerical": "Compute the function more precisely, and smooth any step in it.",
 }
 TOO_MANY_PARTICLES = (
     "The state has more particles than the periodic instanton (theta < 0), and such solutions turn singular before "
@@ -101,8 +102,8 @@ def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
         return f"Try it without the PETSc options {' '.join(options)}."
     if failure.cause in (Cause.STALLED, Cause.TURNED_BACK) and "period" in failure.heading:
         return "T may never take that value. Ask for an energy in its place."
-    if failure.name == "convergence" and ladder.final.system.fits:
-        return table_remedy(fit for fit, _ in ladder.final.system.fits).strip()
+    if failure.name == "convergence" and ladder.final.system.uses:
+        return ladder.final.system.uses.remedy.strip()
     if failure.check == "regulator":
         return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
     if refine or not converged or not failure.check:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.checks import OF_RESOLUTION, OF_TABLES, residual
+from bvpframe.bvp.checks import OF_APPROXIMATIONS, OF_RESOLUTION, residual
 from bvpframe.bvp.contour_defaults import even_steps
 from bvpframe.bvp.evolution import with_outgoing
 from bvpframe.bvp.problem import Problem
@@ -147,7 +147,7 @@ class Walker:
             checks = {"residual": own, "outcome": problem.outcome(state)} | problem.consistency(state, here.measured)
         self.trail[-1] = here.with_checks(**checks)
         # A table that has run out explains whatever else fails.
-        return _failed_check(self.here, here.goal.targets, [*OF_TABLES, *checks])
+        return _failed_check(self.here, here.goal.targets, [*OF_APPROXIMATIONS, *checks])
 
     def _take(self, homotopy: Homotopy, heading: Targets, watch: bool = False) -> Failure | None:
         problem = self.here.problem
@@ -174,7 +174,9 @@ class Walker:
         new = new.with_checks(**{name: c for name, c in checks.items() if name != "energy" or not new.state.seed})
         is_last = problem.model == self.ladder.model and not self.ladder.is_provisional
         tolerance = HOPELESS if is_last else TIME_FOR_FINER
-        if failure := _failed_check(new, heading, OF_TABLES) or _failed_check(new, heading, OF_RESOLUTION, tolerance):
+        if failure := _failed_check(new, heading, OF_APPROXIMATIONS) or _failed_check(
+            new, heading, OF_RESOLUTION, tolerance
+        ):
             return failure
         # In a well, more energy at fixed N can mean fewer quanta in the mode that tunnels, and so T < 0.
         if measured.period <= 0 and not (problem.is_well and measured.energy < problem.sphaleron_energy):

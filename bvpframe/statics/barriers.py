@@ -65,8 +65,7 @@ class Barriers:
         notes = [*self.system.model._notes, *where_it_went(self.system)]
         if (asked := self.system.model.parameters.get("lattice_order", 2)) > self.system.grid.order:
             notes.append(f"The lattice has order 2, not {asked}: for a higher one, every Field must state its parity.")
-        notes += dict.fromkeys(fit._note for fit, _ in self.system.fits)
-        return notes
+        return notes + self.system.uses.notes
 
     def natural_scale(self) -> Scale:
         system, saddle, leeway = self.system, self.sphaleron, self.system.kind.unit_leeway

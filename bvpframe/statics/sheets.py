@@ -162,12 +162,8 @@ def _relaxation(basis: Array, axis: Array, curvature: Array) -> Array:
 
 
 def _trusted_heights(system: System, places: Array) -> Array:
-    """Outside its range a fitted table says nothing."""
-    values = heights(system, places)
-    for fit, argument in system.fits:
-        at = argument.cell_values(places)[0].real.ravel()
-        values[(at < fit.domain[0]) | (at > fit.domain[1])] = WALL
-    return values
+    """Outside its range a table says nothing."""
+    return np.where(system.uses.covers(places), heights(system, places), WALL)
 
 
 def _graded(low: float, high: float, width: float) -> Array:

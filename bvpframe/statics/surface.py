@@ -22,7 +22,7 @@ def heights(system: System, y: Array) -> Array:
 
 def round_off(system: System, height: float) -> float:
     """That of V, which is a difference from its value at the vacuum."""
-    return 4e-16 * (abs(system.potential.origin) + height)
+    return 4e-16 * (abs(system.potential.origin) + height) + system.noise
 
 
 def gradients(system: System, y: Array) -> Array:

@@ -76,6 +76,7 @@ class SolutionFollower:
 
     def row(self, model: Model, name: str) -> tuple[Solution, ModelRecord]:
         last, question = self._last, self._question
+        model = question.suited(model, self._comm)
         if question.is_at_rest:
             with Workspace(self._comm) as workspace:
                 decay = at_rest(LatticeLadder(model, workspace))

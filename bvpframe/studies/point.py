@@ -3,15 +3,19 @@
 import logging
 from dataclasses import dataclass, replace
 
+from mpi4py import MPI
+
 from bvpframe.bvp.kinematics import require_kinematics
 from bvpframe.bvp.state import Targets
 from bvpframe.bvp.targets import is_instanton
 from bvpframe.decay.at_rest import at_rest
 from bvpframe.decay.zero_energy import Keeper
 from bvpframe.errors import NoSolution
+from bvpframe.model.base import Model
 from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Solution
 from bvpframe.search.allowed import over_the_barrier
+from bvpframe.search.complex_fields import for_complex_fields
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.refusals import refusal
@@ -42,6 +46,9 @@ class Question:
     @property
     def is_at_rest(self) -> bool:
         return self.targets == {"energy": 0, "theta": 0}
+
+    def suited(self, model: Model, comm: MPI.Comm) -> Model:
+        return model if self.targets.get("theta") == 0 else for_complex_fields(model, comm)
 
     def route(self, ladder: LatticeLadder, origin: Solution | None = None) -> Route:
         """A new one from `origin` or from nothing, once the question is known to make sense there."""

@@ -3,8 +3,8 @@
 import itertools
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -12,12 +12,13 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from mpi4py import MPI
 
-from bvpframe.errors import InputError
+from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.signature import fingerprints
 from bvpframe.results.table import Missing, Place, Table
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.runtime.session import offer
+from bvpframe.search.complex_fields import with_series
 from bvpframe.store.files import PathLike, require_writable
 from bvpframe.store.locks import sole_writer, take_ticket, turn
 from bvpframe.store.output import holds_earlier, is_picture, read, stored_at, write
@@ -77,9 +78,18 @@ class RunningTable(Generic[T]):
 
 @contextmanager
 def running(
-    empty: T, model: Model, output: PathLike | None, comm: MPI.Comm, group: MPI.Comm = None, vouch: Any = None
+    empty: T,
+    model: Model,
+    output: PathLike | None,
+    comm: MPI.Comm,
+    group: MPI.Comm = None,
+    vouch: Any = None,
+    empty_for: Callable[[Model], T] | None = None,
 ) -> Iterator[RunningTable[T]]:
-    """`vouch(stored)` says whether a table that lacks its request is the one that is asked for. It is collective."""
+    """`vouch(stored)` says whether a table that lacks its request is the one that is asked for.
+
+    `empty_for` makes the `empty` table of another model. Both are collective.
+    """
     table, path = empty, None if output is None else Path(output)
     with ExitStack() as stack:
         if path:
@@ -90,27 +100,25 @@ def running(
             stored = on_first_rank(comm, lambda: read(path) if holds_earlier(path, empty._kind) else None)
             if stored is not None and not stored._request and vouch and vouch(stored):
                 stored = replace(stored, _request=empty._request)
-            table = _resumed(stored, empty, path)
+            table = _resumed(stored, empty, path, model, empty_for)
             if table is empty or stored_at(path) != path:
                 on_first_rank(comm, lambda: write(path, table))
         yield RunningTable(table, path, comm, group or comm)
 
 
-def _resumed(stored: T | None, empty: T, output: Path) -> T:
+def _resumed(stored: T | None, empty: T, output: Path, model: Model, empty_for: Callable[[Model], T] | None) -> T:
     """The stored table if it is of the same request. A picture is drawn anew, as `plot` would, once it is finished."""
     if stored is None or stored.model is None:  # no row has a result, so none is lost
         return empty
-    old, new = _identity(stored), _identity(empty)
-    if "parameter lattice_order" in new:
-        old.setdefault("parameter lattice_order", 2)  # format 1 had no other
-    theirs = old.pop("signature", [])
-    ours = new.pop("signature")[: len(theirs)]  # that of format 1 or 2 is shorter
-    names = [name for name in old | new if old.get(name) != new.get(name)]
-    if not names and len(ours) == len(theirs) and np.allclose(ours, theirs, empty._tolerance, 0, equal_nan=True):
+    if _is_same(stored, empty):
         return stored
+    with suppress(InputError, NoSolution):  # formats 1 and 2 signed a potential's tables as series
+        if empty_for and (series := with_series(model)) and _is_same(stored, empty_for(series)):
+            return stored
     if is_picture(output) and stored.complete:
         return empty
-    listed = "; ".join(f"other {key.replace('_', ' ')}, {old.get(key)} there and {new.get(key)} here" for key in names)
+    changes = _changes(stored, empty).items()
+    listed = "; ".join(f"other {key.replace('_', ' ')}, {old} there and {new} here" for key, (old, new) in changes)
     difference = listed or "a plugin that has been edited since" if stored._request else "another model or request"
     raise InputError(
         f"{output} holds a {stored._kind} table with {difference}. It is left as it is. Repeat the original command to "
@@ -118,9 +126,25 @@ def _resumed(stored: T | None, empty: T, output: Path) -> T:
     )
 
 
+def _is_same(stored: Table, empty: Table) -> bool:
+    if stored.model is None or _changes(stored, empty):
+        return False
+    theirs = stored._request.get("signature", [])
+    ours = empty._request["signature"][: len(theirs)]  # that of format 1 or 2 is shorter
+    return len(ours) == len(theirs) and np.allclose(ours, theirs, empty._tolerance, 0, equal_nan=True)
+
+
+def _changes(stored: Table, empty: Table) -> dict[str, tuple[Any, Any]]:
+    old, new = _identity(stored), _identity(empty)
+    if "parameter lattice_order" in new:
+        old.setdefault("parameter lattice_order", 2)  # format 1 had no other
+    return {name: (old.get(name), new.get(name)) for name in old | new if old.get(name) != new.get(name)}
+
+
 def _identity(table: Table) -> dict[str, Any]:
     request = dict(table._request)
     request.pop("instanton_energies", None)  # they follow from the rest
+    request.pop("signature", None)
     name, parameters = request.pop("model", None) or (table.model.name, table.model.parameters)
     # The text of an object may hold its address, which differs from run to run.
     stable = {key: re.sub(r" at 0x\w+", "", v) if isinstance(v, str) else v for key, v in parameters.items()}

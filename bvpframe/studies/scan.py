@@ -15,6 +15,7 @@ from bvpframe.model.signature import signature
 from bvpframe.results.points import Solution
 from bvpframe.results.table import BOUNDARIES, INSTANTON_LINE, Missing, Place, Scan, ScanGrid
 from bvpframe.runtime.ranks import on_first_rank, together
+from bvpframe.search.complex_fields import for_complex_fields
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Arrival
 from bvpframe.search.report import model_record, point_of, solution_of
@@ -35,9 +36,14 @@ def scan_lines(
     number = comm.rank * groups // comm.size
     with ExitStack() as stack:
         stack.callback((group := comm.Split(number, comm.rank)).Free)
-        ladder = LatticeLadder(model, stack.enter_context(Workspace(group)))
+        own = model if axes.get("theta") == [0] else for_complex_fields(model, group)
+        ladder = LatticeLadder(own, stack.enter_context(Workspace(group)))
         empty = comm.bcast(_empty_scan(ladder.final, axes, flags))
-        run = stack.enter_context(running(empty, model, output, comm, group))
+
+        def empty_for(other: Model) -> Scan:
+            return comm.bcast(_empty_scan(Problem(other, stack.enter_context(Workspace(group))), axes, flags))
+
+        run = stack.enter_context(running(empty, model, output, comm, group, empty_for=empty_for))
         grid, stored = run.table._grid, run.table._cells
         lines = [*range(len(grid.held_values)), INSTANTON_LINE]
         # A group that fails waits for the others, whose lines may take hours and are worth storing.

@@ -42,9 +42,9 @@ def variation(model: Model, vary: object, follower: Follower, output: PathLike |
     def agrees(value: float, old: Any, tolerance: float, parameters: object = None) -> bool:
         new, record = follower.row(model.replace(**{name: value}), name)
         theirs, ours = (np.array([getattr(row, key, None) or 0 for key in COMPARED], float) for row in (old, new))
-        # The first two may move within their stored error, and by a lattice's where they are now refined unasked.
+        # The first two may move within their errors, and by a lattice's where they are now refined unasked.
         unasked = new.refined and not old.refined and not follower.request["refine"]
-        error = getattr(old, "F_error", None) or getattr(old, "energy_error", None) or 0
+        error = sum(getattr(row, "F_error", None) or getattr(row, "energy_error", None) or 0 for row in (old, new))
         shares = np.where((np.arange(len(COMPARED)) < 2) & (not unasked), tolerance, LOOSE)
         is_close = (np.abs(theirs - ours) <= shares * np.abs(ours) + [error, error, 0, 0, 0, 0]).all()
         is_alike = parameters in (None, record.parameters) and (unasked or new.refined == old.refined)

@@ -8,7 +8,7 @@ from pytest import approx
 from shooting import bubble_action
 
 import bvpframe
-from bvpframe import Field, InputError, NoSolution, ScalarField, fitted
+from bvpframe import Field, InputError, NoSolution, ScalarField
 
 
 def one_field(density, beyond=1, **parameters):
@@ -46,26 +46,6 @@ def test_the_bubbles_of_bubble_profiler():
     single = one_field(lambda x: (x**4 - 8 * x**3 + 10 * x**2) / 10, beyond=5)
     assert bvpframe.sphaleron(single, refine=True).energy == approx(52.413, abs=5e-4)
     assert bvpframe.sphaleron(Two(), refine=True).energy == approx(20.8, abs=0.05)
-
-
-def test_a_shuffled_table_stands_for_its_function():
-    x = np.random.default_rng(0).permutation(np.linspace(-0.2, 1.2, 200))
-    fit = fitted(x, quartic(x))
-    assert fit.residual < 1e-12
-    shot = bubble_action(quartic(Polynomial([0, 1])), 1, 3)
-    assert bvpframe.sphaleron(one_field(fit), refine=True).energy == approx(shot, abs=5e-4)
-
-
-def test_a_table_that_ends_inside_the_bubble_is_refused():
-    x = np.linspace(-0.2, 0.85, 100)
-    with pytest.raises((InputError, NoSolution), match="table"):
-        bvpframe.sphaleron(one_field(fitted(x, quartic(x)), beyond=0.8))
-
-
-@pytest.mark.parametrize(("x", "last"), [([0, 1, 2, 3, 4, 5, 6, 7], np.nan), ([0, 1, 2, 3, 4, 5, 6, 6], 9.0)])
-def test_a_bad_row_is_named(x, last):
-    with pytest.raises(InputError, match=r"[Rr]ows? .*8"):
-        fitted(x, [0, 1, 2, 3, 4, 5, 6, last])
 
 
 @pytest.mark.parametrize(
