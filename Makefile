@@ -38,6 +38,7 @@ bench: $(READY)
 	$(BIN)/pip install --quiet cosmoTransitions==2.0.7
 	$(BIN)/python benchmarks/run.py
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/bounces.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/peer.py
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/coordinates.py
 
 survey: $(READY) | results
