@@ -1,6 +1,6 @@
 """A model compiled for its lattice. Slices hold `y = sqrt(mass) q`, since masses span many orders of magnitude."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -99,10 +99,15 @@ class System:
 
     @classmethod
     def of(
-        cls, model: Model, scale: Scale | None = None, vacuum: Array | None = None, order: int | None = None
+        cls,
+        model: Model,
+        scale: Scale | None = None,
+        vacuum: Array | None = None,
+        order: int | None = None,
+        fields: Sequence[Field] | None = None,
     ) -> "System":
         """`vacuum` replaces the declared one, as values of q. Without a `scale`, the units are the plugin's."""
-        scale, grid = scale or Scale(model.units), Grid(model, declared_fields(model), order)
+        scale, grid = scale or Scale(model.units), Grid(model, fields or declared_fields(model), order)
         if not np.all((mass := field_values(grid, "mass")) > 0):
             raise InputError(f"{location(model.fields)}: every mass must be positive.")
         root_mass = np.sqrt(mass) / scale.length
