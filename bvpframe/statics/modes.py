@@ -50,6 +50,12 @@ def unit_generators(system: System, y: Array) -> sparse.csr_array:
     return sparse.csr_array(generators / np.maximum(lengths, 1e-300)[:, None])
 
 
+def gauge_fixed_hessian(system: System, y: Array) -> sparse.csr_array:
+    """V'' at a real slice, with the gauge modes moved off zero."""
+    generators = unit_generators(system, y)
+    return sparse.csr_array(system.potential.hessian_matrix(y).real + generators.T @ generators)
+
+
 def normal_modes(system: System) -> Modes:
     bound = np.setdiff1d(np.arange(system.size), system.free)
     hessian = system.potential.hessian_matrix(system.vacuum).real[bound][:, bound]
@@ -67,8 +73,7 @@ def normal_modes(system: System) -> Modes:
 
 def require_stable_vacuum(system: System) -> None:
     """As `normal_modes` does, but a large lattice that passes is spared the cost of all its modes."""
-    generators = unit_generators(system, system.vacuum)
-    hessian = sparse.csr_array(system.potential.hessian_matrix(system.vacuum).real + generators.T @ generators)
+    hessian = gauge_fixed_hessian(system, system.vacuum)
     if not system.grid.is_lattice or count_below(hessian, ZERO_MODE * abs(hessian).max()):
         normal_modes(system)
 
