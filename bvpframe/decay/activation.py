@@ -144,7 +144,7 @@ def _on_one_lattice(start: Sphaleron, models: Sequence[Model]) -> list[tuple[Sph
     found, shape = [], None
     for model in models:
         try:
-            system = System.of(model)
+            system = polished(System.of(model))
             if shape is None:
                 fields = {name: values[None] for name, values in start.fields.items()}
                 shape = interpolate(fields, start.positions, system)[0].real - system.vacuum
