@@ -7,6 +7,7 @@ from bvpframe.bvp.state import State
 from bvpframe.bvp.time_rule import evolve, occupations
 from bvpframe.model.plugin import call
 from bvpframe.model.system import System
+from bvpframe.statics.vacuum import polished
 from bvpframe.results.contour import distances
 
 SNAPSHOTS = 5
@@ -19,7 +20,7 @@ def curves_of(state: State, sphaleron: Array, duration: float, step: float) -> d
         label, picture = call(system.grid.lattice.picture, system.values(state.y))
         curves |= {"picture_label": np.array(label), "picture": np.asarray(picture, np.complex64)}
         # Only at order 2 does each link have an energy of its own.
-        plain = system if system.grid.order == 2 else System.of(system.model, system.scale, order=2)
+        plain = system if system.grid.order == 2 else polished(System.of(system.model, system.scale, order=2))
         density = energy_density(plain, sphaleron * plain.root_mass / system.root_mass, 0 * sphaleron)
         curves |= _snapshots(state, plain, duration, step) | {"sphaleron_density": density}
     return curves

@@ -11,6 +11,7 @@ from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
 from bvpframe.linear.bordered import real_product
 from bvpframe.model.system import System
+from bvpframe.statics.vacuum import polished
 
 GRADINGS = 4  # that are tried, each twice the last
 WORTHWHILE = 0.5  # doubling the grading nearly halves the time step, so it must at least halve the error
@@ -53,8 +54,8 @@ def better_system(system: System) -> System:
     """With a far smaller error from the spacing: one of the next order, or where that cannot be, of twice the sites."""
     model, order = system.model, system.grid.order
     if order > 2:
-        return System.of(model, system.scale, order=order + 2)
-    return System.of(model.replace(sites=2 * model._cells), system.scale)
+        return polished(System.of(model, system.scale, order=order + 2))
+    return polished(System.of(model.replace(sites=2 * model._cells), system.scale))
 
 
 def spacing_error(state: State, better: System) -> float:
@@ -70,7 +71,7 @@ def best_grading(state: State) -> tuple[float, float]:
     model = state.system.grid.lattice
     best = model.grading, np.inf
     for grading in model.grading * 2.0 ** np.arange(GRADINGS):
-        system = System.of(model.replace(grading=grading), state.system.scale)
+        system = polished(System.of(model.replace(grading=grading), state.system.scale))
         better = better_system(system)
         if system.grid.order == 2:
             finer, own = (_tunneling_action(_moved_to(lattice, state)) for lattice in (better, system))

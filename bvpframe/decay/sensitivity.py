@@ -7,6 +7,7 @@ from bvpframe.bvp.state import State
 from bvpframe.model.base import OF_THE_LATTICE, Model
 from bvpframe.model.system import System
 from bvpframe.results.points import Sphaleron
+from bvpframe.statics.vacuum import polished
 
 
 def change_of_energy(sphaleron: Sphaleron, own: System, other: Model) -> float:
@@ -16,7 +17,7 @@ def change_of_energy(sphaleron: Sphaleron, own: System, other: Model) -> float:
         y = system.pack({name: values[None] for name, values in sphaleron.fields.items()})[0]
         return float(system.potential_energy(y).real) * system.scale.of("energy")
 
-    return energy(System.of(_on_lattice_of(own.model, other))) - energy(own)
+    return energy(polished(System.of(_on_lattice_of(own.model, other)))) - energy(own)
 
 
 def change_of_action(instanton: State, other: Model) -> float:
@@ -27,8 +28,7 @@ def change_of_action(instanton: State, other: Model) -> float:
         measured = measure(replace(instanton, system=system, y=instanton.y * system.root_mass / own.root_mass))
         return (measured.exponent + measured.energy * measured.period) * system.scale.of("F")
 
-    vacuum = own.vacuum / own.root_mass
-    return action(System.of(_on_lattice_of(own.model, other), own.scale, vacuum)) - action(own)
+    return action(polished(System.of(_on_lattice_of(own.model, other), own.scale))) - action(own)
 
 
 def _on_lattice_of(model: Model, other: Model) -> Model:

@@ -29,6 +29,7 @@ from bvpframe.search.report import model_record, record_of, solution_of
 from bvpframe.search.route import Route
 from bvpframe.search.walker import Walker
 from bvpframe.statics.barriers import surveyed
+from bvpframe.statics.vacuum import polished
 
 TOLERABLE = 1e-3  # of E_sph T_sph, where the instantons cannot be followed far enough for the aim
 MOST_SLICES = 40_000
@@ -103,10 +104,11 @@ def _bounce(euclidean: Model, record: ModelRecord, comm: MPI.Comm, keep: Keeper 
     found = on_first_rank(comm, lambda: sphaleron_of(surveyed(euclidean, MPI.COMM_SELF), True, so_far))
     if isinstance(found, Failure):
         return found
-    return Decay(
-        solution(found),
-        lambda other: change_of_energy(found, System.of(euclidean), other._with_time_as_space() or other) / unit,
-    )
+
+    def change(other: Model) -> float:
+        return change_of_energy(found, polished(System.of(euclidean)), other._with_time_as_space() or other) / unit
+
+    return Decay(solution(found), change)
 
 
 def _on_the_contour(bounce: Sphaleron) -> Configuration:

@@ -18,6 +18,7 @@ from bvpframe.results.points import CHECK_MEANINGS, Check, Sphaleron, place_of
 from bvpframe.search.records import Cause, Failure
 from bvpframe.statics.barriers import Barriers
 from bvpframe.statics.saddle import Saddle, saddle_near
+from bvpframe.statics.vacuum import polished
 
 LIMIT = 0.02  # of the energy, for each check
 AIM = 1e-7  # of the energy, for each error
@@ -115,7 +116,7 @@ def _doubled(series: list[Saddle], name: str) -> bool:
     model = model._in_box(2 * model.box) if name == "box" else model.replace(sites=2 * model.sites)
     if len(series) > 2 and slice_size(model) > LARGEST:
         return False
-    system = System.of(model)
+    system = polished(System.of(model))
     guesses = [lambda: system.rough_sphaleron]
     if model.sites <= INTERPOLATED:
         smooth = old.unpack(old.in_smooth_gauge(known.y[None]))

@@ -48,7 +48,7 @@ class Barriers:
             self.landscape = landscape or Landscape(system, rough if guessed else None)
             self.saddles = [Saddle(system, saddle.y) for saddle in self.landscape.chosen.saddles]
         self.sphaleron = max(self.saddles, key=lambda saddle: saddle.energy)
-        require_nearly_exact(system, self.sphaleron.energy)
+        require_nearly_exact(system, self.sphaleron.y)
         if system.regulator and not system.regulator.value(self.sphaleron.y).real > 0:
             raise InputError(f"{location(model.regulator)} must be positive at the sphaleron. Move its peak there.")
 
@@ -81,7 +81,8 @@ class Barriers:
         """In these units, and with the defaults that the sphaleron gives for whatever the plugin leaves out."""
         plain, saddle = self.system, self.sphaleron
         if scale != plain.scale:
-            saddle = Saddle(System.of(plain.model, scale, plain.vacuum / plain.root_mass), saddle.y / scale.length)
+            scaled = System.of(plain.model, scale, plain.vacuum / plain.root_mass, fields=plain.grid.fields)
+            saddle = Saddle(scaled, saddle.y / scale.length)
         system, y, mode = saddle.system, saddle.y, saddle.negative_mode
         if not self.landscape:
             slices = y + np.outer([-1, 1], mode * np.sign(mode @ (y - system.vacuum)))

@@ -16,7 +16,7 @@ from bvpframe.model.plugin import location
 from bvpframe.model.system import System
 from bvpframe.runtime.options import default_options, prefixed
 from bvpframe.runtime.petsc import PETSc
-from bvpframe.statics.modes import ZERO_MODE, unit_generators
+from bvpframe.statics.modes import ZERO_MODE, gauge_fixed_hessian, unit_generators
 
 PREFIX = "sphaleron_"
 DEFAULTS = {"snes_rtol": 0, "snes_atol": 1e-13, "snes_stol": 1e-13, "pc_type": "lu", "pc_factor_shift_type": "nonzero"}
@@ -33,9 +33,7 @@ class Saddle:
 
     @cached_property
     def hessian(self) -> sparse.csr_array:
-        """With the gauge modes moved off zero."""
-        generators = unit_generators(self.system, self.y)
-        return sparse.csr_array(self.system.potential.hessian_matrix(self.y).real + generators.T @ generators)
+        return gauge_fixed_hessian(self.system, self.y)
 
     @cached_property
     def lowest_modes(self) -> tuple[Array, Array]:

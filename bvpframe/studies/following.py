@@ -26,6 +26,7 @@ from bvpframe.search.refusals import refusal
 from bvpframe.search.report import model_record, record_of
 from bvpframe.statics.barriers import Barriers, surveyed
 from bvpframe.statics.saddle import Saddle, stationary_point
+from bvpframe.statics.vacuum import polished
 from bvpframe.studies.point import Question
 
 
@@ -119,6 +120,7 @@ def _follow_saddle(known: Saddle, model_at: Callable[[float], Model]) -> Array |
 
     def correct(guess: Node, last: Node, normal: Node | None) -> Correction | None:
         system = System.of(model_at(guess.place))
+        system = polished(system) if system.grid.is_lattice else system
         y = stationary_point(system, system.root_mass * guess.x)
         if y is None or Saddle(system, y).fault:
             return None
