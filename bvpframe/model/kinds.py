@@ -32,7 +32,6 @@ class Kind:
     validation_point: tuple[float, float] = (0.5, 1.0)  # of the Legendre relations: E / E_sph, and N / the instanton's
     legendre_tolerance: float = 0.002
     size_parameters: str = "time_resolution"  # that a user can lower to save memory
-    other_guess: str = ", or give a place `beyond` the barrier in their stead"  # than better `sphaleron` values
 
 
 SCATTERER = Kind()
@@ -56,5 +55,4 @@ LATTICE = Kind(
     validation_point=(0.75, 0.9),
     legendre_tolerance=0.02,
     size_parameters="sites, box or time_resolution",
-    other_guess="",
 )

@@ -16,6 +16,7 @@ from bvpframe.model.stock_terms import Bump, Quadratic
 from bvpframe.model.system import System
 from bvpframe.statics.landscape import Landscape
 from bvpframe.statics.modes import require_stable_vacuum
+from bvpframe.statics.mountain_pass import lattice_saddle
 from bvpframe.statics.saddle import Saddle, saddle_near
 from bvpframe.statics.vacuum import polished, require_nearly_exact, where_it_went
 
@@ -43,7 +44,7 @@ class Barriers:
         if system.gauge.count and not system.states_its_sides:
             raise InputError(f"{model.name} has a gauge symmetry, so it needs a tunneled(q) that respects it.")
         if system.grid.is_lattice:
-            self.landscape, self.saddles = None, [saddle_near(system, rough if guessed else system.beyond)]
+            self.landscape, self.saddles = None, [lattice_saddle(system) if near is None else saddle_near(system, rough)]
         else:
             self.landscape = landscape or Landscape(system, rough if guessed else None)
             self.saddles = [Saddle(system, saddle.y) for saddle in self.landscape.chosen.saddles]

@@ -26,6 +26,10 @@ NEARLY_ZERO = 1e-4  # of |w_-^2|
 SHALLOW = 0.02  # of the height: the depth at which a flat top's width is taken
 
 
+class NoSaddle(InputError):
+    """None was found from what the plugin gives."""
+
+
 class Saddle:
     def __init__(self, system: System, y: Array) -> None:
         self.system, self.y = system, y
@@ -98,8 +102,10 @@ def saddle_near(system: System, rough: Array) -> Saddle:
             if not fault:
                 return saddle
             finding = f"The stationary point nearest to the rough sphaleron {fault}. It should be the lowest pass."
-    other = system.kind.other_guess
-    raise InputError(f"{finding} Improve the `sphaleron` values of {location(system.model.fields)}{other}.")
+    raise NoSaddle(
+        f"{finding} Improve the `sphaleron` values of {location(system.model.fields)}, or give a place `beyond` the "
+        "barrier in their stead."
+    )
 
 
 def _with_soft_mode_held(system: System, guess: Array) -> Array | None:
