@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
-from bvpframe.linear.bordered import real_product
 from bvpframe.model.system import System
 from bvpframe.statics.vacuum import polished
 
@@ -23,21 +21,21 @@ def interpolate(fields: Mapping[str, Array], positions: Array, system: System) -
     for field in system.grid.fields:
         # A link variable is a line integral, so what is interpolated is its running sum, of the opposite parity.
         parity = (field.parity or 0) * (-1 if field.on_links else 1) * (system.grid.order > 2)
-        matrix = _interpolation(positions.tobytes(), np.minimum(new, positions[-1]).tobytes(), parity)
+        values = fields[field.name].T
         if field.on_links:
-            matrix = np.diff(np.cumsum(matrix[:, :0:-1], axis=1)[:, ::-1], axis=0)
+            values = np.insert(values.cumsum(axis=0), 0, 0, axis=0)
+        values = _spline(positions, values, parity)(np.minimum(new, positions[-1]))
         beyond = new[:-1] >= positions[-1] if field.on_links else new > positions[-1]
-        moved[field.name] = np.where(beyond, vacuum[field.name], real_product(matrix, fields[field.name].T).T)
+        values = np.diff(values, axis=0) if field.on_links else values
+        moved[field.name] = np.where(beyond, vacuum[field.name], values.T)
     return system.pack(moved)
 
 
-@lru_cache(maxsize=4)
-def _interpolation(old: bytes, new: bytes, parity: int) -> Array:
-    """A cubic spline as a matrix; or with a parity, one of degree seven through the sites and their mirror images."""
-    places, values = np.frombuffer(old), np.eye(len(old) // 8)
+def _spline(places: Array, values: Array, parity: int) -> BSpline:
+    """A cubic one; or with a parity, one of degree seven through the sites and their mirror images."""
     if parity:
-        places, values = np.r_[-places[:0:-1], places], np.vstack([parity * values[:0:-1], values])
-    return make_interp_spline(places, values, k=7 if parity and len(places) > 8 else 3)(np.frombuffer(new))
+        places, values = np.r_[-places[:0:-1], places], np.concatenate([parity * values[:0:-1], values])
+    return make_interp_spline(places, values, k=7 if parity and len(places) > 8 else 3, check_finite=False)
 
 
 def _moved_to(system: System, state: State) -> State:
