@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Self, SupportsIndex, dataclass_transform
 
+import numpy as np
+
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError, unknown
 from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values
@@ -172,13 +174,13 @@ class LatticeModel(Model):
         if self.sites < self.lattice_order + 2:
             raise InputError(f"Parameter sites must be at least {self.lattice_order + 2}, not {self.sites}.")
 
-    def links_within(self, radius: float) -> float:
+    def links_within(self, radius: Any) -> Any:
         """The number of links inside `radius`. Their density is proportional to `1 + (grading - 1) / cosh(r / w)**2`.
 
         That is smooth and even in r, which lets a graded lattice keep its order.
         """
         width = GRADED_FRACTION * self._usual[0]
-        inside, whole = (x + (self.grading - 1) * width * math.tanh(x / width) for x in (radius, self.box))
+        inside, whole = (x + (self.grading - 1) * width * np.tanh(x / width) for x in (radius, self.box))
         return self.sites * inside / whole
 
     @property
@@ -202,7 +204,7 @@ class LatticeModel(Model):
     def spacing(self) -> float:
         """The spacing at the origin, where it is finest."""
         small = 1e-9 * self.box
-        return small / self.links_within(small)
+        return float(small / self.links_within(small))
 
     def link_potential(self, left: Values, right: Values, link: Values) -> Expression:
         """The energy of one link, from the fields on its two sites and on the link itself."""
