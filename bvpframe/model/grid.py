@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import sympy
-from scipy.optimize import brentq
 from scipy.special import bernoulli
 
 from bvpframe.arrays import Array
@@ -24,6 +23,15 @@ def order_of(model: Model, fields: Sequence[Field]) -> int:
     """The one asked for, if every field states its parity."""
     has_parities = isinstance(model, LatticeModel) and all(field.parity for field in fields)
     return model.parameters["lattice_order"] if has_parities else 2
+
+
+def radii_within(model: LatticeModel, links: Array) -> Array:
+    """The inverse of `links_within`, by bisection. No link is longer than `grading` times the first."""
+    radii = step = links * model.spacing * model.grading
+    for _ in range(60):
+        step = step / 2
+        radii = radii + step * np.sign(links - model.links_within(radii))
+    return radii
 
 
 class Grid:
@@ -72,11 +80,10 @@ class Grid:
         return (self.link_middles, self.link_lengths) if field.on_links else (self.sites, self.site_widths)
 
     def _radii(self) -> Array:
-        model, tolerance = self.lattice, 1e-15 * self.lattice.box
+        model = self.lattice
         if model.grading == 1:
             return np.linspace(0, model.box, model.sites + 1)
-        misses = (lambda x, n=n: model.links_within(x) - n for n in range(1, model.sites))
-        return np.array([0, *(brentq(miss, 0, model.box, xtol=tolerance) for miss in misses), model.box])
+        return np.r_[0, radii_within(model, np.arange(1, model.sites)), model.box]
 
     def _measure_at_origin(self) -> int | None:
         """The least power of r in the mass of a field that is free to move at r = 0, if any is."""
