@@ -63,13 +63,12 @@ def _tops(system: System, path: Array) -> Iterator[Array]:
         falls = lowered <= heights - steps * slopes**2 / 4
         path, heights = np.where(falls[:, None], moved, path), np.where(falls, lowered, heights)
         steps = np.where(falls, 1.5 * steps, steps / 3).clip(1e-6, 1)
-        top = int(np.argmax(heights))
-        # Whatever lies below the vacuum is surely beyond the barrier, so the path may end there.
-        end = next((k for k in range(1, IMAGES) if heights[k] < 0), IMAGES - 1)
-        if number in ROUNDS and 0 < top < end:
+        # Whatever lies below the vacuum, by more than round-off, is beyond the barrier. The path may end there.
+        end = next((k for k in range(1, IMAGES) if heights[k] < -1e-6 * gap**2), IMAGES - 1)
+        if number in ROUNDS and 0 < (top := int(np.argmax(heights[: end + 1]))) < end:
             yield path[top]
         arc = np.r_[0, lengths_of(np.diff(path[: end + 1], axis=0)).cumsum()]
-        if not 1e-3 * lengths_of(system.beyond - system.vacuum) < arc[-1] < np.inf and heights[end] >= 0:
+        if not 1e-6 * lengths_of(system.beyond - system.vacuum) < arc[-1] < np.inf:
             return  # it has slid back
         even = np.interp(np.linspace(0, arc[-1], IMAGES), arc, np.arange(end + 1))
         before = even.astype(int).clip(max=end - 1)
