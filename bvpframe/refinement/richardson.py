@@ -1,16 +1,16 @@
 """The limit of a series of lattices and its error, for each of the three ways in which a lattice falls short.
 
-Each takes an `Observables.array` for each lattice, as rows. It gives what to add to the first, with errors.
+Each takes a row of values for each lattice. It gives what to add to the first, with errors.
 """
 
 import numpy as np
 from scipy.optimize import brentq
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.time_rule import TIME_ORDER
 
 Limit = tuple[Array, Array]
+SLOWEST = 0.25  # the power that is granted to changes which hardly fall
 
 
 def in_time(steps: Array, rows: Array) -> Limit:
@@ -20,20 +20,13 @@ def in_time(steps: Array, rows: Array) -> Limit:
     return limits[-1] - rows[0], left / 3 if len(limits) == 1 else np.abs(limits[-1] - limits[-2]) + left / 10
 
 
-def in_spacing(spacings: Array, rows: Array, order: int) -> Limit:
-    """Errors fall as a power of the spacing. A high order shows itself only slowly, so the power is measured."""
-    exponents = np.array([Observables.of(row).exponent for row in rows])
-    power = 1 + order / 2 if len(rows) < 3 else _observed_power(spacings[-3:], exponents[-3:], order)
+def by_power(steps: Array, rows: Array, order: int) -> Limit:
+    """Errors fall as a power of the steps, which each column shows for itself. The `order` is only the most.
 
-    def left(power: float, last: int = -1) -> Array:
-        return (rows[last] - rows[last - 1]) / ((spacings[last - 1] / spacings[last]) ** power - 1)
-
-    error = np.abs(left(max(2, power - 1)) - left(power)) + np.abs(left(power)) / (2 if len(rows) < 3 else 4)
-    if len(rows) > 2:  # the last change may be small by accident, so the limit must agree with the one before
-        error += np.abs(rows[-1] + left(power) - rows[-2] - left(power, -2)) / 2
-    else:
-        error += np.abs(left(2)) / 4 * (order > 2)
-    return rows[-1] + left(power) - rows[0], error
+    A high order shows itself slowly, and an end of the line can bring any lattice down to the first.
+    """
+    limits, errors = np.array([_limit(steps, values, order) for values in rows.T]).T
+    return limits - rows[0], errors
 
 
 def in_box(rows: Array) -> Limit:
@@ -46,9 +39,36 @@ def in_box(rows: Array) -> Limit:
     return rows[-1] - rows[0], np.maximum(to_come, np.abs(changes[-2]) / 3)
 
 
-def _observed_power(spacings: Array, values: Array, order: int) -> float:
+def _limit(steps: Array, values: Array, order: int) -> tuple[float, float]:
+    def left(power: float, n: int) -> float:
+        """What is to come after lattice n."""
+        return float((values[n] - values[n - 1]) / ((steps[n - 1] / steps[n]) ** power - 1))
+
+    # Two lattices show no power, so the error reaches to the first order.
+    limit = values[1] + left(1 + order / 2, 1)
+    error = abs(values[1] + left(1, 1) - limit) + abs(left(order, 1)) / 2
+    for n in range(2, len(values)):
+        ratio, power = steps[n - 1] / steps[n], _observed_power(steps[n - 2 : n + 1], values[n - 2 : n + 1], order)
+        believed = max(power, 1)
+        before, limit = limit, values[n] + left(believed, n)
+        # The same changes would come from a first order hidden under the highest, with this share of the last change.
+        is_steady = left(1, n) * left(1, n - 1) > 0
+        hidden = (ratio**order - ratio**believed) / (ratio**order - ratio) if is_steady else 1
+        worst = hidden * left(min(power, 1), n) + (1 - hidden) * left(order, n)
+        doubt = abs(values[n] + worst - limit) / 2 + abs(left(power, n)) / 4
+        doubt += abs(limit - values[n - 1] - left(believed, n - 1)) / 2  # the last change may be small by accident
+        if n > 2:  # limits that agree confirm the power, unless they do so all of a sudden
+            drift = abs(limit - before)
+            doubt = max(min(doubt, 2 * drift / (ratio ** min(power, 1) - 1)), drift / 2, error / ratio ** (power + 2))
+        error = doubt
+    return limit, error
+
+
+def _observed_power(steps: Array, values: Array, order: int) -> float:
     def excess(power: float) -> float:
-        (a, b), (c, d) = np.abs(np.diff(values)), np.abs(np.diff(spacings**power))
+        (a, b), (c, d) = np.abs(np.diff(values)), np.abs(np.diff((steps / steps[0]) ** power))
         return float(a * d - b * c)
 
-    return 2.0 if excess(2) <= 0 else order if excess(order) >= 0 else float(brentq(excess, 2, order))
+    if not excess(order) < 0:
+        return order
+    return SLOWEST if excess(SLOWEST) <= 0 else float(brentq(excess, SLOWEST, order))
