@@ -12,6 +12,7 @@ from bvpframe.bvp.time_rule import amplitudes, occupations, stepped_frequencies
 from bvpframe.statics.modes import unit_generators
 
 THETA, DELTA = 1, 2  # places among the parameters, after T
+STIFFNESS = 1e4
 
 
 class IncomingWaves:
@@ -86,7 +87,8 @@ class TurningPoint:
     """The first slice of a periodic instanton is real and at rest.
 
     With G the gauge generators and d the force at a nearby real slice y', the rows are
-    `Im y + G^T G Re(y - y') = delta d` and `Im p + G^T G Re p = 0`. The G terms fix the gauge and impose Gauss' law.
+    `Im y + G^T G Re(y - y') = delta d` and `Im p + K G^T G Re p = 0`. The G terms fix the gauge and impose Gauss' law.
+    Off a solution, a Newton step turns the gauge by `1 / K (G^T G)^2`, so K is large.
     The sphaleron's zero modes are among the G, which keeps a solution that could slide in its place and at rest.
     """
 
@@ -96,18 +98,19 @@ class TurningPoint:
         self.basis = np.eye(system.size)
         sliding = np.reshape(system.zero_modes, (-1, system.size))
         generators = sparse.vstack([unit_generators(system, self._nearby), sparse.csr_array(sliding)])
-        self._operator = sparse.csr_array(generators.T @ generators - 1j * sparse.eye_array(system.size))
+        fixing, imaginary = generators.T @ generators, -1j * sparse.eye_array(system.size)
+        self._on_y, self._on_p = (sparse.csr_array(weight * fixing + imaginary) for weight in (1, STIFFNESS))
         force = system.potential_gradient(self._nearby).real
         self._direction = force / np.linalg.norm(force)
 
     def residual(self, y: Array, p: Array, theta: float, delta: float) -> Array:
-        return np.concatenate([self._operator @ (y - self._nearby) - delta * self._direction, self._operator @ p]).real
+        return np.concatenate([self._on_y @ (y - self._nearby) - delta * self._direction, self._on_p @ p]).real
 
     def jacobian(self, y: Array, p: Array, theta: float, delta: float) -> tuple[sparse.coo_array, Array]:
         n = len(y)
         parameters = np.zeros((2 * n, 3))
         parameters[:n, DELTA] = -self._direction
-        direct = sparse.block_diag([self._operator, -self._operator])
+        direct = sparse.block_diag([self._on_y, -self._on_p])
         return sparse.hstack([sparse.coo_array((2 * n, 2 * n)), direct], format="coo"), parameters
 
     def phase(self, y: Array, p: Array) -> tuple[float, Array]:
