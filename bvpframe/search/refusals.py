@@ -35,8 +35,8 @@ FINDINGS = {
     Cause.NO_INSTANTON: "The periodic instantons could not be followed from the sphaleron down to {heading}.",
     Cause.ABOVE_SPHALERON: "Periodic instantons (theta = 0) exist only below the sphaleron, at {height}. Lower E.",
     Cause.ALLOWED: "The transition is classically allowed there, with T = theta = 0. Give energy and particles.",
-    Cause.POOR_SPHALERON: "The {0} check failed: the sphaleron's energy on this lattice is {1:.5g}, and the {0} moves "
-    "it by about {2:.2g}, which is more than {3:.0%}. Try --refine, which extrapolates that away.",
+    Cause.POOR_SPHALERON: "The {0} check failed: the sphaleron's energy does not settle as the {0} is refined. It is "
+    "near {1:.5g} with an error of {2:.2g}, which is more than {3:.0%}.",
     Cause.OFF_THE_TABLE: "At the sphaleron the {0} check failed: the {1} is {2.value:.2g}, above {2.limit:.2g}.",
     Cause.UNCHECKED_SPHALERON: "The sphaleron was not found again with another {0}, so it cannot be checked.",
     Cause.NEVER_DIRECT: "No state with this many particles tunnels directly, so E_1(N) does not exist. Lower N.",
