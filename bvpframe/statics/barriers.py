@@ -44,7 +44,10 @@ class Barriers:
         if system.gauge.count and not system.states_its_sides:
             raise InputError(f"{model.name} has a gauge symmetry, so it needs a tunneled(q) that respects it.")
         if system.grid.is_lattice:
-            self.landscape, self.saddles = None, [lattice_saddle(system) if near is None else saddle_near(system, rough)]
+            self.landscape, self.saddles = (
+                None,
+                [lattice_saddle(system) if near is None else saddle_near(system, rough)],
+            )
         else:
             self.landscape = landscape or Landscape(system, rough if guessed else None)
             self.saddles = [Saddle(system, saddle.y) for saddle in self.landscape.chosen.saddles]

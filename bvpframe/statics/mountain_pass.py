@@ -67,9 +67,9 @@ def _tops(system: System, path: Array) -> Iterator[Array]:
         end = next((k for k in range(1, IMAGES) if heights[k] < -1e-6 * gap**2), IMAGES - 1)
         if number in ROUNDS and 0 < (top := int(np.argmax(heights[: end + 1]))) < end:
             yield path[top]
-        arc = np.r_[0, lengths_of(np.diff(path[: end + 1], axis=0)).cumsum()]
-        if not 1e-6 * lengths_of(system.beyond - system.vacuum) < arc[-1] < np.inf:
-            return  # it has slid back
+        arc, harmonic = np.r_[0, lengths_of(np.diff(path[: end + 1], axis=0)).cumsum()], lengths_of(path - path[0]) ** 2
+        if not 0 < arc[-1] < np.inf or np.allclose(2 * heights, harmonic, rtol=0, atol=0.05 * harmonic[-1]):
+            return  # it has slid back into the vacuum's well
         even = np.interp(np.linspace(0, arc[-1], IMAGES), arc, np.arange(end + 1))
         before = even.astype(int).clip(max=end - 1)
         path = path[before] + (even - before)[:, None] * (path[before + 1] - path[before])

@@ -102,9 +102,10 @@ def saddle_near(system: System, rough: Array) -> Saddle:
             if not fault:
                 return saddle
             finding = f"The stationary point nearest to the rough sphaleron {fault}. It should be the lowest pass."
+    room = " The lattice may also need a larger box or more sites." * system.grid.is_lattice
     raise NoSaddle(
         f"{finding} Improve the `sphaleron` values of {location(system.model.fields)}, or give a place `beyond` the "
-        "barrier in their stead."
+        f"barrier in their stead.{room}"
     )
 
 
