@@ -142,8 +142,10 @@ def _limit_of_instantons(ladder: LatticeLadder, keep: Keeper | None) -> Decay | 
 
     def solution(arrival: Arrival) -> Solution:
         last = solution_of(arrival, ladder.of(ladder.asked).final, {"energy": 0.0})
-        errors = last.F_errors | {"zero energy": float(error * unit)}
-        return replace(last, F=float(last.F + remainder * unit), F_errors=errors, place=last.configuration._place)
+        # The remainder is of the first lattice. It takes the refined T, and its p is trusted no more than its own T.
+        rest = remainder * arrival.values.period / deepest.state.period
+        errors = last.F_errors | {"zero energy": float((error + abs(rest - remainder)) * unit)}
+        return replace(last, F=float(last.F + rest * unit), F_errors=errors, place=last.configuration._place)
 
     refiner = Refiner(aim_for(ladder), keep and (lambda best: keep(solution(best))))
     _, found = refiner.refine(route, deepest.goal.targets)
