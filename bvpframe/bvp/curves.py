@@ -7,8 +7,8 @@ from bvpframe.bvp.state import State
 from bvpframe.bvp.time_rule import evolve, occupations
 from bvpframe.model.plugin import call
 from bvpframe.model.system import System
-from bvpframe.statics.vacuum import polished
 from bvpframe.results.contour import distances
+from bvpframe.statics.vacuum import polished
 
 SNAPSHOTS = 5
 

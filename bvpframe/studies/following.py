@@ -13,10 +13,10 @@ from bvpframe.continuation.following import Continuation
 from bvpframe.continuation.steps import Correction, End, Node
 from bvpframe.decay.at_rest import at_rest
 from bvpframe.errors import NoSolution
-from bvpframe.model.base import OF_THE_LATTICE, Model
+from bvpframe.model.base import OF_THE_LATTICE, LatticeModel, Model
 from bvpframe.model.system import System
 from bvpframe.refinement.bubble import has_bubbles, plain_bubble, refined_bubble
-from bvpframe.refinement.sphaleron import sphaleron_of
+from bvpframe.refinement.sphaleron import on_a_better_lattice, sphaleron_of
 from bvpframe.results.points import ModelRecord, Solution, Sphaleron
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
@@ -25,7 +25,7 @@ from bvpframe.search.records import Converged, Failure
 from bvpframe.search.refusals import refusal
 from bvpframe.search.report import model_record, record_of
 from bvpframe.statics.barriers import Barriers, surveyed
-from bvpframe.statics.saddle import Saddle, stationary_point
+from bvpframe.statics.saddle import NoSaddle, Saddle, stationary_point
 from bvpframe.statics.vacuum import polished
 from bvpframe.studies.point import Question
 
@@ -47,10 +47,17 @@ class SphaleronFollower:
                 if has_bubbles(model):
                     bubble = refined_bubble(model) if self._refine else plain_bubble(model)
                     return bubble, record_of(model, bubble.energy)
-                found = sphaleron_of(barriers := self._followed(model, name), self._refine)
+                try:
+                    barriers = self._followed(model, name)
+                except NoSaddle:
+                    if not isinstance(model, LatticeModel) or not (found := on_a_better_lattice(model)):
+                        raise
+                    barriers = None
+                else:
+                    found = sphaleron_of(barriers, self._refine)
             if isinstance(found, Failure):
                 raise refusal(found)
-            return found, model_record(barriers)
+            return found, model_record(barriers) if barriers else record_of(model, found.energy)
 
         return on_first_rank(self._comm, work)
 

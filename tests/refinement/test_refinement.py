@@ -10,6 +10,7 @@ from shooting import bubble_action
 
 import bvpframe
 from bvpframe.refinement import sphaleron
+from bvpframe.refinement.saddle_series import SaddleSeries
 from bvpframe_models import QM2, Phi4, SU2Higgs
 
 slow = pytest.mark.slow
@@ -123,14 +124,13 @@ def test_a_stopped_bounce_returns_its_best_result(monkeypatch):
 
     model = OnLattices(alpha=0.1)
     monkeypatch.setattr(sphaleron, "AIM", 1e-13)  # so that it asks for more than its first lattices
-    doubled = sphaleron._doubled
+    lattices = SaddleSeries.lattices
 
-    def interrupted(series, name):
-        if len(series) == 3:
-            raise KeyboardInterrupt
-        return doubled(series, name)
+    def interrupted(series, aim):
+        yield next(lattices(series, aim))
+        raise KeyboardInterrupt
 
-    monkeypatch.setattr(sphaleron, "_doubled", interrupted)
+    monkeypatch.setattr(SaddleSeries, "lattices", interrupted)
     best = bvpframe.solve(model, energy=0)
     shot = bubble_action(potential := Polynomial([0, 0, 1 / 2, -1 / 2, 0.1 / 8]), potential.deriv().roots().max(), 4)
     assert any("stopped" in note for note in best.notes) and abs(best.F - shot) < best.F_error + 1e-8 * shot

@@ -6,7 +6,7 @@ from pytest import approx
 from sympy import cosh
 
 import bvpframe
-from bvpframe import Field, LatticeModel, NoSolution, dr, r
+from bvpframe import Field, LatticeModel, dr, r
 from bvpframe_models import Phi4, SU2Higgs
 
 
@@ -43,11 +43,9 @@ def observed_order(values, ratio):
     return np.log(first / second) / np.log(ratio)
 
 
-def test_a_box_that_squeezes_the_tail_is_refused_and_refinement_mends_it():
-    with pytest.raises(NoSolution) as refusal:
-        bvpframe.sphaleron(SU2Higgs(mass_ratio=0.01))
-    assert refusal.value.cause == "box"
-    assert bvpframe.sphaleron(SU2Higgs(mass_ratio=0), refine=True).energy == approx(3.04, abs=0.005)
+def test_a_box_that_squeezes_the_tail_is_refined_unasked():
+    found = bvpframe.sphaleron(SU2Higgs(mass_ratio=0))
+    assert found.refined and "refined" in found.notes[-1] and found.energy == approx(3.04, abs=0.005)
 
 
 @pytest.mark.parametrize("order", [2, 4, 6])
