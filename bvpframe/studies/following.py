@@ -47,17 +47,10 @@ class SphaleronFollower:
                 if has_bubbles(model):
                     bubble = refined_bubble(model) if self._refine else plain_bubble(model)
                     return bubble, record_of(model, bubble.energy)
-                try:
-                    barriers = self._followed(model, name)
-                except NoSaddle:
-                    if not isinstance(model, LatticeModel) or not (found := on_a_better_lattice(model)):
-                        raise
-                    barriers = None
-                else:
-                    found = sphaleron_of(barriers, self._refine)
+                found, record = self._on_lattices(model, name)
             if isinstance(found, Failure):
                 raise refusal(found)
-            return found, model_record(barriers) if barriers else record_of(model, found.energy)
+            return found, record or record_of(model, found.energy)
 
         return on_first_rank(self._comm, work)
 
@@ -65,6 +58,15 @@ class SphaleronFollower:
         """A stored row, so that the later ones are of the same saddle."""
         if not has_bubbles(model):
             on_first_rank(self._comm, lambda: self._followed(model, name) is None)
+
+    def _on_lattices(self, model: Model, name: str) -> tuple[Sphaleron | Failure, ModelRecord | None]:
+        try:
+            barriers = self._followed(model, name)
+        except NoSaddle:
+            if isinstance(model, LatticeModel) and (found := on_a_better_lattice(model)):
+                return found, None
+            raise
+        return sphaleron_of(barriers, self._refine), model_record(barriers)
 
     def _followed(self, model: Model, name: str) -> Barriers:
         model_at = self._last and _models_between(self._last.system.model, model, name)

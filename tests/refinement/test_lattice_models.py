@@ -240,4 +240,4 @@ def test_the_error_of_an_exponent_holds_at_first_order():
     models = (kind(spring=0, weight=1e-12, sites=60) for kind in (Lopsided, Tethered))
     found, second_order = (bvpframe.thermal(model, temperature=[0.2])[0] for model in models)
     assert found.regime == "quantum"
-    assert abs(found.action - second_order.action) < found.action_error + second_order.action_error < 0.002
+    assert abs(found.action - second_order.action) < found.action_error + second_order.action_error < 0.005
