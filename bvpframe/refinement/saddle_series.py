@@ -154,7 +154,7 @@ def _carried(known: Saddle, model: LatticeModel) -> Saddle | None:
         smooth = old.unpack(old.in_smooth_gauge(known.y[None]))
         with suppress(InputError):
             saddle = saddle_near(system, interpolate(smooth, old.grid.positions, system)[0].real)
-        is_cheap = system.size <= SEARCHED or np.array_equal(system.beyond, system.declared_vacuum)
+        is_cheap = system.size <= SEARCHED or not np.array_equal(system.rough_sphaleron, system.declared_vacuum)
         if is_cheap and (not saddle or abs(saddle.energy / known.energy - 1) > CLOSE):
             saddle = lattice_saddle(system)
     return saddle
