@@ -10,8 +10,9 @@ from bvpframe.approximations.numerical import numerical
 from bvpframe.approximations.table import fitted
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError, NoSolution
+from bvpframe.formulas.symbols import Expression, dr, r
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values, dr, r
+from bvpframe.model.declarations import Comparison, Field, Timing, Units, Values
 from bvpframe.model.registry import load_model, models
 from bvpframe.results.points import Check, Point, Solution, Sphaleron
 from bvpframe.results.table import Missing, Rate, Scan, Thermal, Variation

@@ -10,6 +10,7 @@ FLOORS = [
     {"arrays", "errors"},
     {"runtime", "text"},
     {"linear", "continuation", "approximations"},
+    {"formulas"},
     {"model"},
     {"results", "exact", "scalar"},
     {"statics", "analysis", "store"},

@@ -9,8 +9,8 @@ from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.resolution import spacing_error
 from bvpframe.bvp.state import Goal, State
 from bvpframe.bvp.time_rule import evolve, weights
+from bvpframe.formulas.uses import Uses
 from bvpframe.model.system import System
-from bvpframe.model.uses import Uses
 from bvpframe.results.points import Check
 from bvpframe.statics.saddle import Saddle
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.channels.instanton import Instanton, instantons_along
-from bvpframe.model.kernels import Functional
+from bvpframe.formulas.kernels import Functional
 from bvpframe.model.system import System
 from bvpframe.statics.surface import curvatures, heights
 

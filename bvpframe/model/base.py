@@ -11,7 +11,8 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError, unknown
-from bvpframe.model.declarations import Comparison, Expression, Field, Timing, Units, Values
+from bvpframe.formulas.symbols import Expression
+from bvpframe.model.declarations import Comparison, Field, Timing, Units, Values
 from bvpframe.model.kinds import LATTICE, SCATTERER, WELL, Kind
 from bvpframe.model.plugin import as_python_reads, call
 

@@ -12,9 +12,9 @@ import sympy
 from bvpframe.approximations.base import Approximate, Approximation, symbolic
 from bvpframe.approximations.numerical import Numerical, trial_places
 from bvpframe.arrays import Array
+from bvpframe.formulas.kernels import Input, Term
+from bvpframe.formulas.symbols import Expression, dr, r
 from bvpframe.model.base import OF_THE_LATTICE, LatticeModel, Model
-from bvpframe.model.declarations import Expression, dr, r
-from bvpframe.model.kernels import Input, Term
 from bvpframe.model.plugin import call
 
 SHARES = np.linspace(0, 1, 17)  # of the way from the vacuum to `beyond`

@@ -3,13 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-import sympy
+from bvpframe.formulas.symbols import Expression
 
-Expression = Any  # a SymPy expression or a plain number
 Values = Any  # a namespace with one attribute per field: SymPy symbols, or NumPy arrays
-
-r = sympy.Symbol("r", positive=True)  # the position of a site, or of the middle of a link
-dr = sympy.Symbol("dr", positive=True)  # the width of a site's cell, or the length of a link
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from scipy import sparse
 
 from bvpframe.arrays import Array
 from bvpframe.errors import unknown
-from bvpframe.model.declarations import dr, r
+from bvpframe.formulas.kernels import compile_expressions
+from bvpframe.formulas.symbols import dr, r
 from bvpframe.model.grid import Grid
 from bvpframe.model.holomorphy import holomorphic
-from bvpframe.model.kernels import compile_expressions
 from bvpframe.model.plugin import Namespace, call
 
 _ANGLES = sympy.symbols("gauge_omega gauge_omega_next")

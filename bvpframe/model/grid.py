@@ -8,8 +8,9 @@ import sympy
 from scipy.special import bernoulli
 
 from bvpframe.arrays import Array
+from bvpframe.formulas.symbols import dr, r
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.model.declarations import Field, dr, r
+from bvpframe.model.declarations import Field
 from bvpframe.model.plugin import Namespace, call
 
 

@@ -10,9 +10,9 @@ import sympy
 
 from bvpframe.approximations.base import Approximate
 from bvpframe.errors import InputError
+from bvpframe.formulas.kernels import compile_expressions
+from bvpframe.formulas.symbols import Expression, dr, r
 from bvpframe.model.binding import bound
-from bvpframe.model.declarations import Expression, dr, r
-from bvpframe.model.kernels import compile_expressions
 from bvpframe.model.plugin import NUMERICAL, location
 
 _NOT_HOLOMORPHIC = (

@@ -7,8 +7,8 @@ from scipy.sparse.linalg import spsolve
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
-from bvpframe.model.declarations import Expression
-from bvpframe.model.kernels import Input, Term
+from bvpframe.formulas.kernels import Input, Term
+from bvpframe.formulas.symbols import Expression
 from bvpframe.model.plugin import location
 from bvpframe.model.system import System
 from bvpframe.model.terms import link_energy

@@ -11,7 +11,7 @@ from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
 from bvpframe.errors import InputError, NoSolution, unknown
-from bvpframe.model.ufuncs import numpy_on_expressions
+from bvpframe.formulas.ufuncs import numpy_on_expressions
 
 NUMERICAL = "wrap it as bvpframe.numerical(function)(q.x, q.y), which serves for real solutions only"
 KINETIC = re.compile("kinetic(_energy|_term)?(_density)?")

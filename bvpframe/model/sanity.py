@@ -11,8 +11,8 @@ import sympy
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
+from bvpframe.formulas.symbols import Expression
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.model.declarations import Expression
 from bvpframe.model.parity import require_true_parities
 from bvpframe.model.plugin import UNREAD, location, unused_members
 from bvpframe.model.system import System

@@ -11,8 +11,8 @@ import numpy as np
 from mpi4py import MPI
 
 from bvpframe.errors import InputError
+from bvpframe.formulas.kernels import Functional
 from bvpframe.model.base import Model
-from bvpframe.model.kernels import Functional
 from bvpframe.model.memory import require_memory
 from bvpframe.model.plugin import call
 from bvpframe.model.sanity import probes

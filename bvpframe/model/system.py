@@ -12,18 +12,19 @@ from scipy.sparse.linalg import spsolve
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
+from bvpframe.formulas.kernels import Functional, Term, hessian_pattern
+from bvpframe.formulas.symbols import Expression, dr, r
+from bvpframe.formulas.uses import Uses
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.model.declarations import Expression, Field, dr, r
+from bvpframe.model.declarations import Field
 from bvpframe.model.gauge import Gauge
 from bvpframe.model.grid import Grid
 from bvpframe.model.holomorphy import single
-from bvpframe.model.kernels import Functional, Term, hessian_pattern
 from bvpframe.model.kinds import Kind
 from bvpframe.model.plugin import Namespace, as_python_reads, call, location, require_no_kinetic_term
 from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Differentiable, Quadratic
 from bvpframe.model.terms import boundary_terms, field_values, link_terms, require_no_position, site_term
-from bvpframe.model.uses import Uses
 
 MOST_COORDINATES = 300  # of a mechanical model; the time and the memory of a Newton step grow as its cube and square
 FORMULAS = ("mass", "vacuum", "sphaleron", "beyond", "period")  # of a Field

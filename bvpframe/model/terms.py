@@ -17,10 +17,11 @@ import sympy
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError, unknown
-from bvpframe.model.declarations import Expression, Field, dr, r
+from bvpframe.formulas.kernels import Input, Term
+from bvpframe.formulas.symbols import Expression, dr, r
+from bvpframe.model.declarations import Field
 from bvpframe.model.grid import Grid, richardson_weights
 from bvpframe.model.holomorphy import holomorphic
-from bvpframe.model.kernels import Input, Term
 from bvpframe.model.plugin import Namespace, call, location
 
 Inputs = dict[sympy.Symbol, Input]

@@ -11,8 +11,9 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
+from bvpframe.formulas.symbols import Expression, dr, r
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.model.declarations import Expression, Field, Values, dr, r
+from bvpframe.model.declarations import Field, Values
 from bvpframe.model.holomorphy import holomorphic
 from bvpframe.model.plugin import Namespace, call, location
 from bvpframe.model.system import stated_fields

@@ -10,10 +10,10 @@ import sympy
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
-from bvpframe.model.declarations import Expression
-from bvpframe.model.kernels import Input, Term
+from bvpframe.formulas.kernels import Input, Term
+from bvpframe.formulas.symbols import Expression
+from bvpframe.formulas.uses import Uses
 from bvpframe.model.sanity import require_digits, singular_vacuum
-from bvpframe.model.uses import Uses
 
 SAMPLES, FURTHEST = 400, 100.0  # on a line; and how many times further than `beyond` lower ground is looked for
 ROUGH = 0.25  # of the barrier's height: how far above its minimum a declared vacuum may lie

@@ -13,7 +13,7 @@ from sympy import Function, Integral, Rational, Symbol, atan, cos, cosh, erf, ex
 
 import bvpframe
 from bvpframe import Field, InputError, LatticeModel, ScalarField, dr, fitted, r
-from bvpframe.model.limits import Limits
+from bvpframe.formulas.limits import Limits
 from bvpframe.model.signature import fingerprints, signature
 from bvpframe.model.system import System
 

@@ -14,9 +14,9 @@ from scipy.interpolate import CubicSpline
 
 import bvpframe
 from bvpframe import Field, InputError, LatticeModel, ScalarField, dr, fitted, r
+from bvpframe.formulas.ufuncs import COUNTERPARTS
 from bvpframe.model.plugin import call
 from bvpframe.model.system import System
-from bvpframe.model.ufuncs import COUNTERPARTS
 
 X, Y = sympy.symbols("x y")
 MATRIX, ROWS = np.array([[2.0, 0.3], [0.3, 1.0]]), np.linspace(-2, 2, 30)

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from bvpframe.approximations.base import Approximate, Approximation, Slot, symbolic
 from bvpframe.arrays import Array
-from bvpframe.model.declarations import Expression, dr, r
-from bvpframe.model.limits import Limits, divisors, may_look_singular, within_range
+from bvpframe.formulas.limits import Limits, divisors, may_look_singular, within_range
+from bvpframe.formulas.symbols import Expression, dr, r
 from bvpframe.runtime.threads import in_threads
 
 CELLS_PER_CHUNK = 12_000  # keeps NumPy's temporaries in cache

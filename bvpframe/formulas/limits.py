@@ -18,8 +18,8 @@ import numpy as np
 import sympy
 
 from bvpframe.arrays import Array
-from bvpframe.linear.scaled import Scaled
-from bvpframe.model.declarations import Expression, dr, r
+from bvpframe.formulas.scaled import Scaled
+from bvpframe.formulas.symbols import Expression, dr, r
 
 Symbols = tuple[sympy.Symbol, ...]
 Places = dict[sympy.Symbol, Any]  # a number for each symbol, or an array over the places

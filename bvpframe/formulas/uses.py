@@ -13,8 +13,8 @@ from scipy import sparse
 
 from bvpframe.approximations.base import Approximate, Approximation
 from bvpframe.arrays import Array
-from bvpframe.model.declarations import Expression
-from bvpframe.model.kernels import Functional, Term
+from bvpframe.formulas.kernels import Functional, Term
+from bvpframe.formulas.symbols import Expression
 
 
 class Uses:

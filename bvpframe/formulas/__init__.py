@@ -1,0 +1,1 @@
+"""SymPy expressions as numbers: compiled with their derivatives, their limits and their approximations."""
