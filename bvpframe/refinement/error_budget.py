@@ -17,6 +17,7 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.refinement import richardson
 from bvpframe.refinement.lattice_series import LatticeSeries, TimeSeries
+from bvpframe.search.estimates import first_guess
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.regulator import Effort
 from bvpframe.search.route import Route
@@ -114,7 +115,9 @@ class ErrorBudget:
     def _estimate(self) -> tuple[Array, dict[str, Array]]:
         """What to add to the base's values, and the errors by source."""
         base, lattices, zero = self._base.arrival, self._lattices, 0 * np.nan_to_num(self._base.values)
-        parts = {source: (zero, lattices.first_guess(source) * (base.region != "allowed")) for source in self._series}
+        parts = {
+            source: (zero, first_guess(base.converged, source) * (base.region != "allowed")) for source in self._series
+        }
         rows = {source: np.array([sample.values for sample in series]) for source, series in self._series.items()}
         steps = {
             source: np.array([sample.arrival.converged.problem.contours.step for sample in series])
