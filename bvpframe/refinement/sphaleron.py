@@ -90,6 +90,10 @@ def _checked(found: Sphaleron, series: SaddleSeries) -> Sphaleron | None:
     misses = {source: float(abs(change[0]) + error[0]) for source, (change, error) in series.limits().items()}
     checks = {source: Check(miss, LIMIT * found.energy) for source, miss in misses.items()}
     is_close = (1 + LIMIT) * sum(misses.values()) < LIMIT * found.energy
+    if found.energy_errors:  # that of an approximation must not pass for the whole
+        bend = sum(float(abs(change[1]) + error[1]) for change, error in series.limits().values())
+        bend += found.negative_mode_error or 0
+        found = replace(found, energy_errors=found.energy_errors | misses, negative_mode_error=bend)
     return replace(found, checks=found.checks | checks) if is_close else None
 
 

@@ -5,10 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from bvpframe.arrays import Array
+from bvpframe.bvp.checks import approximation_errors
 from bvpframe.bvp.kinematics import lightest_frequency
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.time_rule import TIME_ORDER
-from bvpframe.search.records import Converged
+from bvpframe.search.records import Arrival, Converged
+
+SLOPES = 15  # the relative error of T or theta, over that of the action
+
+
+def all_errors(arrival: Arrival) -> dict[str, Observables]:
+    """Those that it has, and those of tables and numerical functions.
+
+    These must not pass for the whole, so an unrefined lattice then adds its own, as a mechanical instanton's does.
+    """
+    values, base, errors = arrival.values, arrival.converged, dict(arrival.errors)
+    if arrival.region == "allowed":
+        return errors
+    system, action = base.state.system, abs(values.exponent) + abs(values.energy * values.period)
+    if not arrival.refined and (system.uses or not (values.theta or system.grid.is_lattice)):
+        sources = ("box", "spacing", "time step") if system.grid.is_lattice else ("spacing",)
+        errors |= {source: Observables.of(first_guess(base, source)) for source in sources}
+    for source, error in approximation_errors(base.state).items():
+        errors[source] = replace(Observables.of(SLOPES * error / action * np.abs(values.array)), exponent=error)
+    return errors
 
 
 def first_guess(base: Converged, source: str) -> Array:
@@ -24,5 +44,5 @@ def first_guess(base: Converged, source: str) -> Array:
         # The gap between the energies can be small by accident, or beside a tiny E, so the step itself counts too.
         phase = max(problem.decay_rate, lightest_frequency(problem)) * problem.contours.step
         error = 2 * size * checks["energy"].value + abs(values.exponent) * phase**TIME_ORDER / 6
-    share = min(1, 15 * error / (abs(values.exponent) + error))
+    share = min(1, SLOPES * error / (abs(values.exponent) + error))
     return replace(Observables.of(share * np.abs(values.array)), exponent=error).array

@@ -2,24 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bvpframe.bvp.checks import approximation_errors
 from bvpframe.bvp.curves import curves_of
-from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.targets import SYMBOLS, values_of
 from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
 from bvpframe.results.points import Check, ModelRecord, Point, Solution
 from bvpframe.search.choice import notes_on_channels, picture_of_channels
+from bvpframe.search.estimates import all_errors
 from bvpframe.search.records import Arrival
 from bvpframe.statics.barriers import Barriers
 
-SLOPES = 15  # the relative error of T or theta, over that of the action
 SERIES_REACH = 2.0  # times the sphaleron's energy: how far a model's low-energy exponent is tabulated
 
 
@@ -48,7 +45,7 @@ def record_of(model: Model, height: float) -> ModelRecord:
 
 def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
     """The `asked` values, in the model's units, are met to the solver's tolerance and are reported as given."""
-    values, errors, problem = arrival.values, arrival.errors | _of_approximations(arrival), arrival.converged.problem
+    values, errors, problem = arrival.values, all_errors(arrival), arrival.converged.problem
     scale = problem.scale
     measured = scale.quoted(values_of(values, tuple(SYMBOLS)))
     place: dict[str, Any] = {name: asked.get(name, value) for name, value in measured.items()}
@@ -92,16 +89,6 @@ def passing_freely(problem: Problem, energy: float, passage: Check) -> Solution:
     zeros: dict[str, Any] = dict.fromkeys(("particles", "F", "period", "theta", "epsilon"), 0.0)
     notes, record = tuple(problem.barriers.notes), model_record(problem.barriers)
     return Solution(**zeros, energy=energy, region="allowed", checks={"passage": passage}, notes=notes, model=record)
-
-
-def _of_approximations(arrival: Arrival) -> dict[str, Observables]:
-    """The slopes of W are less sure than W itself."""
-    values, errors = arrival.values, {}
-    action = abs(values.exponent) + abs(values.energy * values.period)
-    for source, error in approximation_errors(arrival.converged.state).items() if action else ():
-        slopes = Observables.of(SLOPES * error / action * np.abs(values.array))
-        errors[source] = replace(slopes, exponent=error)
-    return errors
 
 
 def _of_plateau(arrival: Arrival) -> list[str]:

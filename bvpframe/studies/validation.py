@@ -94,7 +94,9 @@ class Validator:
         slope, scale = ("period", self._units.energy_scale) if along == "energy" else ("theta", 1)
         integral = simpson([getattr(point, slope) for point in (low, middle, high)], x=places)
         integral /= scale * self._units.exponent_scale
-        tolerance = self._model._kind.legendre_tolerance * abs(integral) + (low.F_error or 0) + (high.F_error or 0)
+        tolerance = self._model._kind.legendre_tolerance * abs(integral)
+        # The three share their lattice and their tables, and so the errors of those.
+        tolerance += sum(point.F_errors.get(source, 0) for point in (low, high) for source in ("regulator", "ramp"))
         where = ", ".join(f"{name} {value:.4g}" for name, value in targets.items())
         label = f"{LEGENDRE} for the {slope}, at {where}"
         return Comparison(label, low.F - high.F, float(integral), tolerance + 1e-6 * middle.F)
