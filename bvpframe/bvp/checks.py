@@ -39,8 +39,10 @@ def residual(state: State, goal: Goal, measured: Observables) -> Check:
     return Check(float(np.max([residual_norm(state, goal), *misses])), max(RESIDUAL_LIMIT, 2 * round_off(state)))
 
 
-def consistency(state: State, measured: Observables, saddle: Saddle, better: System | None) -> dict[str, Check]:
-    """The checks that need no further solving. On a lattice, `better` is its `better_system`."""
+def consistency(
+    state: State, measured: Observables, saddle: Saddle, better: tuple[System, float] | None
+) -> dict[str, Check]:
+    """The checks that need no further solving. On a lattice, `better` has its `better_system` and `share_left`."""
     system, contour, energy = state.system, state.contour, abs(measured.energy)
     gap = abs(measured.initial_energy - measured.energy)
     values = {"energy": gap / max(energy, 0 if contour.b else DEEP_SCALE * saddle.energy)}
@@ -59,7 +61,7 @@ def consistency(state: State, measured: Observables, saddle: Saddle, better: Sys
     if better is None:
         return checks
     unit, limit = system.scale.of("F"), resolution_limit(measured.exponent, saddle.energy * 2 * np.pi / saddle.rate)
-    return {"resolution": Check(abs(spacing_error(state, better)) * unit, limit * unit)} | checks
+    return {"resolution": Check(abs(spacing_error(state, *better)) * unit, limit * unit)} | checks
 
 
 def approximation_errors(state: State) -> dict[str, float]:

@@ -12,6 +12,7 @@ from bvpframe.model.system import System
 from bvpframe.statics.vacuum import polished
 
 GRADINGS = 4  # that are tried, each twice the last
+SLOWER = 0.3  # a smaller ratio of two changes is that of the second order
 WORTHWHILE = 0.5  # doubling the grading nearly halves the time step, so it must at least halve the error
 
 
@@ -56,10 +57,22 @@ def better_system(system: System) -> System:
     return polished(System.of(model.replace(sites=2 * model._cells), system.scale))
 
 
-def spacing_error(state: State, better: System) -> float:
-    """How far W would move in the continuum. A quarter of the error is left on the `better_system`, or up to half."""
+def share_left(system: System, y: Array) -> float:
+    """Of the error at order 2, when the spacing is halved: 1/4, or up to 1/2 where an end of the line is first order.
+
+    The energy of a static slice on two finer lattices shows which.
+    """
+    fields, finer = system.unpack(system.in_smooth_gauge(y[None])), [better_system(system)]
+    finer.append(better_system(finer[0]))
+    energies = [own.potential_energy(interpolate(fields, system.grid.positions, own))[0].real for own in finer]
+    first, second = np.abs(np.diff([system.potential_energy(y).real, *energies]))
+    return float(min(second / first, 1 / 2)) if second > SLOWER * first > 0 else 1 / 4
+
+
+def spacing_error(state: State, better: System, left: float = 1 / 4) -> float:
+    """How far W would move in the continuum. The share `left` of that stays on the `better_system`, or up to half."""
     if state.system.grid.order == 2:
-        return 4 / 3 * (_tunneling_action(_moved_to(better, state)) - _tunneling_action(state))
+        return (_tunneling_action(_moved_to(better, state)) - _tunneling_action(state)) / (1 - left)
     same_fields = replace(state, system=better, y=state.y * better.root_mass / state.system.root_mass)
     return 2 * (_tunneling_action(same_fields) - _tunneling_action(state))
 
