@@ -203,6 +203,12 @@ class Functional:
         parts = (part for term in self.terms for part in term.divisors())
         return [own.expression for own in parts if not self._of([own]).cell_values(y)[0].all()]
 
+    def branches_at(self, y: Array) -> bool:
+        """Whether a root or a logarithm has its branch point on this slice."""
+        zeros, whole = self.vanishing_divisors(y), sympy.Tuple(*(term.expression for term in self.terms))
+        roots = (part.base for part in whole.atoms(sympy.Pow) if not part.exp.is_integer and part.exp % 1 != 0)
+        return any(part in zeros for part in (*roots, *(part.args[0] for part in whole.atoms(sympy.log))))
+
     def without_limits(self, zero_at: Array | None = None) -> "Functional":
         return self._of([replace(term, takes_limits=False) for term in self.terms], zero_at)
 

@@ -91,19 +91,24 @@ def _finding(failure: Failure, ladder: LatticeLadder) -> str:
 
 
 def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
-    model, converged = failure.model, failure.at
+    model, converged, system = failure.model, failure.at, ladder.final.system
     if failure.cause is Cause.UNREGULATED:
-        return "Leave out --epsilon 0." if ladder.final.system.regulator else "This model has none."
+        return "Leave out --epsilon 0." if system.regulator else "This model has none."
     if failure.check in TABLE_REMEDIES:
         return TABLE_REMEDIES[failure.check]
+    if failure.name in ("convergence", "energy") and system.potential.branches_at(system.vacuum):
+        return (
+            "The potential has a branch point at the vacuum, as (x**2)**1.5 has, so complex fields cannot oscillate "
+            "there. Ask for a real solution, such as with --theta 0, or move it off with a small constant."
+        )
     if converged and converged.measured.theta < -1e-3 and failure.name not in ("outcome", "ramp"):
         return TOO_MANY_PARTICLES
     if failure.name in ("convergence", "residual", "gauss") and (options := solver_options()):
         return f"Try it without the PETSc options {' '.join(options)}."
     if failure.cause in (Cause.STALLED, Cause.TURNED_BACK) and "period" in failure.heading:
         return "T may never take that value. Ask for an energy in its place."
-    if failure.name == "convergence" and ladder.final.system.uses:
-        return ladder.final.system.uses.remedy.strip()
+    if failure.name == "convergence" and system.uses:
+        return system.uses.remedy.strip()
     if failure.check == "regulator":
         return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
     if refine or not converged or not failure.check:
