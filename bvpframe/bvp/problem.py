@@ -44,8 +44,9 @@ class Problem:
         self.comm = comm = workspace.comm
         require_memory(model, comm)
         plain = sound_system(model)
-        modes = on_first_rank(comm, lambda: normal_modes(plain))
-        with logged("Sphaleron"):
+        with plain.uses.suspected():
+            modes = on_first_rank(comm, lambda: normal_modes(plain))
+        with logged("Sphaleron"), plain.uses.suspected():
             known = workspace.channels.get(physics := _physics(model))
             self.barriers = barriers = Barriers(plain, near, known.landscape if known else None)
             self.scale = scale = workspace.shared_scale(barriers.natural_scale())

@@ -4,6 +4,7 @@ An action is stationary, so to first order it moves by the integral of the chang
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from scipy import sparse
 
 from bvpframe.approximations.base import Approximate, Approximation
 from bvpframe.arrays import Array
+from bvpframe.errors import InputError, NoSolution
 from bvpframe.formulas.kernels import Functional, Term
 from bvpframe.formulas.symbols import Expression
 
@@ -36,6 +38,15 @@ class Uses:
     def remedy(self) -> str:
         """For a failure that no check explains. It is empty, or begins with a space."""
         return "".join(dict.fromkeys(f" {origin.remedy}" for origin in self.origins))
+
+    @contextmanager
+    def suspected(self) -> Iterator[None]:
+        """A vacuum or a barrier that is not as the plugin says may be so only in the approximation."""
+        try:
+            yield
+        except (InputError, NoSolution) as error:
+            error.args = (f"{str(error).removesuffix(self.remedy)}{self.remedy}",)
+            raise
 
     def errors(self, y: Array, weights: Array, vacuum: Array | None = None) -> dict[str, float]:
         """By source: of the real part of `sum weights V(y)`, with V counted from the `vacuum` if that is given."""

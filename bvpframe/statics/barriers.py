@@ -104,7 +104,8 @@ class Barriers:
 
 def sound_system(model: Model) -> System:
     """With its exact vacuum, and having passed the quick tests of a plugin."""
-    system = polished(System.of(model))
+    with (declared := System.of(model)).uses.suspected():
+        system = polished(declared)
     require_symmetries(system, parities=system.grid.order > 2)
     require_quiet_regulator(system)
     return system
@@ -114,8 +115,9 @@ def surveyed(model: Model, comm: MPI.Comm, near: Array | None = None) -> Barrier
     """For when nothing but the barrier is wanted: the vacuum's modes are found only if one of them is unstable."""
     require_memory(model, comm, static=True)
     system = sound_system(model)
-    require_stable_vacuum(system)
-    return Barriers(system, near)
+    with system.uses.suspected():
+        require_stable_vacuum(system)
+        return Barriers(system, near)
 
 
 def _silent_direction(saddle: Saddle) -> Array:

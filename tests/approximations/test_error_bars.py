@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from shooting import bubble_action
 
 import bvpframe
-from bvpframe import Field, NoSolution, fitted, numerical
+from bvpframe import Field, InputError, NoSolution, fitted, numerical
 
 TRUTH = 1e-9  # relative: how well that is known
 TABLES = 4  # of each potential
@@ -72,8 +72,8 @@ def test_the_truth_lies_within_the_bar(seeds):
         for form, function in ("formula", case.potential), ("numerical", numerical(case.potential)), *tables:
             try:
                 value, bar = case.answer(function)
-            except NoSolution as refusal:
-                assert form == "table" and refusal.cause in ("table", "fit"), refusal
+            except (InputError, NoSolution) as refusal:
+                assert form == "table" and "digits" in str(refusal), refusal
                 refused += 1
             else:
                 rows[form].append((abs(value / truth - 1), bar / truth))
