@@ -12,10 +12,12 @@ from scipy import sparse
 
 from bvpframe.approximations.base import Approximate, Approximation, Slot, symbolic
 from bvpframe.arrays import Array
+from bvpframe.errors import InputError
 from bvpframe.formulas.limits import Limits, divisors, may_look_singular, within_range
 from bvpframe.formulas.symbols import Expression, dr, r
 from bvpframe.runtime.threads import in_threads
 
+FAR = 70  # the logarithm of a factor whose fifth power is still a number with room to spare
 CELLS_PER_CHUNK = 12_000  # keeps NumPy's temporaries in cache
 
 
@@ -68,6 +70,9 @@ def _form_of(expression: Expression) -> _Form:
     def abstracted(part: sympy.Basic) -> sympy.Basic:
         if part.is_Float:
             return symbols.setdefault(part, sympy.Symbol(f"number_{len(symbols)}"))
+        if part.is_Mul and (growth := _split_exponential(part)):
+            exponent, others = growth
+            return sympy.Mul(*map(abstracted, others)) * sympy.exp(sympy.Add(*map(abstracted, exponent)))
         if isinstance(part, Approximate):
             return symbolic(slots.setdefault(part.origin, Slot(len(slots))), part.orders)(*map(abstracted, part.args))
         if not part.has(sympy.Float, Approximate) or not (
@@ -79,7 +84,21 @@ def _form_of(expression: Expression) -> _Form:
         return part.func(*map(abstracted, part.args))
 
     form = abstracted(expression)
+    for number in (number for number in symbols if number and not 1e-307 < abs(number) < 1e308):
+        raise InputError(f"A formula has the constant {number:.3g}, which is out of range. Use units nearer to one.")
     return _Form(form, {symbol: float(number) for number, symbol in symbols.items()}, list(slots))
+
+
+def _split_exponential(product: sympy.Mul) -> tuple[list[Expression], list[Expression]] | None:
+    """SymPy makes `exp(a (x - b))` into `exp(-a b) exp(a x)`, each of which may be out of range.
+
+    If so, these are the terms of the whole exponent, and the other factors.
+    """
+    number, factors = product.as_coeff_Mul()
+    growing, others = sympy.sift(sympy.Mul.make_args(factors), lambda own: isinstance(own, sympy.exp), binary=True)
+    if not growing or not number.is_Float or abs(size := sympy.log(abs(number))) < FAR:
+        return None
+    return [size, *(own.args[0] for own in growing)], [sympy.sign(number), *others]
 
 
 @lru_cache(maxsize=512)

@@ -22,7 +22,7 @@ UNREAD = re.compile(
 # What Python, NumPy and SciPy say when they are given a symbol for a number.
 _WANTS_NUMBERS = re.compile(
     "Cannot convert (expression|symbols)|truth value of Relational|ufunc|dtype\\('O'\\)|object arrays|__round__|"
-    "Can't round|Invalid comparison"
+    "Can't round|Invalid comparison|no attribute 'dtype'"
 )
 
 
