@@ -1,11 +1,13 @@
-"""Cusps between the rows of a table, where it goes as `|s|^3` and `s^4 ln|s|` in the distance s from some place.
+"""Places between or on the rows of a table where it is not smooth, in ways that the rows around reveal.
 
-A mass that vanishes with the field leaves one in the vacuum itself, whose level counts over a bubble's whole volume. No
-polynomial finds that level, but the rows around show what it is.
+A mass that vanishes with the field leaves `|s|^3` and `s^4 ln|s|` in the vacuum itself, with s the distance from there.
+In a table against the squared mass these are `s^(3/2)` and `s^2 ln s`, at its end. The vacuum's level counts over a
+bubble's whole volume, and the cusp may be all of the barrier, but no polynomial finds either.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -16,69 +18,120 @@ from bvpframe.approximations.noise import roughness
 from bvpframe.approximations.patches import within
 from bvpframe.arrays import Array
 
-ROWS, DEGREE = 18, 10  # around a cusp, and of the polynomial beside it
-ORDER = 8  # of the differences in which it stands out
-STANDS_OUT = 100.0  # times the noise; and how much better than a polynomial it must explain the rows
-MOST = 3  # places that are tried
+ROWS, DEGREE = 18, 10  # around a cusp; and the highest of the polynomial beside it
+ORDER = 8  # of the differences in which one between rows stands out
+STANDS_OUT = 100.0  # times the noise; and how much better than a polynomial with as many terms it must do
+BETTER = 4.0  # the second for one at an end, if it leaves only noise
+MOST = 3  # places between rows that are tried
 REACH = 3.5  # rows, on each side, for which it speaks
-_SIDE = REACH * 1.2 ** -np.arange(40.0)
-PLACES = np.r_[-_SIDE, _SIDE[::-1]]  # of the rows that it adds
+_SIDE = 1.2 ** -np.arange(40.0)
+SHARES = np.r_[-_SIDE, _SIDE[::-1]]  # of its reach: the rows that it adds
 
 
 @dataclass(frozen=True)
 class Cusp:
-    place: float
     x: Array  # the rows around it
     values: Array
     noise: Array
+    place: float
+    power: float  # 3, or 3/2 at an end
+    degree: int = DEGREE
 
     @property
     def reach(self) -> float:
-        return float(REACH * np.ptp(self.x) / (ROWS - 1))
+        return float(REACH * np.ptp(self.x) / (len(self.x) - 1))
 
     @property
     def rows(self) -> tuple[Array, Array]:
         """Rows that resolve it, in place of those within its reach."""
-        x = self.place + self.reach / REACH * PLACES
-        terms = np.linalg.lstsq(_basis(self.x, self.place, self.x), self.values - self.values[0], rcond=None)[0]
-        return x, self.values[0] + _basis(x, self.place, self.x) @ terms
+        x = np.unique((self.place + self.reach * SHARES).clip(self.x[0], self.x[-1]))
+        return x, self._at(x)
+
+    @cached_property
+    def misses(self) -> float:
+        return float(self.misses_at(self.place))
+
+    @property
+    def leaves_only_noise(self) -> bool:
+        return bool(self.misses < 1.3 * np.linalg.norm(self.noise))
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the rows call for it. Its place counts as one more term, unless that is an end."""
+        plain = chebvander(within(self.x, self.x[[0, -1]]), self.degree + 2 + (self.power == 3))
+        return bool(
+            (BETTER if self.power < 3 and self.leaves_only_noise else STANDS_OUT) * self.misses
+            < _misses(plain, self.values)
+        )
+
+    def misses_at(self, places: Array | float) -> Array:
+        return _misses(self._basis(self.x, places), self.values)
 
     def error(self, x: Array, weights: Array) -> float:
-        """What it leaves of the rows counts as noise, which moves its terms and its place."""
-        inside = np.abs(x - self.place) < self.reach
-        own, moments = (_basis(at, self.place, self.x, moving=True) for at in (self.x, x[inside]))
+        """What it leaves of the rows counts as noise, which moves its place, its terms and two more."""
+        inside, richer = np.abs(x - self.place) < self.reach, replace(self, degree=self.degree + 2)
+        own, moments = (richer._basis(at, self.place, moving=self.power == 3) for at in (self.x, x[inside]))
         by_row = np.linalg.lstsq(own.T, weights[inside] @ moments, rcond=None)[0]
-        left = _misses(_basis(self.x, self.place, self.x), self.values)
-        return float(COVERAGE * np.linalg.norm(by_row * np.maximum(self.noise, left)))
+        # What is left is smoother than noise, so it counts twice unless it is just that.
+        scatter = (2 - self.leaves_only_noise) * self.misses / (len(self.x) - self.degree - 4) ** 0.5
+        bias = abs(by_row @ (self.values - self._at(self.x)))
+        return float(COVERAGE * np.linalg.norm(by_row * np.maximum(self.noise, scatter)) + bias)
+
+    def _at(self, x: Array) -> Array:
+        terms = np.linalg.lstsq(self._basis(self.x, self.place), self.values - self.values[0], rcond=None)[0]
+        return self.values[0] + self._basis(x, self.place) @ terms
+
+    def _basis(self, x: Array, place: Array | float, moving: bool = False) -> Array:
+        s = (x - place) / np.ptp(self.x)
+        terms = [
+            np.abs(s) ** self.power,
+            xlogy(np.abs(s) ** (4 * self.power / 3), np.abs(s)),
+            *[s * np.abs(s)] * moving,
+        ]
+        smooth = chebvander(within(x, self.x[[0, -1]]), self.degree)
+        return np.concatenate([np.broadcast_to(smooth, (*s.shape, self.degree + 1)), np.stack(terms, -1)], axis=-1)
 
 
-def cusps_in(x: Array, values: Array, noise: Array) -> Iterator[Cusp]:
-    sizes = roughness(x, values, ORDER) / noise[ORDER // 2 : -ORDER // 2] if len(x) >= ROWS else np.zeros(1)
+def cusps_in(x: Array, values: Array, noise: Array) -> list[Cusp]:
+    found = [*_at_the_ends(x, values, noise), *_between_rows(x, values, noise)] if len(x) >= ROWS else []
+    return [cusp for cusp in found if cusp.is_real]
+
+
+def _at_the_ends(x: Array, values: Array, noise: Array) -> Iterator[Cusp]:
+    """Each on the most rows that it explains, since rounding may hide it among a few, and with the least degree."""
+    counts = ROWS * 2 ** np.arange(int(np.log2(len(x) / ROWS)) + 1)[:5]
+    for end in (0, -1):
+        best = None
+        for rows in (slice(count) if end == 0 else slice(-count, None) for count in counts):
+            tried = [Cusp(x[rows], values[rows], noise[rows], x[end], 3 / 2, degree) for degree in range(1, DEGREE + 1)]
+            fitting = (cusp for cusp in tried if cusp.leaves_only_noise)
+            if not (cusp := next(fitting, None)) and best:
+                break
+            best = cusp if cusp and (cusp.is_real or not best or not best.is_real) else best or tried[-1]
+        assert best
+        yield best
+
+
+def _between_rows(x: Array, values: Array, noise: Array) -> Iterator[Cusp]:
+    sizes = roughness(x, values, ORDER) / noise[ORDER // 2 : -ORDER // 2]
     for _ in range(MOST):
         if sizes[peak := int(np.argmax(sizes))] < STANDS_OUT:
             return
         sizes[max(peak - ROWS, 0) : peak + ROWS] = 0
         middle = peak + ORDER // 2
         rows = np.arange(ROWS) + np.clip(middle - ROWS // 2, 0, len(x) - ROWS)
-        places = np.linspace(x[middle - 2], x[middle + 2], 81)
+        cusp, places = (
+            Cusp(x[rows], values[rows], noise[rows], x[middle], 3),
+            np.linspace(x[middle - 2], x[middle + 2], 81),
+        )
         for _ in range(8):
-            best = np.argmin(misses := _misses(_basis(x[rows], places[:, None], x[rows]), values[rows]))
-            place, places = places[best], places[best] + (places[1] - places[0]) * np.linspace(-1, 1, 9)
-        cusp = Cusp(float(place), x[rows], values[rows], noise[rows])
-        plain = _misses(chebvander(within(cusp.x, cusp.x[[0, -1]]), DEGREE + 3), cusp.values)
-        if STANDS_OUT * misses[best] < plain and cusp.x[0] < place - cusp.reach and place + cusp.reach < cusp.x[-1]:
+            cusp = replace(cusp, place=float(places[np.argmin(cusp.misses_at(places[:, None]))]))
+            places = cusp.place + (places[1] - places[0]) * np.linspace(-1, 1, 9)
+        if cusp.x[0] < cusp.place - cusp.reach and cusp.place + cusp.reach < cusp.x[-1]:
             yield cusp
-
-
-def _basis(x: Array, place: Array | float, window: Array, moving: bool = False) -> Array:
-    """With `moving`, also the change of the cusp with its place."""
-    s = (x - place) / np.ptp(window)
-    singular = np.stack([np.abs(s) ** 3, xlogy(s**4, np.abs(s)), *[s * np.abs(s)] * moving], axis=-1)
-    smooth = chebvander(within(x, window[[0, -1]]), DEGREE)
-    return np.concatenate([np.broadcast_to(smooth, (*s.shape, DEGREE + 1)), singular], axis=-1)
 
 
 def _misses(basis: Array, values: Array) -> Array:
     """The length of what least squares leave, for each basis."""
-    rest = np.linalg.qr(basis, mode="complete")[0][..., basis.shape[-1] :]
-    return np.linalg.norm((values - values[0]) @ rest, axis=-1)
+    orthonormal, changes = np.linalg.qr(basis)[0], (values - values[0])[:, None]
+    return np.linalg.norm(changes - orthonormal @ (orthonormal.swapaxes(-1, -2) @ changes), axis=(-2, -1))

@@ -7,7 +7,7 @@ from numpy.polynomial import Polynomial, chebyshev
 
 from bvpframe.approximations.base import COVERAGE, Approximation, Orders
 from bvpframe.approximations.cusps import cusps_in
-from bvpframe.approximations.noise import noise_of, shared_by
+from bvpframe.approximations.noise import EPSILON, noise_of, shared_by
 from bvpframe.approximations.patches import DEGREE, patches_of, within
 from bvpframe.arrays import Array
 
@@ -27,7 +27,12 @@ class Local(Approximation):
         self._cusps = list(cusps_in(x, values, sigma))
         for cusp in self._cusps:
             (places, heights), inside = cusp.rows, np.abs(x - cusp.place) < 1.1 * cusp.reach
-            added = places, heights, np.interp(places, x, sigma), 1 + 0 * places
+            added = (
+                places,
+                heights,
+                2 * EPSILON * np.abs(heights).max() + 0 * places,
+                1 + 0 * places,
+            )  # it has its own error
             columns = np.c_[np.array([x, values, sigma, shared])[:, ~inside], added]
             x, values, sigma, shared = columns[:, np.argsort(columns[0])]
         self._x, self._values, self._sigma, self._spread = x, values, sigma, sigma * shared**0.5

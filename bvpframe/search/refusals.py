@@ -107,7 +107,7 @@ def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
         return f"Try it without the PETSc options {' '.join(options)}."
     if failure.cause in (Cause.STALLED, Cause.TURNED_BACK) and "period" in failure.heading:
         return "T may never take that value. Ask for an energy in its place."
-    if failure.name == "convergence" and system.uses:
+    if failure.name in ("convergence", "barriers") and system.uses:
         return system.uses.remedy.strip()
     if failure.check == "regulator":
         return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."

@@ -31,7 +31,7 @@ class Sheet:
     def __init__(self, system: System, line: Array, direction: Array, relaxation: Array | None, height: float) -> None:
         start, way = line[0], line[-1] - line[0]
         values = heights(system, line)
-        felt = np.linspace(0, 1, len(line))[values >= 0.05 * values.max()]
+        felt = np.linspace(0, 1, len(line))[values >= min(0.05 * values.max(), values.max())]
         centre, width = (felt[0] + felt[-1]) / 2, max((felt[-1] - felt[0]) / 2, 0.02)
         direction = direction * np.linalg.norm(way) / np.linalg.norm(direction)
         # It goes no further aside than to where the ground is far higher than on the line.
@@ -130,7 +130,9 @@ def sheets_through(system: System, start: Array, end: Array, height: float) -> l
         return []
     line = np.linspace(start, end, 257)
     values = heights(system, line)
-    felt = spaced(line[values >= 0.05 * values.max()][[0, -1]], 12) if values.max() > 0 else line[::24]
+    felt = (
+        spaced(line[values >= min(0.05 * values.max(), values.max())][[0, -1]], 12) if values.max() > 0 else line[::24]
+    )
     squares, vectors = np.linalg.eigh(curvatures(system, felt))
     stiffness = np.mean(vectors * np.abs(squares)[:, None] @ np.swapaxes(vectors, 1, 2), axis=0)
     squares, vectors = np.linalg.eigh(stiffness + height / np.sum((end - start) ** 2) * np.eye(system.size))
