@@ -4,8 +4,10 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any, ClassVar, Self, SupportsIndex, dataclass_transform
+from uuid import UUID, uuid4
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from bvpframe.model.kinds import LATTICE, SCATTERER, WELL, Kind
 from bvpframe.model.plugin import as_python_reads, call
 
 GRADED_FRACTION = 1 / 8  # of a model's default box: the width w over which a graded lattice reaches its outer spacing
+_parent: ContextVar[UUID | None] = ContextVar("parent", default=None)  # the family of a model that is being copied
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -39,9 +42,19 @@ class Model:
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = cls.__name__
+        # A new default for a parameter of the physics counts, even without its annotation.
+        for entry in dataclasses.fields(cls):
+            if (
+                entry.name in vars(cls)
+                and entry.name not in vars(cls).get("__annotations__", ())
+                and entry.name not in OF_THE_LATTICE
+                and isinstance(vars(cls)[entry.name], numbers.Real)
+            ):
+                cls.__annotations__ = {**cls.__annotations__, entry.name: entry.type}
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
 
     def __post_init__(self) -> None:
+        vars(self)["_family"] = _parent.get() or uuid4()  # its copies share what was sampled of its functions
         for parameter in dataclasses.fields(self):
             name, value, default = parameter.name, getattr(self, parameter.name), parameter.default
             if not isinstance(default, int | float) or isinstance(default, bool):
@@ -76,7 +89,7 @@ class Model:
         parameters = {name if hasattr(self, name) else as_python_reads(name): x for name, x in parameters.items()}
         for name in parameters.keys() - self.parameters.keys():
             raise unknown(f"parameter of {self.name}", name, self.parameters)
-        return dataclasses.replace(self, **parameters)
+        return self._made_anew(type(self), **parameters)
 
     def fields(self) -> Sequence[Field]:
         raise InputError(f"{self.name} has no fields(). Add one that returns a list of bvpframe.Field.")
@@ -117,6 +130,14 @@ class Model:
     def validation(self) -> Iterable[Comparison]:
         """Checks against results that the framework had no part in."""
         return ()
+
+    def _made_anew(self, kind: type[Self], /, **changes: Any) -> Self:
+        """As this class, which may be a variant of its own."""
+        token = _parent.set(vars(self).get("_family"))
+        try:
+            return kind(**self._given | changes)
+        finally:
+            _parent.reset(token)
 
     @property
     def _given(self) -> dict[str, Any]:

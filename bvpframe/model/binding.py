@@ -31,7 +31,13 @@ def bound(expression: Expression, method: Callable[..., Any]) -> Expression:
     def replaced(use: Approximate) -> Expression:
         if isinstance(origin := use.origin, Numerical):
             anchors, widths = _range_of(use.args, model)
-            key = model.name, physics, origin.identity, serials.index(origin.serial), anchors.tobytes()
+            key = (
+                vars(model).get("_family", id(model)),
+                physics,
+                origin.identity,
+                serials.index(origin.serial),
+                anchors.tobytes(),
+            )
             origin = _memory(key).approximation(origin, anchors, widths)
         elif not isinstance(origin, Approximation):
             origin = origin._series if model._has_complex_fields else origin._local

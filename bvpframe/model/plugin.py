@@ -15,10 +15,9 @@ from bvpframe.formulas.ufuncs import numpy_on_expressions
 
 NUMERICAL = "wrap it as bvpframe.numerical(function)(q.x, q.y), which serves for real solutions only"
 KINETIC = re.compile("kinetic(_energy|_term)?(_density)?")
+OF_THE_MOTION = re.compile("mass(es|_matrix)?|metric|vector_potential|friction")  # refused if they take the fields
 # Names under which a plugin may state physics that nothing reads.
-UNREAD = re.compile(
-    f"{KINETIC.pattern}|(lagrangian|hamiltonian|action)(_density)?|mass(es|_matrix)?|metric|vector_potential|friction"
-)
+UNREAD = re.compile(f"{KINETIC.pattern}|(lagrangian|hamiltonian|action)(_density)?|{OF_THE_MOTION.pattern}")
 # What Python, NumPy and SciPy say when they are given a symbol for a number.
 _WANTS_NUMBERS = re.compile(
     "Cannot convert (expression|symbols)|truth value of Relational|ufunc|dtype\\('O'\\)|object arrays|__round__|"
@@ -93,8 +92,11 @@ def unused_members(kind: type) -> dict[str, Any]:
 
 
 def require_no_kinetic_term(kind: type) -> None:
-    for name, member in unused_members(kind).items() if any(map(KINETIC.fullmatch, dir(kind))) else ():
-        if KINETIC.fullmatch(name) and (function := _function_of(member)):
+    for name, member in unused_members(kind).items() if any(map(UNREAD.fullmatch, dir(kind))) else ():
+        function = _function_of(member)
+        if function and (
+            KINETIC.fullmatch(name) or (OF_THE_MOTION.fullmatch(name) and function.__code__.co_argcount > 1)
+        ):
             raise InputError(
                 f"{location(function)} would be ignored: the kinetic energy is always sum(mass * (dq/dt)**2 / 2), with "
                 f"the constant `mass` of each Field. State it there, in coordinates that allow it, and remove {name}()."

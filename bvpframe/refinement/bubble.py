@@ -11,6 +11,7 @@ from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.grid import Grid
 from bvpframe.model.memory import require_memory
+from bvpframe.model.sanity import ignored_members
 from bvpframe.model.system import stated_fields
 from bvpframe.refinement.sphaleron import LIMIT, as_it_stands, off_the_table, sphaleron_of
 from bvpframe.results.points import Check, Sphaleron, place_of
@@ -63,7 +64,7 @@ def refined_bubble(model: ScalarField) -> Sphaleron:
         energy_errors=errors | {source: unit * error for source, error in approximations.items()},
         negative_mode_error=scale**2 * (bubble.negative_mode_error + bend),
         refined=True,
-        notes=(*model._notes, *potential.uses.notes),
+        notes=(*ignored_members(model).values(), *model._notes, *potential.uses.notes),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -55,10 +55,6 @@ class ScalarField(LatticeModel):
             vars(self).update(box=self.box or box, sites=self.sites or math.ceil(sites * (self.box or box) / box))
         super().__post_init__()
 
-    def replace(self, **parameters: Any) -> Self:
-        """A copy with some parameters changed. What was taken from the bubble is taken from the new one."""
-        return super().replace(**dict.fromkeys(vars(self)["_automatic"], 0) | parameters)
-
     def potential_density(self, q: Values) -> Expression:
         """The potential energy of a unit volume, holomorphic in the symbols `q.<field>`."""
         raise InputError(f"{self.name} has no potential_density(q). Add one that returns a SymPy expression.")
@@ -75,6 +71,7 @@ class ScalarField(LatticeModel):
 
     @property
     def _given(self) -> dict[str, Any]:
+        """What was taken from the bubble is taken from the new one."""
         return super()._given | dict.fromkeys(vars(self)["_automatic"], 0)
 
     def _completed(self, fields: Sequence[Field]) -> Sequence[Field]:
@@ -152,7 +149,7 @@ class ScalarField(LatticeModel):
 
     def _variant(self, euclidean: bool, rank: int) -> "ScalarField":
         kind = _variant_of(cast(Hashable, type(self)), euclidean, rank)
-        return kind(**self.parameters | {"box": 0, "sites": 0, "grading": 1})
+        return self._made_anew(kind, box=0, sites=0, grading=1)
 
     def _describe(self, bubble: Bubble) -> str:
         potential, profile, units = self._potential, bubble.profiles[-1], self.units

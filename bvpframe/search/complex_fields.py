@@ -28,7 +28,7 @@ def with_series(model: Model) -> Model | None:
     """The same model with a series for each table, if it has any."""
     if not any(origin.source == "table" for origin in System.of(model).uses.origins):
         return None
-    return _complex_variant(cast(Hashable, type(model)))(**model._given)
+    return model._made_anew(_complex_variant(cast(Hashable, type(model))))
 
 
 @cache

@@ -10,7 +10,7 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.model.memory import require_memory
 from bvpframe.model.plugin import location
-from bvpframe.model.sanity import require_quiet_regulator, require_symmetries
+from bvpframe.model.sanity import ignored_members, require_quiet_regulator, require_symmetries
 from bvpframe.model.scale import Scale
 from bvpframe.model.stock_terms import Bump, Quadratic
 from bvpframe.model.system import System
@@ -66,7 +66,7 @@ class Barriers:
 
     @property
     def vacuum_notes(self) -> list[str]:
-        notes = [*self.system.model._notes, *where_it_went(self.system)]
+        notes = [*ignored_members(self.system.model).values(), *self.system.model._notes, *where_it_went(self.system)]
         if (asked := self.system.model.parameters.get("lattice_order", 2)) > self.system.grid.order:
             notes.append(f"The lattice has order 2, not {asked}: for a higher one, every Field must state its parity.")
         return notes + self.system.uses.notes

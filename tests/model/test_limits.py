@@ -181,3 +181,13 @@ def test_huge_integers_and_integrals_are_solved_and_validated():
 
     (row,) = bvpframe.validate(model_of(potential, Field("x", mass=10**20, beyond=2e-10)), energy=0)
     assert (row.semiclassical, row.independent) == approx((6 / 5, 6 / 5), rel=1e-6)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_exponential_keeps_its_shift_however_far_out_it_is(sign):
+    def well(x):
+        return x**2 / 2 - x**3 / 3 + 0.05 * x**2 / (1 + np.exp(sign * 10 * (x - 0.5)))
+
+    exact = 2 * quad(lambda x: np.sqrt(2 * abs(well(x))), 0, brentq(well, 1, 2))[0]
+    far_out = model_of(lambda x: well(x - 80), Field("x", vacuum=80, beyond=82))
+    assert approx(exact, rel=1e-7) == bvpframe.solve(far_out, energy=0).F

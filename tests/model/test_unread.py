@@ -106,3 +106,17 @@ def test_a_field_may_have_a_name_that_python_normalises():
     assert bvpframe.solve(model, energy=0).place == {phi: approx(1.5)}
     with pytest.raises(InputError, match="its own name"):
         bvpframe.sphaleron(model_of(lambda **_: 0, Field(phi), Field(usual)))
+
+
+def test_a_mass_that_is_a_method_of_the_fields_is_refused():
+    with pytest.raises(InputError, match="would be ignored"):
+        bvpframe.sphaleron(variant(Well, mass=lambda self, q: 1 + q.x**2))
+
+
+def test_a_result_carries_the_warning():
+    assert "'tunneled'" in bvpframe.sphaleron(variant(Well, tunnelled=7)).notes[0]
+
+
+def test_a_new_default_for_the_physics_counts_without_its_annotation():
+    flat = variant(Bubble, dimensions=2)
+    assert flat.dimensions == 2 and flat.replace(sites=50).dimensions == 2 and not ignored_members(flat)
