@@ -21,6 +21,7 @@ class Approximation(ABC):
     source: ClassVar[str]  # its name among the errors
     noise: float = 0.0  # by which its own values scatter from one place to the next
     widths: Array  # of each argument's range
+    blur: float = 0.0  # the relative error of its curvature, beyond what its values show
     step: float = 1e-3  # of those: over it, a difference shows the error of a derivative
 
     @abstractmethod

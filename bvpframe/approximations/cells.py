@@ -26,6 +26,10 @@ NEAREST = 1e-9  # of the width of the range: the least such distance
 AIM, AT_A_KINK = 1e-11, 1e-9  # of the function's range in a cell: the size of the last terms
 SLOW = 30.0  # a series that falls by less from its third quarter to its last is near a kink
 NOISIEST = 1e-2  # of the function's range: what scatters more is not taken for noise
+WAY = 2048  # places from the vacuum to `beyond`
+UNSEEN = 1e-7  # of the function's range: the least miss of those for which a cell is cut
+GLITCH = 1e-9  # of its level: smaller last terms that a cut does not halve are a jump in how it is computed
+EDGE = 1e-6  # of the width of the range: how far past a vacuum at the end of its domain it is continued
 MOST_TERMS = 2_000_000  # that are summed at once
 _STARTS = np.array([[-0.61, 0.07, 0.73], [0.43, -0.77, 0.19], [0.11, 0.67, -0.53]])
 RUNS = runs_from(_STARTS, 0.007 + 0.005 * _STARTS.T)  # where in a cell its noise is measured
@@ -44,33 +48,38 @@ class Cell:
 
 
 class Cells(Approximation):
-    """`anchors` are the arguments at the vacuum and at `beyond`, as rows."""
+    """`anchors` are the arguments at the vacuum and at `beyond`, as rows.
+
+    `sides` is 1 or -1 for an argument that has values only above or only below the vacuum's, and otherwise 0.
+    """
 
     source = "numerical"
 
-    def __init__(self, sampler: Sampler, anchors: Array, widths: Array) -> None:
+    def __init__(self, sampler: Sampler, anchors: Array, widths: Array, sides: Array) -> None:
         self._sampler, self._anchors, self.widths, count = sampler, anchors, widths, len(widths)
-        ways = widths * np.where(anchors[1] < anchors[0], -1, 1)
-        self._partition, self._lock = Partition(anchors[0], ways), threading.Lock()
+        ways = widths * np.where(sides, sides, np.where(anchors[1] < anchors[0], -1, 1))
+        self._partition, self._lock, self._sides = Partition(anchors[0], ways, sides != 0), threading.Lock(), sides
         nodes = np.cos(np.pi * (np.arange(NODES[count]) + 0.5) / NODES[count])
         self._grid = np.array(np.meshgrid(*[nodes] * count, indexing="ij"))
         nowhere = np.outer([-1, 1], np.ones(count))
         self._cells = [Cell(nowhere, np.nan, np.nan * self._grid[0], (1,) * count, np.nan, np.nan)]
         self._stack = _Stack(self._cells)
         self._last: tuple[bytes, Array, Array] | None = None
+        self._inherited: dict[bytes, float] = {}  # by box: the last terms of that from which it was cut
+        # A hill may be too narrow for any node to see, so cells must also agree with the function all along the way.
+        self._way = anchors[0][:, None] + np.outer(anchors[1] - anchors[0], (np.arange(WAY) + 0.5) / WAY)
+        self._along = sampler(self._way)
+        beside = sampler(self._way[:, :: WAY // 16] + 0.0123 * ways[:, None])
         self._size = float(
-            np.ptp(np.nan_to_num(sampler(np.linspace(anchors[0], anchors[1], 17).T + 0.0123 * ways[:, None])))
+            max(np.ptp(own[np.isfinite(own)]) if np.isfinite(own).any() else 0 for own in (self._along, beside))
         )
 
     def derivative(self, u: Array, orders: Orders) -> Array:
         if u.shape[1] * self._grid[0].size > MOST_TERMS:
             return np.concatenate([self.derivative(half, orders) for half in np.array_split(u, 2, axis=1)])
         with self._lock:
-            (cells, bases), stack = self._located(u), self._stack
-            result = stack.series(orders)[(cells, *[slice(bases.shape[-1])] * len(u))]
-        for basis in bases:
-            result = np.einsum("pk...,pk->p...", result, basis)
-        return result if any(orders) else result + stack.levels[cells]
+            cells, bases = self._located(u)
+            return self._stack.values(cells, bases, orders)
 
     def error(self, u: Array, weights: Array) -> float:
         """The terms of each series are in doubt by the size of its last. The function itself then has the last word."""
@@ -96,12 +105,18 @@ class Cells(Approximation):
     def _located(self, u: Array) -> tuple[Array, Array]:
         """The cell of each place, and the polynomials there. The derivatives at one set of places come in a row."""
         if not self._last or self._last[0] != u.tobytes():
-            while (cells := self._partition.numbers(u)).min(initial=0) < 0:
-                self._make(self._partition.open_boxes(u[:, cells < 0]))
+            places = self._within_domain(u) if self._sides.any() else u
+            while (cells := self._partition.numbers(places)).min(initial=0) < 0:
+                self._make(self._partition.open_boxes(places[:, cells < 0]))
             if len(self._stack.levels) < len(self._cells):
                 self._stack = _Stack(self._cells)
             self._last = u.tobytes(), cells, self._stack.polynomials(u, cells)
         return self._last[1:]
+
+    def _within_domain(self, u: Array) -> Array:
+        vacuum, sides, widths = self._anchors[0][:, None], self._sides[:, None], self.widths[:, None]
+        is_just_past = (sides != 0) & (sides * (u - vacuum) <= 0) & (np.abs(u - vacuum) < EDGE * widths)
+        return np.where(is_just_past, np.nextafter(vacuum, vacuum + sides * widths), u)
 
     def _make(self, boxes: list[Array]) -> None:
         """Each becomes a cell or is cut up, from one call of the function."""
@@ -110,24 +125,25 @@ class Cells(Approximation):
         sampled = self._sampler(((low + high + (high - low) * shares) / 2).reshape(count, -1))
         values, tests = np.split(sampled.reshape(len(boxes), -1), [self._grid[0].size], axis=1)
         for box, own, noise in zip(boxes, values, scatter_in(tests.reshape(-1, *RUNS.shape[1:])), strict=True):
-            found = self._cell(box, own.reshape(self._grid[0].shape), float(noise))
+            found, last = self._cell(box, own.reshape(self._grid[0].shape), float(noise))
             if isinstance(found, Cell):
                 self._cells.append(found)
                 self._partition.mark(box, len(self._cells) - 1)
             elif found.any():
-                self._partition.cut(box, np.where(found, PARTS[count], 1))
+                parts = self._partition.cut(box, np.where(found, PARTS[count], 1))
+                self._inherited |= {part.tobytes(): last for part in parts}
             else:
                 self._partition.mark(box, 0)
 
-    def _cell(self, box: Array, values: Array, noise: float) -> Cell | Array:
-        """Or else along which axes to cut. If along none, the function has no value there."""
+    def _cell(self, box: Array, values: Array, noise: float) -> tuple[Cell | Array, float]:
+        """Or else along which axes to cut; if along none, the function has no value there. With its last terms."""
         n, count, lengths = len(values), values.ndim, box[1] - box[0]
         gaps = np.maximum(box[0] - self._anchors, self._anchors - box[1]).clip(min=0) / self.widths
         shares = lengths / self.widths / max(np.linalg.norm(gaps, axis=1).min(), NEAREST)
         may_cut = (shares > FINEST[count]) & (lengths > 1e4 * EPSILON * np.abs(box).max(axis=0))
         if not (finite := np.isfinite(values)).all():
             is_lost = not finite.any() and not gaps[0].any()  # the vacuum is in it
-            return may_cut & [is_lost or np.diff(finite, axis=axis).any() for axis in range(count)]
+            return may_cut & [is_lost or np.diff(finite, axis=axis).any() for axis in range(count)], np.inf
         level, extent = _middle(values), _middle(np.abs(values - _middle(values)))
         series = dctn(values - level, 2) * reduce(np.multiply.outer, [np.where(np.arange(n), 1, 0.5) / n] * count)
         # How much each term along an axis adds to the values, and how much it would if they were noise of size one.
@@ -138,18 +154,28 @@ class Cells(Approximation):
         )
         third, last = np.sqrt(np.mean(sizes.reshape(count, 4, -1)[:, 2:] ** 2, axis=2)).T
         floor = per_noise * max(4 * min(noise, NOISIEST * self._size), round_off)
+        if self._inherited.get(box.tobytes(), np.inf) / 2 < last.max() < GLITCH * abs(level) + EPSILON * self._size:
+            floor = max(floor, last.max())
         is_slow = (third < SLOW * last) & (last > floor)
         # The nearer the cells have closed in on a kink, the less of a solution lies in them.
         aims = extent * np.where(is_slow, AT_A_KINK * np.minimum(shares, 1) ** (-2.0 * count), AIM)
         if np.any(cuts := may_cut & (last > np.maximum(floor, aims))):
-            return cuts
+            return cuts, last.max()
         plateau = np.where(third < 3 * last, np.hypot(third, last) / 2**0.5, last)
         least = np.where(last <= floor, 4.5 * plateau, floor).clip(min=per_noise * round_off / 4)
         kept = tuple(1 + np.max(np.arange(n) * (sizes > least[:, None]), axis=1))
         series *= reduce(np.multiply.outer, [np.arange(n) < terms for terms in kept])
         tail = max(np.max(np.where(is_slow, last * n / 4, 1.5 * plateau)), per_noise * round_off)
         scatter = max(tail / per_noise, noise, 4 * EPSILON * np.abs(values).max())
-        return Cell(box, level, series, kept, tail / n ** ((count - 1) / 2), scatter)
+        cell = Cell(box, level, series, kept, tail / n ** ((count - 1) / 2), scatter)
+        return (may_cut if may_cut.any() and self._overlooks(cell) else cell), np.inf
+
+    def _overlooks(self, cell: Cell) -> bool:
+        if not (inside := np.all((cell.box[0] < self._way.T) & (cell.box[1] > self._way.T), axis=1)).any():
+            return False
+        stack, first = _Stack([cell]), np.zeros(np.count_nonzero(inside), int)
+        values = stack.values(first, stack.polynomials(self._way[:, inside], first), (0,) * len(self._way))
+        return bool(np.any(np.abs(values - self._along[inside]) > 10 * cell.scatter + UNSEEN * self._size))
 
 
 class _Stack:
@@ -161,10 +187,16 @@ class _Stack:
         self._kept = np.array([max(cell.kept) for cell in cells])
         self._series = {(0,) * len(low): np.array([cell.series for cell in cells])}
 
-    def series(self, orders: Orders) -> Array:
+    def values(self, cells: Array, polynomials: Array, orders: Orders) -> Array:
+        result = self._differentiated(orders)[(cells, *[slice(polynomials.shape[-1])] * len(orders))]
+        for basis in polynomials:
+            result = np.einsum("pk...,pk->p...", result, basis)
+        return result if any(orders) else result + self.levels[cells]
+
+    def _differentiated(self, orders: Orders) -> Array:
         if orders not in self._series:
             k = int(np.argmax(orders))
-            lower = self.series((*orders[:k], orders[k] - 1, *orders[k + 1 :])).swapaxes(k + 1, -1)
+            lower = self._differentiated((*orders[:k], orders[k] - 1, *orders[k + 1 :])).swapaxes(k + 1, -1)
             self._series[orders] = (
                 (lower @ _slopes(lower.shape[-1])).swapaxes(k + 1, -1).T / self._frames[1, k]
             ).T.copy()

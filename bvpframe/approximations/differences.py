@@ -14,7 +14,7 @@ from bvpframe.errors import InputError
 SLOPE = np.array([-3, -2, -1, 1, 2, 3]), np.array([-1, 9, -45, 45, -9, 1]) / 60  # steps, and their weights
 CURVATURE = np.array([-2, -1, 0, 1, 2]), np.array([-1, 16, -30, 16, -1]) / 12
 STEPS = 2.0 ** -np.arange(4, 25)  # of the widths, that are tried
-SHARES = np.array([0.0123, 0.11, 0.27, 0.41, 0.57, 0.73, 0.87, 0.97, 0.993, 0.999])  # of the way: where they are tried
+SHARES = np.r_[0.0123 + np.arange(40) / 41, 0.993, 0.999]  # of the way: where they are tried
 MOST_NUMBERS = 4_000_000  # in the arguments of one call
 QUIET = 1e-14  # of the function's range: noise that no solver minds
 AGREEMENT = 1e-4  # of a gradient that is given with that of its function
@@ -42,6 +42,7 @@ class Differences(Approximation):
         self._bends = np.median(np.abs(np.nan_to_num(bends[best, np.arange(len(best))])), axis=1) / widths**2
         grain = widths[:, None] * np.sqrt(self.relative_noise / STEPS[best, None]) / 10
         self._grain = grain if self.relative_noise > QUIET and not gradient else None
+        self.blur = 0.0 if self._grain is None else 10 * float(np.max(grain[:, 0] / widths))
         if gradient:
             self._require_true(gradient, places)
 
@@ -67,6 +68,7 @@ class Differences(Approximation):
         _, first, groups = np.unique(cells, axis=0, return_index=True, return_inverse=True)
         places, shared = u.real[:, first], np.bincount(groups.ravel(), weights.real)
         misses = np.nan_to_num(self._slopes(places) - self._differenced(places, 1 if self._gradient else 2))
+        misses /= 1 if self._gradient else 16  # twice the step has 64 times the error, where the function is smooth
         least = np.max(self._bends * self.widths**2) / self.widths**2 / 1e3  # a flat direction is held by something
         shifts = np.sum(misses.T**2 / np.maximum(self._bends, least + 1e-300), axis=1)
         return float(COVERAGE * self.noise * np.linalg.norm(shared) + np.abs(shared) @ shifts)

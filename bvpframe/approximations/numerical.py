@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import count
+from itertools import count, product
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import sympy
 from bvpframe.approximations.base import Approximation, symbolic
 from bvpframe.approximations.cells import NODES, Cells
 from bvpframe.approximations.differences import Differences
-from bvpframe.approximations.sampler import Sampler
+from bvpframe.approximations.sampler import Sampler, listed
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
 
@@ -61,7 +61,7 @@ class Numerical:
     def approximation(self, anchors: Array, widths: Array) -> Approximation:
         """`anchors` are its arguments at the vacuum and at `beyond`, as rows, and `widths` their ranges."""
         sampler, gradient = self.sampler(anchors, widths), None
-        self._require_defined(sampler, anchors[0], widths)
+        sides = self._sides(sampler, anchors[0], widths)
         if self.gradient:
             name, trial = f"The gradient of {self.name}", trial_places(anchors, widths)
             gradient = Sampler(partial(self._call, self.gradient), name, trial, len(widths))
@@ -69,21 +69,23 @@ class Numerical:
             differences = Differences(sampler, gradient, anchors, widths)
             if len(widths) > FEW and (differences.relative_noise < NOISY or len(widths) not in NODES):
                 return differences
-        return Cells(sampler, anchors, widths)
+        return Cells(sampler, anchors, widths, sides)
 
     def _call(self, function: Callable[..., Any], *varying: Any) -> Any:
         rest = iter(varying)
         places = range(len(varying) + len(self.constants))
         return function(*(self.constants[k] if k in self.constants else next(rest) for k in places))
 
-    def _require_defined(self, sampler: Sampler, vacuum: Array, widths: Array) -> None:
-        steps = 1e-7 * widths[:, None] * (np.c_[np.eye(len(widths)), -np.eye(len(widths))] + 0.01)
-        for k in np.flatnonzero(np.isnan(sampler(vacuum[:, None] + steps)))[:1]:
+    def _sides(self, sampler: Sampler, vacuum: Array, widths: Array) -> Array:
+        """For each argument, 1 or -1 if it has values only above or only below the vacuum's. A squared mass may."""
+        signs = np.array([*product((1, -1), repeat=len(widths))] if len(widths) <= FEW else [[1], [-1]])
+        defined = np.isfinite(sampler((vacuum + 1e-7 * widths * signs).T))
+        if not defined.any() or (len(widths) > FEW and not defined.all()):
             raise InputError(
-                f"{self.name} gives no finite real number just {'below' if k >= len(widths) else 'above'} the vacuum "
-                f"in its argument {k % len(widths) + 1}, which is {vacuum[k % len(widths)]:.6g} there. It must be "
-                "defined on both sides: take the real part if it is complex, or abs() of the argument if it is even."
+                f"{self.name} gives no finite real number next to the vacuum, at {listed(vacuum)}. It must be defined "
+                "around there. If it is complex, take its real part."
             )
+        return np.trunc(np.mean(signs[defined], axis=0)) + 0 * widths
 
 
 def trial_places(anchors: Array, widths: Array) -> Array:

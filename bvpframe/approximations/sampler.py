@@ -32,7 +32,7 @@ class Sampler:
         except Exception as error:
             if together is None:
                 fault = f"{type(error).__name__}: {error}"
-                raise InputError(f"{name} fails next to the vacuum, at {_listed(trial[:, 0])}. {fault}") from error
+                raise InputError(f"{name} fails next to the vacuum, at {listed(trial[:, 0])}. {fault}") from error
             self._take = lambda place: place[:, None].copy()
             alone = self._one(trial[:, 0])
         # A sum or a norm over its arguments may keep their shape, and yet mix the places.
@@ -62,7 +62,7 @@ class Sampler:
         except OUTSIDE:
             return np.full(self._shape, np.nan)
         except Exception as error:
-            raise InputError(f"{self.name} fails at {_listed(place)}. {type(error).__name__}: {error}") from error
+            raise InputError(f"{self.name} fails at {listed(place)}. {type(error).__name__}: {error}") from error
 
     def _at(self, place: Array) -> Array:
         if (values := self._called(self._take(place))).size != np.prod(self._shape):
@@ -88,5 +88,5 @@ def scatter_in(values: Array) -> Array:
     return np.median(np.nan_to_num(roughness(RUN, values, len(RUN) - 2)), axis=(-2, -1)) / MEDIAN
 
 
-def _listed(place: Array) -> str:
+def listed(place: Array) -> str:
     return f"({', '.join(f'{value:.6g}' for value in place)})"

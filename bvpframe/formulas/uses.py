@@ -65,11 +65,13 @@ class Uses:
             errors[origin.source] += origin.error(*(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)))
         return errors
 
-    def curvature_error(self, y: Array, weights: Array, mode: Array, vacuum: Array) -> float:
-        """Of `sum weights mode . V''(y) . mode`. It counts twice, since the solution moves too."""
+    def curvature_error(self, y: Array, weights: Array, mode: Array, vacuum: Array, size: float) -> float:
+        """Of `sum weights mode . V''(y) . mode`, of this `size`. It counts twice, since the solution moves too."""
         step = min(origin.step for origin in self.origins) * np.abs(y - vacuum).max() / np.abs(mode).max()
         places, shares = np.vstack([y - step * mode, y, y + step * mode]), np.outer([1, -2, 1], weights).ravel()
-        return 2 * sum(self.errors(places, shares / step**2).values())
+        return 2 * sum(self.errors(places, shares / step**2).values()) + abs(size) * max(
+            origin.blur for origin in self.origins
+        )
 
     def checks(self, y: Array) -> dict[str, tuple[float, float]]:
         """The worst of each name at these places, with its limit."""

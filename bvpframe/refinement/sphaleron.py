@@ -34,7 +34,7 @@ def as_it_stands(barriers: Barriers) -> Sphaleron | Failure:
     shape: dict[str, Any] = {"positions": system.grid.radii, "fields": system.unpack(saddle.y)}
     shape["place"] = place_of(**shape)
     if uses:
-        bend = uses.curvature_error(saddle.y[None], one, saddle.negative_mode[None], system.vacuum)
+        bend = uses.curvature_error(saddle.y[None], one, saddle.negative_mode[None], system.vacuum, saddle.curvature)
         shape |= {"energy_errors": errors, "negative_mode_error": bend * system.scale.of("frequency") ** 2}
     return Sphaleron(energy=energy, negative_mode=curvature, **shape, checks=tables, notes=tuple(barriers.notes))
 

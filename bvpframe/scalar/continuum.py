@@ -55,7 +55,7 @@ class Bubble:
             return errors, by_radius
         mode = finest.mode(1.01 * self.negative_mode, finest.slopes)
         shares = finest.volumes / (finest.volumes @ np.sum(mode**2, axis=1))
-        return errors, by_radius + uses.curvature_error(vacuum + finest.y, shares, mode, vacuum)
+        return errors, by_radius + uses.curvature_error(vacuum + finest.y, shares, mode, vacuum, self.negative_mode)
 
     def change(self, other: UniformPotential) -> float:
         """Of the action in a slightly different potential, to first order, in which the steps stay as they are."""

@@ -59,7 +59,7 @@ def test_a_bubble_and_a_bounce_of_any_real_function(function, precision):
 def test_it_is_called_seldom_and_on_arrays():
     sizes = []
     bubble_of(lambda x: sizes.append(np.size(x)) or quartic(x))
-    assert len(sizes) < 30 and 1000 < sum(sizes) < 10_000
+    assert len(sizes) < 30 and 2000 < sum(sizes) < 10_000
 
 
 def test_a_cusp_in_the_vacuum_and_a_barrier_that_is_tiny():
@@ -67,7 +67,9 @@ def test_a_cusp_in_the_vacuum_and_a_barrier_that_is_tiny():
     assert abs(found.energy - 1e-3 * S_3) < found.energy_error < 1e-8
 
 
-@pytest.mark.parametrize(("count", "noise"), [(2, 1e-6), (3, 0), (3, 1e-7), (4, 1e-9)])
+@pytest.mark.parametrize(
+    ("count", "noise"), [(2, 1e-6), (3, 0), pytest.param(3, 1e-7, marks=pytest.mark.slow), (4, 1e-9)]
+)
 def test_several_coordinates(count, noise):
     formula = model_of(valley, *VALLEY[:count])
     noisy = through(lambda *x: valley(*x) + noise * jitter(*x), count)
@@ -128,7 +130,7 @@ def test_a_request_for_complex_fields_is_refused_by_name(ask):
 @pytest.mark.parametrize(
     ("potential", "words"),
     [
-        (lambda x: numerical(lambda x: x**2 - x**2.5)(x), "just below the vacuum"),
+        (lambda x: numerical(lambda x: np.sqrt(x - 1))(x), "no finite real number next to the vacuum"),
         (lambda x: numerical(lambda x, y: x * y)(x), "missing 1 required"),
         (lambda x: numerical(lambda x: None)(x), "returns None"),
         (lambda x: numerical(lambda x: [x, x])(x), "gives 2 numbers"),
@@ -140,3 +142,16 @@ def test_a_request_for_complex_fields_is_refused_by_name(ask):
 def test_a_function_that_cannot_serve_is_refused_with_the_cause(potential, words):
     with pytest.raises((InputError, NoSolution), match=words):
         bvpframe.sphaleron(scalar_of(potential, BUBBLE))
+
+
+def test_narrow_hills_are_seen_and_no_model_is_taken_for_another():
+    for place in (0.4131, 0.6172):
+        hilly = through(lambda x, place=place: x**2 / 2 - x**3 / 3 + 0.3 * np.exp(-(((x - place) / 1e-3) ** 2)), 1)
+        assert bvpframe.sphaleron(hilly).energy == approx(0.3 + place**2 / 2 - place**3 / 3, abs=1e-6)
+
+
+@pytest.mark.parametrize("below", [np.nan, 1e-12], ids=["undefined", "computed otherwise"])
+def test_a_function_of_a_squared_mass_that_vanishes_in_the_vacuum(below):
+    function = numerical(lambda y: y / 2 + y**2 / 16 - 2 + np.where(y < 0, below, -(np.abs(y) ** 1.5) / 2))
+    found = bvpframe.sphaleron(scalar_of(lambda x: function(x**2), BUBBLE))
+    assert abs(found.energy - S_3) < found.energy_error < 1e-6 * S_3
