@@ -13,15 +13,14 @@ from scipy.optimize import brentq
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.decay.activation import Activation, Branch, followed
 from bvpframe.decay.reaction import Reaction
+from bvpframe.decay.slope import slope_through_the_potential
 from bvpframe.decay.thermal import Competition
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.results.table import Missing, Rate, Thermal
 from bvpframe.runtime.ranks import on_first_rank
 
-NUDGE = 1e-7  # relative, of the temperature in the potential, at fixed fields
-WIDEST = 0.01  # the same
-SOURCES = ("table", "numerical")
+SURE = 1e-3  # relative: a larger error of a slope is noted
 SHORTEST_STRETCH, LONGEST_STRETCH = 4, 64  # rows
 KEPT = 16  # sphalerons
 
@@ -105,24 +104,14 @@ def _followed_rates(first: Activation, last: Activation, values: list[float]) ->
     return list(map(partial(_rate, first.model), followed(first, last, values) or [], values))
 
 
-def _through_the_potential(branch: Branch, temperature: float) -> float:
-    """The action's slope at fixed fields. A table's rounding or a function's noise would swamp a small nudge."""
-    checks = branch.source.checks
-    if (doubt := sum(checks[source].value for source in SOURCES if source in checks)) < NUDGE**2:
-        return branch.change(temperature * (1 + NUDGE)) / (temperature * (1 + NUDGE) - temperature)
-    step = min(doubt ** (1 / 3) / 3, WIDEST) * temperature
-    while True:
-        try:
-            return (branch.change(temperature + step) - branch.change(temperature - step)) / (2 * step)
-        except InputError:  # the vacuum is gone at one of them
-            if (step := step / 4) < NUDGE * temperature:
-                raise
-
-
 def _rate(model: Model, branch: Branch, temperature: float) -> Rate:
     slope = -branch.energy / temperature**2 / model.units._action + 0.0
-    if "temperature" in model.parameters:
-        slope += _through_the_potential(branch, temperature)
+    moved, doubt = slope_through_the_potential(branch, temperature) if "temperature" in model.parameters else (0.0, 0.0)
+    slope += moved
     values = {"action": branch.action, "action_error": branch.error, "slope": slope, "energy": branch.energy}
     told: dict[str, Any] = values | {name: getattr(branch.source, name) for name in ("checks", "notes", "place")}
+    if doubt > SURE * abs(slope):
+        told["notes"] += (
+            f"The slope is in doubt by {doubt:.2g}, since the potential is known only roughly at each temperature.",
+        )
     return Rate(temperature=temperature, regime=branch.regime, **told)

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -138,8 +139,9 @@ def test_the_slope_by_temperature_is_not_swamped_by_rounding():
             x = np.linspace(-0.2, 1.3, 90)
             return fitted(x, np.round(density(x), self.digits))(q.x) if self.digits else density(q.x)
 
-    (exact,), (rounded,) = (bvpframe.thermal(Heated(digits=digits), temperature=0.9) for digits in (0, 7))
-    assert rounded.slope == approx(exact.slope, rel=1e-3)
+    exact, rounded, rough = (bvpframe.thermal(Heated(digits=digits), temperature=0.9)[0] for digits in (0, 8, 5))
+    assert rounded.slope == approx(exact.slope, rel=1e-3) and "slope" not in str(rounded.notes)
+    assert abs(rough.slope - exact.slope) < float(re.search(r"slope is in doubt by (\S+),", str(rough.notes))[1])
 
 
 def test_a_periodic_instanton_has_its_whole_error():
@@ -174,3 +176,17 @@ def test_a_table_of_format_2_that_rests_on_a_series_resumes(name, ask, values, t
     stored = bvpframe.load(path)
     resumed = ask(bvpframe.load_model(ROOT / "tests/data/tabulated.py"), **values, output=path)
     assert resumed.complete and resumed._cells == stored._cells
+
+
+def test_a_table_against_the_squared_mass_that_begins_in_the_vacuum():
+    y = np.linspace(0, 30, 301)
+    fit = fitted(y, np.round(y / 2 - y**1.5 / 2 + y**2 / 16, 5))
+    found = bvpframe.sphaleron(scalar_of(lambda x: fit(x**2), Field("x", beyond=5)))
+    assert abs(found.energy - 35.882293) < found.energy_error < 0.05
+
+
+def test_a_series_whose_ripples_hide_the_barrier_is_named():
+    s = np.linspace(-14, 14, 141)
+    fit, free = fitted(s, np.exp(-(s**2) / 2).round(8)), Field("x", free=True, vacuum=-12, beyond=5)
+    with pytest.raises(InputError, match="The table may be the cause"):
+        bvpframe.solve(model_of(lambda x, y: y**2 / 8 + fit(x + y), free, Field("y")), energy=0.8, particles=0.3)
