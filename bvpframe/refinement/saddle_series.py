@@ -67,7 +67,9 @@ class SaddleSeries:
     def lattices(self, aim: float) -> Iterator[None]:
         """Lengthens each series until its relative error is below `aim`, and yields before each solve."""
         for source in STEPS:
-            while self.limits()[source][1][0] > aim * values_of(self._own)[0]:
+            while self.limits()[source][1][0] > aim * values_of(self._own)[0] + self._round_off(
+                self._place(source, len(self._series(source)) - 1)
+            ):
                 if slice_size(self._model(place := self._place(source, len(self._series(source))))) > LARGEST:
                     break
                 yield
@@ -88,7 +90,10 @@ class SaddleSeries:
         values, finest = self._values(self._base) + box + spacing, self.finest
         # An eigenvalue is known no better than the largest entries of its matrix.
         stiffest = abs(finest.hessian).max() * finest.system.scale.of("frequency") ** 2
-        noise = ROUND_OFF * np.abs(values) + [0, 4 * np.finfo(float).eps * stiffest]
+        noise = ROUND_OFF * np.abs(values) + [
+            self._round_off(self._place("box", len(self._series("box")) - 1)),
+            4 * np.finfo(float).eps * stiffest,
+        ]
         return values.tolist(), {"box": box_error + CROSS * np.abs(self._mixed), "spacing": spacing_error + noise}
 
     def _unsettled(self, aim: float) -> str | None:
@@ -102,7 +107,17 @@ class SaddleSeries:
                 return source if any(self._solve(self._place(source, k)) for k in (1, 2)) else self._other(source)
         if not self._solve(self._corner):
             return "spacing"
-        return "box" if self._has_room(32) and CROSS * abs(self._mixed[0]) > aim * energy else None
+        return (
+            "box"
+            if self._has_room(32) and CROSS * (abs(self._mixed[0]) - self._round_off(self._corner)) > aim * energy
+            else None
+        )
+
+    def _round_off(self, place: Place) -> float:
+        """Of the energy, which is a difference from the vacuum's. A constant in V makes that grow with the volume."""
+        saddle = self._saddles[place]
+        assert saddle
+        return 8 * float(np.finfo(float).eps) * abs(saddle.system.potential.origin) * saddle.system.scale.of("energy")
 
     def _other(self, source: str) -> str:
         return next(other for other in STEPS if other != source)

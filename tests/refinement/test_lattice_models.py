@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from conftest import example
+from mpi4py import MPI
 from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq
@@ -12,7 +13,9 @@ from sympy import Piecewise, cos, cosh, sin, tanh
 
 import bvpframe
 from bvpframe import Field, InputError, LatticeModel, NoSolution, ScalarField, dr, r
+from bvpframe.bvp.resolution import share_left
 from bvpframe.refinement.richardson import by_power
+from bvpframe.statics.barriers import surveyed
 
 slow = pytest.mark.slow
 
@@ -241,3 +244,29 @@ def test_the_error_of_an_exponent_holds_at_first_order():
     found, second_order = (bvpframe.thermal(model, temperature=[0.2])[0] for model in models)
     assert found.regime == "quantum"
     assert abs(found.action - second_order.action) < found.action_error + second_order.action_error < 0.005
+
+
+def test_a_constant_in_the_potential_leaves_only_its_round_off():
+    class Raised(LatticeModel):
+        def fields(self):
+            return [Field("u", mass=dr * r**2, beyond=5)]
+
+        def potential(self, q):
+            return dr * r**2 * (q.u**2 / 2 - q.u**3 / 2 + q.u**4 / 16 + 1e5)
+
+        def link_potential(self, left, right, link):
+            return r**2 * (right.u - left.u) ** 2 / (2 * dr)
+
+        def inner_boundary(self, neighbour, link):
+            return {"u": neighbour.u}
+
+    found = bvpframe.sphaleron(Raised(), refine=True)
+    assert abs(found.energy - 35.8822926 / (4 * math.pi)) < found.energy_error < 1e-4
+
+
+def test_the_resolution_check_measures_the_order():
+    from_the_second, from_the_first = (
+        surveyed(model, MPI.COMM_SELF) for model in (Washboard(lattice_order=2), Vortex())
+    )
+    assert share_left(from_the_second.system, from_the_second.sphaleron.y) == 1 / 4
+    assert share_left(from_the_first.system, from_the_first.sphaleron.y) == approx(1 / 2, abs=0.03)
