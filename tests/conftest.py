@@ -1,6 +1,8 @@
+import fcntl
 import json
 import logging
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -79,9 +81,16 @@ def coarse_su2():
 
 @pytest.fixture(scope="session")
 def qm2_map(tmp_path_factory):
-    path = tmp_path_factory.mktemp("map") / "qm2.h5"
-    energies = [0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4]
-    return bvpframe.scan(QM2(), energy=energies, particles=[0.1, 0.15, 0.2, 0.3], output=path), path
+    """Parallel workers share it."""
+    own = tmp_path_factory.getbasetemp()
+    path = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "qm2.h5"
+    with path.with_suffix(".pickle").open("ab+") as shared:
+        fcntl.flock(shared, fcntl.LOCK_EX)
+        if not shared.seek(0, os.SEEK_END):
+            energies = [0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4]
+            pickle.dump(bvpframe.scan(QM2(), energy=energies, particles=[0.1, 0.15, 0.2, 0.3], output=path), shared)
+        shared.seek(0)
+        return pickle.load(shared), path
 
 
 def stopped(words, when, cwd, number=signal.SIGINT, ranks=1):

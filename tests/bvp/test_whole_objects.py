@@ -39,6 +39,7 @@ def test_a_problem_leaves_the_system_of_its_barriers_as_it_was_made(model):
         problem.system.seed = None
 
 
+@pytest.mark.slow
 def test_a_new_observable_steers_neither_the_ramp_nor_the_refinement():
     well = bvpframe.solve(example("proton_transfer"), energy=0.15, particles=0.15)
     field = bvpframe.solve(Phi4(), energy=17, theta=0, refine=1e-4)

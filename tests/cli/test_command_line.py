@@ -71,7 +71,7 @@ def test_validate_fails_on_a_miss(cli, tmp_path):
     assert (tmp_path / "Mine-validation.png").exists()
 
 
-@pytest.mark.parametrize("ranks", [2, 3, pytest.param(4, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("ranks", [pytest.param(2, marks=pytest.mark.slow), 3, pytest.param(4, marks=pytest.mark.slow)])
 def test_any_number_of_ranks_agrees(cli, coarse_su2, ranks):
     assert last_json(cli(SU2_POINT, ranks=ranks))["F"] == approx(coarse_su2.F, abs=1e-7)
 

@@ -17,7 +17,7 @@ def test_random_systems_of_awkward_sizes(seed):
     assert max(errors(MPI.COMM_SELF, seed, int(width), int(steps), growth_limit)) < 1e-8
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 5])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow), 5])
 def test_random_systems_across_ranks_even_with_more_ranks_than_leaves(ranks):
     assert last_json(python(ROOT / "tests/linear/random_systems.py", ranks=ranks)) < 1e-8
 

@@ -47,6 +47,7 @@ def test_decay_from_a_well_approaches_the_bounce():
     assert found.F + found.energy * (found.period + 1) == approx(6 / 5, abs=2e-4)
 
 
+@pytest.mark.slow
 def test_the_example_with_three_coordinates():
     path = ROOT / "examples/three_coordinates.py"
     assert re.findall(r"\((\w+)\)", python(path).stdout) == ["direct", "sphaleron"]

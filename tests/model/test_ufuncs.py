@@ -76,6 +76,7 @@ def test_every_formula_of_a_lattice_may_be_in_numpy():
         assert getattr(ours, part).value(ours.beyond) == getattr(theirs, part).value(ours.beyond) != 0
 
 
+@pytest.mark.slow
 def test_a_barrier_in_numpy_is_solved_and_validated():
     model = model_of(lambda x: 1 / np.cosh(x) ** 2, Field("x", mass=np.array([2.0]), free=True, vacuum=-20, beyond=3))
     (row,) = bvpframe.validate(model, energy=0.25)
