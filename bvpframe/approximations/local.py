@@ -12,7 +12,7 @@ from bvpframe.approximations.patches import DEGREE, patches_of, within
 from bvpframe.arrays import Array
 
 MARGIN = 0.02  # of half the table's width: how far past its ends it is continued, at most
-FIT_LIMIT = 0.05
+FIT_LIMIT, LEAST_VARIATION = 0.05, 0.02
 _RISE = (630 * Polynomial([0, 1, -1]) ** 4).integ()  # from 0 to 1, with four derivatives that vanish at both
 _RISES = [_RISE.deriv(order).coef for order in range(6)]
 
@@ -91,10 +91,8 @@ class Local(Approximation):
         outside = np.array([self._x[0] - x.min(), x.max() - self._x[-1]]).clip(min=0)
         side, half = np.argmax(outside / self._margins), self.widths[0] / 2
         places = np.linspace(x.min(), x.max(), 50)[None]
-        variation = np.ptp(self.derivative(places, (0,)))
         # A use that hardly moves is measured against the whole table.
-        if np.ptp(x) < 1e-3 * half or variation < 1e-3 * np.ptp(self._values):
-            variation = 1e-3 * np.ptp(self._values) or 1
+        variation = max(np.ptp(self.derivative(places, (0,))), LEAST_VARIATION * np.ptp(self._values)) or 1
         worst = max(self.error(places[:, [k]], np.ones(1)) for k in (0, 24, 49))
         return {"range": (outside[side] / half, self._margins[side] / half), "fit": (worst / variation, FIT_LIMIT)}
 

@@ -23,6 +23,7 @@ SWING = 5.0  # the most by which a polynomial may magnify the noise of the rows 
 # what a cusp between two rows needs, which the rows hardly show.
 SMOOTH, ROUGH = 3.0, 100.0
 ONE_SIDED = 15.0  # for SMOOTH at an end of the table, where all further rows lie on one side
+ENDED = 1e-9  # a ratio that no chance explains: the rows are those of a polynomial
 NEXT_DOOR = 0.2  # of an interval's error: the least that its neighbours have
 
 
@@ -117,7 +118,7 @@ def _interpolating(x: Array, values: Array, noise: Array, starts: Array) -> Patc
             ratios = np.minimum(np.array(terms[1:][-2:]) / terms[:-1][-2:], 0.7)
             ratio = np.maximum(ratios[-1], ratios[0] if count > 4 else 0.1)
             smooth = np.where(rows[:, count // 2] == starts + 1, SMOOTH, ONE_SIDED)
-            term = np.maximum(terms[-1], ratio * terms[-2])
+            term = np.maximum(terms[-1], ratio * terms[-2] * (terms[-1] > ENDED * terms[-2]))
             # Noise makes terms that do not fall either, and it is counted by itself.
             errors.append(smooth * term + ROUGH * ratio**2 * (term - noise[starts] / 2).clip(min=0))
             series[:, 0] += level

@@ -54,8 +54,10 @@ def sphaleron_of(
         return found
     if not barriers.system.grid.is_lattice:
         errors = found.energy_errors | {"round-off": 1e-12 * found.energy}
-        exact = replace(found, refined=True, energy_errors=errors, negative_mode_error=found.negative_mode_error or 0.0)
-        return exact if refine else found
+        exact = replace(
+            found, refined=refine, energy_errors=errors, negative_mode_error=found.negative_mode_error or 0.0
+        )
+        return exact if refine or found.energy_errors else found
     series, model = SaddleSeries(barriers.sphaleron), barriers.system.model
     if not refine:
         if checked := _checked(found, series):

@@ -85,10 +85,10 @@ def test_scatter_that_no_digit_shows_is_measured(shot):
     assert abs(found.energy - shot) < found.energy_error < 1e-3 * shot
 
 
-def test_exact_values_that_are_short_are_not_taken_for_rounded():
-    x = np.arange(-2.0, 9)
+@pytest.mark.parametrize("x", [np.arange(-2.0, 9), np.linspace(-1, 6, 8) + 0.01], ids=["whole numbers", "few"])
+def test_the_exact_rows_of_a_polynomial_leave_no_doubt(x):
     found = bubble_of(x, 8 * x**2 - 8 * x**3 + x**4, Field("x", beyond=5))
-    assert found.energy == approx(35.882293 / 4, rel=1e-7) and found.energy_error < 1e-5
+    assert abs(found.energy - 35.8822926 / 4) < 1e-7 and found.energy_error < 1e-5
 
 
 def test_too_few_digits_are_refused():
