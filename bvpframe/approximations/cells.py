@@ -5,8 +5,7 @@ few times, on whole arrays, and the solver sees it smooth. No cell depends on th
 """
 
 import threading
-from dataclasses import dataclass
-from functools import cache, reduce
+from functools import reduce
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -16,6 +15,7 @@ from bvpframe.approximations.base import COVERAGE, Approximation, Orders
 from bvpframe.approximations.noise import EPSILON
 from bvpframe.approximations.partition import Partition
 from bvpframe.approximations.sampler import Sampler, runs_from, scatter_in
+from bvpframe.approximations.stack import Cell, Stack
 from bvpframe.arrays import Array
 
 # By the number of arguments: the nodes along an axis of a cell, and into how many parts it is cut.
@@ -35,18 +35,6 @@ _STARTS = np.array([[-0.61, 0.07, 0.73], [0.43, -0.77, 0.19], [0.11, 0.67, -0.53
 RUNS = runs_from(_STARTS, 0.007 + 0.005 * _STARTS.T)  # where in a cell its noise is measured
 
 
-@dataclass(frozen=True)
-class Cell:
-    """The function is `level` and the series."""
-
-    box: Array  # the lower and the upper corner
-    level: float
-    series: Array
-    kept: tuple[int, ...]  # terms along each axis
-    doubt: float  # of each
-    scatter: float  # of the values around the series
-
-
 class Cells(Approximation):
     """`anchors` are the arguments at the vacuum and at `beyond`, as rows.
 
@@ -63,7 +51,7 @@ class Cells(Approximation):
         self._grid = np.array(np.meshgrid(*[nodes] * count, indexing="ij"))
         nowhere = np.outer([-1, 1], np.ones(count))
         self._cells = [Cell(nowhere, np.nan, np.nan * self._grid[0], (1,) * count, np.nan, np.nan)]
-        self._stack = _Stack(self._cells)
+        self._stack = Stack(self._cells)
         self._last: tuple[bytes, Array, Array] | None = None
         self._inherited: dict[bytes, float] = {}  # by box: the last terms of that from which it was cut
         # A hill may be too narrow for any node to see, so cells must also agree with the function all along the way.
@@ -109,7 +97,7 @@ class Cells(Approximation):
             while (cells := self._partition.numbers(places)).min(initial=0) < 0:
                 self._make(self._partition.open_boxes(places[:, cells < 0]))
             if len(self._stack.levels) < len(self._cells):
-                self._stack = _Stack(self._cells)
+                self._stack = Stack(self._cells)
             self._last = u.tobytes(), cells, self._stack.polynomials(u, cells)
         return self._last[1:]
 
@@ -173,52 +161,9 @@ class Cells(Approximation):
     def _overlooks(self, cell: Cell) -> bool:
         if not (inside := np.all((cell.box[0] < self._way.T) & (cell.box[1] > self._way.T), axis=1)).any():
             return False
-        stack, first = _Stack([cell]), np.zeros(np.count_nonzero(inside), int)
+        stack, first = Stack([cell]), np.zeros(np.count_nonzero(inside), int)
         values = stack.values(first, stack.polynomials(self._way[:, inside], first), (0,) * len(self._way))
         return bool(np.any(np.abs(values - self._along[inside]) > 10 * cell.scatter + UNSEEN * self._size))
-
-
-class _Stack:
-    """The cells side by side, to be evaluated together."""
-
-    def __init__(self, cells: list[Cell]) -> None:
-        low, high = np.array([cell.box for cell in cells]).transpose(1, 2, 0)
-        self._frames, self.levels = np.array([low + high, high - low]) / 2, np.array([cell.level for cell in cells])
-        self._kept = np.array([max(cell.kept) for cell in cells])
-        self._series = {(0,) * len(low): np.array([cell.series for cell in cells])}
-
-    def values(self, cells: Array, polynomials: Array, orders: Orders) -> Array:
-        result = self._differentiated(orders)[(cells, *[slice(polynomials.shape[-1])] * len(orders))]
-        for basis in polynomials:
-            result = np.einsum("pk...,pk->p...", result, basis)
-        return result if any(orders) else result + self.levels[cells]
-
-    def _differentiated(self, orders: Orders) -> Array:
-        if orders not in self._series:
-            k = int(np.argmax(orders))
-            lower = self._differentiated((*orders[:k], orders[k] - 1, *orders[k + 1 :])).swapaxes(k + 1, -1)
-            self._series[orders] = (
-                (lower @ _slopes(lower.shape[-1])).swapaxes(k + 1, -1).T / self._frames[1, k]
-            ).T.copy()
-        return self._series[orders]
-
-    def polynomials(self, u: Array, cells: Array) -> Array:
-        """T_k of each argument, on a last axis."""
-        (middles, halves), terms = self._frames.take(cells, axis=2), self._kept[cells].max(initial=2)
-        t = ((u - middles) / halves).clip(-1, 1)
-        if t.size < 100:  # cosines take fewer steps than the recurrence
-            return np.cos(np.arccos(t)[..., None] * np.arange(terms))
-        result, twice = np.empty((terms, *t.shape)), 2 * t
-        result[0], result[1] = 1, t
-        for k in range(2, terms):
-            result[k] = twice * result[k - 1] - result[k - 2]
-        return result.transpose(1, 2, 0)
-
-
-@cache
-def _slopes(terms: int) -> Array:
-    """The matrix that differentiates a series, from the right."""
-    return np.c_[chebyshev.chebder(np.eye(terms)).T, np.zeros(terms)]
 
 
 def _middle(values: Array) -> float:
