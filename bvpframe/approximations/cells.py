@@ -8,7 +8,6 @@ import threading
 from functools import reduce
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.fft import dctn
 
 from bvpframe.approximations.base import COVERAGE, Approximation, Orders
@@ -58,9 +57,7 @@ class Cells(Approximation):
         self._way = anchors[0][:, None] + np.outer(anchors[1] - anchors[0], (np.arange(WAY) + 0.5) / WAY)
         self._along = sampler(self._way)
         beside = sampler(self._way[:, :: WAY // 16] + 0.0123 * ways[:, None])
-        self._size = float(
-            max(np.ptp(own[np.isfinite(own)]) if np.isfinite(own).any() else 0 for own in (self._along, beside))
-        )
+        self._size = max(map(_range, (self._along, beside)))
 
     def derivative(self, u: Array, orders: Orders) -> Array:
         if u.shape[1] * self._grid[0].size > MOST_TERMS:
@@ -71,17 +68,10 @@ class Cells(Approximation):
 
     def error(self, u: Array, weights: Array) -> float:
         """The terms of each series are in doubt by the size of its last. The function itself then has the last word."""
-        u, weights, variance = u.real, weights.real, 0.0
+        u, weights = u.real, weights.real
         with self._lock:
             cells = self._located(u)[0]
-        for number in np.unique(cells):
-            cell, inside = self._cells[number], cells == number
-            products = weights[inside]
-            for t, kept in zip(
-                ((2 * u[:, inside].T - cell.box.sum(0)) / np.ptp(cell.box, 0)).T, cell.kept, strict=True
-            ):
-                products = np.einsum("p...,pk->p...k", products, chebyshev.chebvander(t, kept + 1))
-            variance += np.sum((cell.doubt * products.sum(axis=0)) ** 2)
+        variance = sum(self._cells[k].variance(u[:, cells == k], weights[cells == k]) for k in np.unique(cells))
         misses = np.abs(self._sampler(u) - self.derivative(u, (0,) * len(u)))
         unseen = np.nan_to_num(misses - 5 * np.array([cell.scatter for cell in self._cells])[cells]).clip(min=0)
         return float(COVERAGE * variance**0.5 + 2 * np.abs(weights) @ unseen)
@@ -136,10 +126,8 @@ class Cells(Approximation):
         series = dctn(values - level, 2) * reduce(np.multiply.outer, [np.where(np.arange(n), 1, 0.5) / n] * count)
         # How much each term along an axis adds to the values, and how much it would if they were noise of size one.
         sizes = np.array([np.linalg.norm(series.swapaxes(k, 0).reshape(n, -1), axis=1) for k in range(count)])
-        per_noise, round_off = (
-            2 ** (count / 2) / n**0.5,
-            4 * EPSILON * (abs(level) + extent) + EPSILON**1.5 * self._size,
-        )
+        per_noise = 2 ** (count / 2) / n**0.5
+        round_off = 4 * EPSILON * (abs(level) + extent) + EPSILON**1.5 * self._size
         third, last = np.sqrt(np.mean(sizes.reshape(count, 4, -1)[:, 2:] ** 2, axis=2)).T
         floor = per_noise * max(4 * min(noise, NOISIEST * self._size), round_off)
         if self._inherited.get(box.tobytes(), np.inf) / 2 < last.max() < GLITCH * abs(level) + EPSILON * self._size:
@@ -149,6 +137,7 @@ class Cells(Approximation):
         aims = extent * np.where(is_slow, AT_A_KINK * np.minimum(shares, 1) ** (-2.0 * count), AIM)
         if np.any(cuts := may_cut & (last > np.maximum(floor, aims))):
             return cuts, last.max()
+        # Terms that do not stand out of the noise are dropped, which smooths it.
         plateau = np.where(third < 3 * last, np.hypot(third, last) / 2**0.5, last)
         least = np.where(last <= floor, 4.5 * plateau, floor).clip(min=per_noise * round_off / 4)
         kept = tuple(1 + np.max(np.arange(n) * (sizes > least[:, None]), axis=1))
@@ -164,6 +153,10 @@ class Cells(Approximation):
         stack, first = Stack([cell]), np.zeros(np.count_nonzero(inside), int)
         values = stack.values(first, stack.polynomials(self._way[:, inside], first), (0,) * len(self._way))
         return bool(np.any(np.abs(values - self._along[inside]) > 10 * cell.scatter + UNSEEN * self._size))
+
+
+def _range(values: Array) -> float:
+    return float(np.ptp(finite)) if len(finite := values[np.isfinite(values)]) else 0.0
 
 
 def _middle(values: Array) -> float:

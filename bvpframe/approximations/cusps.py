@@ -59,10 +59,8 @@ class Cusp:
     def is_real(self) -> bool:
         """Whether the rows call for it. Its place counts as one more term, unless that is an end."""
         plain = chebvander(within(self.x, self.x[[0, -1]]), self.degree + 2 + (self.power == 3))
-        return bool(
-            (BETTER if self.power < 3 and self.leaves_only_noise else STANDS_OUT) * self.misses
-            < _misses(plain, self.values)
-        )
+        factor = BETTER if self.power < 3 and self.leaves_only_noise else STANDS_OUT
+        return bool(factor * self.misses < _misses(plain, self.values))
 
     def misses_at(self, places: Array | float) -> Array:
         return _misses(self._basis(self.x, places), self.values)
@@ -83,33 +81,29 @@ class Cusp:
 
     def _basis(self, x: Array, place: Array | float, moving: bool = False) -> Array:
         s = (x - place) / np.ptp(self.x)
-        terms = [
-            np.abs(s) ** self.power,
-            xlogy(np.abs(s) ** (4 * self.power / 3), np.abs(s)),
-            *[s * np.abs(s)] * moving,
-        ]
+        size = np.abs(s)
+        terms = [size**self.power, xlogy(size ** (4 * self.power / 3), size), *[s * size] * moving]
         smooth = chebvander(within(x, self.x[[0, -1]]), self.degree)
         return np.concatenate([np.broadcast_to(smooth, (*s.shape, self.degree + 1)), np.stack(terms, -1)], axis=-1)
 
 
 def cusps_in(x: Array, values: Array, noise: Array) -> list[Cusp]:
-    found = [*_at_the_ends(x, values, noise), *_between_rows(x, values, noise)] if len(x) >= ROWS else []
-    return [cusp for cusp in found if cusp.is_real]
+    if len(x) < ROWS:
+        return []
+    ends = (_at_an_end(x, values, noise, end) for end in (0, -1))
+    return [cusp for cusp in (*ends, *_between_rows(x, values, noise)) if cusp and cusp.is_real]
 
 
-def _at_the_ends(x: Array, values: Array, noise: Array) -> Iterator[Cusp]:
-    """Each on the most rows that it explains, since rounding may hide it among a few, and with the least degree."""
-    counts = ROWS * 2 ** np.arange(int(np.log2(len(x) / ROWS)) + 1)[:5]
-    for end in (0, -1):
-        best = None
-        for rows in (slice(count) if end == 0 else slice(-count, None) for count in counts):
-            tried = [Cusp(x[rows], values[rows], noise[rows], x[end], 3 / 2, degree) for degree in range(1, DEGREE + 1)]
-            fitting = (cusp for cusp in tried if cusp.leaves_only_noise)
-            if not (cusp := next(fitting, None)) and best:
-                break
-            best = cusp if cusp and (cusp.is_real or not best or not best.is_real) else best or tried[-1]
-        assert best
-        yield best
+def _at_an_end(x: Array, values: Array, noise: Array, end: int) -> Cusp | None:
+    """On the most rows that it explains, since rounding may hide it among a few, and with the least degree."""
+    best = None
+    for count in (count for count in ROWS * 2 ** np.arange(5) if count <= len(x)):
+        rows = slice(count) if end == 0 else slice(-count, None)
+        tried = [Cusp(x[rows], values[rows], noise[rows], x[end], 3 / 2, degree) for degree in range(1, DEGREE + 1)]
+        if not (cusp := next((cusp for cusp in tried if cusp.leaves_only_noise), None)):
+            return tried[-1] if count == ROWS else best
+        best = cusp if cusp.is_real else best
+    return best
 
 
 def _between_rows(x: Array, values: Array, noise: Array) -> Iterator[Cusp]:
@@ -120,10 +114,8 @@ def _between_rows(x: Array, values: Array, noise: Array) -> Iterator[Cusp]:
         sizes[max(peak - ROWS, 0) : peak + ROWS] = 0
         middle = peak + ORDER // 2
         rows = np.arange(ROWS) + np.clip(middle - ROWS // 2, 0, len(x) - ROWS)
-        cusp, places = (
-            Cusp(x[rows], values[rows], noise[rows], x[middle], 3),
-            np.linspace(x[middle - 2], x[middle + 2], 81),
-        )
+        cusp = Cusp(x[rows], values[rows], noise[rows], x[middle], 3)
+        places = np.linspace(x[middle - 2], x[middle + 2], 81)
         for _ in range(8):
             cusp = replace(cusp, place=float(places[np.argmin(cusp.misses_at(places[:, None]))]))
             places = cusp.place + (places[1] - places[0]) * np.linspace(-1, 1, 9)

@@ -12,7 +12,8 @@ from bvpframe.approximations.patches import DEGREE, patches_of, within
 from bvpframe.arrays import Array
 
 MARGIN = 0.02  # of half the table's width: how far past its ends it is continued, at most
-FIT_LIMIT, LEAST_VARIATION = 0.05, 0.02
+FIT_LIMIT = 0.05
+LEAST_VARIATION = 0.02  # of the table's, against which a use that hardly moves is measured
 _RISE = (630 * Polynomial([0, 1, -1]) ** 4).integ()  # from 0 to 1, with four derivatives that vanish at both
 _RISES = [_RISE.deriv(order).coef for order in range(6)]
 
@@ -24,16 +25,12 @@ class Local(Approximation):
 
     def __init__(self, x: Array, values: Array) -> None:
         self._count, sigma, shared = len(x), noise_of(x, values), shared_by(values)
-        self._cusps = list(cusps_in(x, values, sigma))
+        self._cusps = cusps_in(x, values, sigma)
         for cusp in self._cusps:
             (places, heights), inside = cusp.rows, np.abs(x - cusp.place) < 1.1 * cusp.reach
-            added = (
-                places,
-                heights,
-                2 * EPSILON * np.abs(heights).max() + 0 * places,
-                1 + 0 * places,
-            )  # it has its own error
-            columns = np.c_[np.array([x, values, sigma, shared])[:, ~inside], added]
+            round_off = 2 * EPSILON * np.abs(heights).max()  # of these rows, since a cusp has an error of its own
+            added = np.broadcast_arrays(places, heights, round_off, 1)
+            columns = np.c_[np.array([x, values, sigma, shared])[:, ~inside], np.array(added)]
             x, values, sigma, shared = columns[:, np.argsort(columns[0])]
         self._x, self._values, self._sigma, self._spread = x, values, sigma, sigma * shared**0.5
         self._patches = patches = patches_of(x, values, sigma, shared)
@@ -91,7 +88,6 @@ class Local(Approximation):
         outside = np.array([self._x[0] - x.min(), x.max() - self._x[-1]]).clip(min=0)
         side, half = np.argmax(outside / self._margins), self.widths[0] / 2
         places = np.linspace(x.min(), x.max(), 50)[None]
-        # A use that hardly moves is measured against the whole table.
         variation = max(np.ptp(self.derivative(places, (0,))), LEAST_VARIATION * np.ptp(self._values)) or 1
         worst = max(self.error(places[:, [k]], np.ones(1)) for k in (0, 24, 49))
         return {"range": (outside[side] / half, self._margins[side] / half), "fit": (worst / variation, FIT_LIMIT)}

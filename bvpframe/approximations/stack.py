@@ -21,6 +21,13 @@ class Cell:
     doubt: float  # of each
     scatter: float  # of the values around the series
 
+    def variance(self, u: Array, weights: Array) -> float:
+        """Of `sum weights f(u)`, if its terms and the next two are in doubt independently."""
+        within = (2 * u.T - self.box.sum(axis=0)) / np.ptp(self.box, axis=0)
+        for t, kept in zip(within.T, self.kept, strict=True):
+            weights = np.einsum("p...,pk->p...k", weights, chebyshev.chebvander(t, kept + 1))
+        return float(np.sum((self.doubt * weights.sum(axis=0)) ** 2))
+
 
 class Stack:
     """The cells side by side, to be evaluated together."""
@@ -41,9 +48,8 @@ class Stack:
         if orders not in self._series:
             k = int(np.argmax(orders))
             lower = self._differentiated((*orders[:k], orders[k] - 1, *orders[k + 1 :])).swapaxes(k + 1, -1)
-            self._series[orders] = (
-                (lower @ _slopes(lower.shape[-1])).swapaxes(k + 1, -1).T / self._frames[1, k]
-            ).T.copy()
+            higher = (lower @ _slopes(lower.shape[-1])).swapaxes(k + 1, -1)
+            self._series[orders] = (higher.T / self._frames[1, k]).T.copy()
         return self._series[orders]
 
     def polynomials(self, u: Array, cells: Array) -> Array:

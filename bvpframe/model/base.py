@@ -19,6 +19,8 @@ from bvpframe.model.kinds import LATTICE, SCATTERER, WELL, Kind
 from bvpframe.model.plugin import as_python_reads, call
 
 GRADED_FRACTION = 1 / 8  # of a model's default box: the width w over which a graded lattice reaches its outer spacing
+# The parameters that are not physics.
+OF_THE_LATTICE = {"time_resolution", "time_grading", "sites", "box", "grading", "lattice_order"}
 _parent: ContextVar[UUID | None] = ContextVar("parent", default=None)  # the family of a model that is being copied
 
 
@@ -44,17 +46,13 @@ class Model:
             cls.name = cls.__name__
         # A new default for a parameter of the physics counts, even without its annotation.
         for entry in dataclasses.fields(cls):
-            if (
-                entry.name in vars(cls)
-                and entry.name not in vars(cls).get("__annotations__", ())
-                and entry.name not in OF_THE_LATTICE
-                and isinstance(vars(cls)[entry.name], numbers.Real)
-            ):
-                cls.__annotations__ = {**cls.__annotations__, entry.name: entry.type}
+            if isinstance(vars(cls).get(entry.name), numbers.Real) and entry.name not in OF_THE_LATTICE:
+                cls.__annotations__ = {entry.name: entry.type} | cls.__annotations__
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
 
     def __post_init__(self) -> None:
-        vars(self)["_family"] = _parent.get() or uuid4()  # its copies share what was sampled of its functions
+        vars(self)["_family"] = _parent.get() or uuid4()  # on other lattices, which share the samples of its functions
+        _parent.set(None)
         for parameter in dataclasses.fields(self):
             name, value, default = parameter.name, getattr(self, parameter.name), parameter.default
             if not isinstance(default, int | float) or isinstance(default, bool):
@@ -133,7 +131,7 @@ class Model:
 
     def _made_anew(self, kind: type[Self], /, **changes: Any) -> Self:
         """As this class, which may be a variant of its own."""
-        token = _parent.set(vars(self).get("_family"))
+        token = _parent.set(vars(self).get("_family") if changes.keys() <= OF_THE_LATTICE else None)
         try:
             return kind(**self._given | changes)
         finally:
@@ -252,6 +250,3 @@ class LatticeModel(Model):
         """A label and a value on every site, to draw over the contour: modulus as height and phase as colour."""
         first = next(field.name for field in call(self.fields) if not field.on_links)
         return first, getattr(q, first)
-
-
-OF_THE_LATTICE = {entry.name for entry in dataclasses.fields(LatticeModel)}  # the parameters that are not physics

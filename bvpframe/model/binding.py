@@ -14,7 +14,7 @@ from bvpframe.approximations.numerical import Numerical, trial_places
 from bvpframe.arrays import Array
 from bvpframe.formulas.kernels import Input, Term
 from bvpframe.formulas.symbols import Expression, dr, r
-from bvpframe.model.base import OF_THE_LATTICE, LatticeModel, Model
+from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.plugin import call
 
 SHARES = np.linspace(0, 1, 17)  # of the way from the vacuum to `beyond`
@@ -26,18 +26,12 @@ def bound(expression: Expression, method: Callable[..., Any]) -> Expression:
         return expression
     model = method.__self__  # type: ignore[attr-defined]
     serials = sorted({use.origin.serial for use in uses if isinstance(use.origin, Numerical)})
-    physics = repr({name: value for name, value in model.parameters.items() if name not in OF_THE_LATTICE})
+    family = vars(model).get("_family") or object()
 
     def replaced(use: Approximate) -> Expression:
         if isinstance(origin := use.origin, Numerical):
             anchors, widths = _range_of(use.args, model)
-            key = (
-                vars(model).get("_family", id(model)),
-                physics,
-                origin.identity,
-                serials.index(origin.serial),
-                anchors.tobytes(),
-            )
+            key = family, origin.identity, serials.index(origin.serial), anchors.tobytes()
             origin = _memory(key).approximation(origin, anchors, widths)
         elif not isinstance(origin, Approximation):
             origin = origin._series if model._has_complex_fields else origin._local
