@@ -15,6 +15,8 @@ import numpy as np
 import sympy
 from sympy import S, exp, log, pi, sqrt
 
+from bvpframe.formulas.symbols import dr, r
+
 _SAME = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc", "erfi", "gamma")
 COUNTERPARTS: dict[str, Callable[..., Any]] = {
     **{name: getattr(sympy, name) for name in _SAME},
@@ -41,6 +43,8 @@ COUNTERPARTS: dict[str, Callable[..., Any]] = {
     "xlogy": lambda x, y: x and x * log(y),
 }
 
+COORDINATES = {"t", "tau", "\N{GREEK SMALL LETTER TAU}", "time", "r"}
+
 _ABSENT: Any = object()
 _is_lent: ContextVar[bool] = ContextVar("is_lent", default=False)
 _lock, _borrowers = threading.Lock(), set[object]()
@@ -53,7 +57,8 @@ class _Loan:
         self.owner, self.name, self.own, self._lent = owner, name, vars(owner).get(name, _ABSENT), lent
 
     def __get__(self, instance: Any, kind: type) -> Any:
-        is_ours = sys._getframe(1).f_globals.get("__name__", "").startswith(("sympy.", "mpmath.", "bvpframe."))
+        caller = sys._getframe(2 if sys._getframe(1).f_code is sympy.diff.__code__ else 1)  # that only passes it on
+        is_ours = caller.f_globals.get("__name__", "").startswith(("sympy.", "mpmath.", "bvpframe."))
         found = self._lent if _is_lent.get() and not is_ours else self.own
         if found is _ABSENT:
             raise AttributeError(f"'{kind.__name__}' object has no attribute '{self.name}'")
@@ -75,6 +80,14 @@ def _conjugate(x: sympy.Expr) -> sympy.Expr:
     return sympy.conjugate(x) if x.has(sympy.I) else x
 
 
+def _diff(x: sympy.Expr, *variables: Any, **options: Any) -> sympy.Expr:
+    """SymPy would make a field's derivative by time or by r zero. It is left as it is, to be refused by name."""
+    names = {str(own[0] if isinstance(own, tuple) else own) for own in variables} - set(map(str, x.free_symbols))
+    is_rate = names & COORDINATES and x.free_symbols - {r, dr}
+    return _OWN_DIFF(x, *variables, **options | ({"evaluate": False} if is_rate else {}))
+
+
+_OWN_DIFF = sympy.Expr.diff
 _LOANS = [
     *(_Loan(sympy.Expr, name, _method(name)) for name in COUNTERPARTS if hasattr(np, name)),
     *(
@@ -84,6 +97,7 @@ _LOANS = [
         if "exp" in vars(owner)
     ),
     _Loan(sympy.Expr, "__array_ufunc__", _array_ufunc),
+    _Loan(sympy.Expr, "diff", _diff),
     _Loan(sympy.Expr, "conjugate", _conjugate),
     # Without these, NumPy takes any expression to be real, and drops its imaginary part.
     _Loan(sympy.Expr, "real", property(lambda x: sympy.re(x) if x.has(sympy.I) else x)),

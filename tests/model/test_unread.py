@@ -120,3 +120,10 @@ def test_a_result_carries_the_warning():
 def test_a_new_default_for_the_physics_counts_without_its_annotation():
     flat = variant(Bubble, dimensions=2)
     assert flat.dimensions == 2 and flat.replace(sites=50).dimensions == 2 and not ignored_members(flat)
+
+
+@pytest.mark.parametrize("rate", [lambda x: diff(x, Symbol("t")), lambda x: (x**2).diff(Symbol("tau"), 2)])
+def test_a_velocity_that_sympy_would_make_zero_is_refused(rate):
+    with pytest.raises(InputError, match="derivative of a field by t"):
+        bvpframe.sphaleron(model_of(lambda x: x**2 / 2 - x**3 / 3 + x * rate(x), Field("x", beyond=2)))
+    assert rate(Symbol("x")) == 0
