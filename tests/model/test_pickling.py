@@ -38,7 +38,7 @@ if __name__ == "__main__":
         assert pool.submit(bvpframe.solve, models[1], energy=0.9, particles=0.5).result().F > 0
         assert pool.submit(bvpframe.scan, models[1], energy=[0.9], particles=[0.5]).result().as_dict()
         assert isinstance(pool.submit(bvpframe.solve, models[1], energy=-1).exception(), bvpframe.InputError)
-        refusal = pool.submit(bvpframe.sphaleron, models[0].replace(box=1.5, sites=40)).exception()
+        refusal = pool.submit(bvpframe.solve, models[1], energy=1.2, particles=0.1, epsilon=0).exception()
         print(type(refusal).__name__, refusal.cause)
 """
 
