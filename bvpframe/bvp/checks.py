@@ -40,9 +40,9 @@ def residual(state: State, goal: Goal, measured: Observables) -> Check:
 
 
 def consistency(
-    state: State, measured: Observables, saddle: Saddle, better: tuple[System, float] | None
+    state: State, measured: Observables, saddle: Saddle, better: tuple[System, int] | None
 ) -> dict[str, Check]:
-    """The checks that need no further solving. On a lattice, `better` has its `better_system` and `share_left`."""
+    """The checks that need no further solving. On a lattice, `better` has its `better_system` and `least_order`."""
     system, contour, energy = state.system, state.contour, abs(measured.energy)
     gap = abs(measured.initial_energy - measured.energy)
     values = {"energy": gap / max(energy, 0 if contour.b else DEEP_SCALE * saddle.energy)}

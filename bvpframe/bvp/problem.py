@@ -12,7 +12,7 @@ from bvpframe.bvp.contour_defaults import ContourDefaults
 from bvpframe.bvp.evolution import share_tunneled
 from bvpframe.bvp.newton import Newton
 from bvpframe.bvp.observables import Observables, measure
-from bvpframe.bvp.resolution import better_system, share_left
+from bvpframe.bvp.resolution import better_system, least_order
 from bvpframe.bvp.state import State
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.channels.at_energy import Channels
@@ -119,10 +119,15 @@ class Problem:
         return self.comm.bcast(not (clear and system.outward * (y[k].real - self.saddle.y[k]) > 0))
 
     @cached_property
-    def _better(self) -> tuple[System, float] | None:
-        if not (system := self.system).grid.is_lattice:
+    def least_order(self) -> int:
+        """Of a lattice. It is not collective."""
+        return least_order(self.system, self.saddle.y)
+
+    @cached_property
+    def _better(self) -> tuple[System, int] | None:
+        if not (grid := self.system.grid).is_lattice:
             return None
-        return better_system(system), share_left(system, self.saddle.y) if system.grid.order == 2 else 1 / 2
+        return better_system(self.system), self.least_order if grid.order == 2 else 2
 
 
 def _physics(model: Model) -> str:

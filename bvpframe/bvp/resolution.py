@@ -12,7 +12,8 @@ from bvpframe.model.system import System
 from bvpframe.statics.vacuum import polished
 
 GRADINGS = 4  # that are tried, each twice the last
-SLOWER = 0.3  # a smaller ratio of two changes is that of the second order
+SLOWER = 0.35  # a smaller ratio of two changes, as the spacing is halved, is that of the second order or more
+FELT = 1e-5  # relative: a smaller change shows no order
 WORTHWHILE = 0.5  # doubling the grading nearly halves the time step, so it must at least halve the error
 
 
@@ -54,25 +55,32 @@ def better_system(system: System) -> System:
     model, order = system.model, system.grid.order
     if order > 2:
         return polished(System.of(model, system.scale, order=order + 2))
-    return polished(System.of(model.replace(sites=2 * model._cells), system.scale))
+    return _with_more_sites(system, 2)
 
 
-def share_left(system: System, y: Array) -> float:
-    """Of the error at order 2, when the spacing is halved: 1/4, or up to 1/2 where an end of the line is first order.
+def least_order(system: System, y: Array) -> int:
+    """2; or 1 if a lattice converges as slowly as that, as an end of the line can make it.
 
-    The energy of a static slice on two finer lattices shows which.
+    The energy and the inertia of a static slice on two finer lattices show which.
     """
-    fields, finer = system.unpack(system.in_smooth_gauge(y[None])), [better_system(system)]
-    finer.append(better_system(finer[0]))
-    energies = [own.potential_energy(interpolate(fields, system.grid.positions, own))[0].real for own in finer]
-    first, second = np.abs(np.diff([system.potential_energy(y).real, *energies]))
-    return float(min(second / first, 1 / 2)) if second > SLOWER * first > 0 else 1 / 4
+    fields, rows = system.unpack(system.in_smooth_gauge(y[None])), []
+    for factor in (1, 2, 4):
+        own = system if factor == 1 else _with_more_sites(system, factor)
+        moved = y if factor == 1 else interpolate(fields, system.grid.positions, own)[0].real
+        moved = own.in_smooth_gauge(moved[None] + 0j)[0].real
+        rows.append([own.potential_energy(moved).real, np.sum((moved - own.vacuum) ** 2)])
+    first, second = np.abs(np.diff(rows, axis=0))
+    return 1 if np.any((second > SLOWER * first) & (second > FELT * np.abs(rows[0]))) else 2
 
 
-def spacing_error(state: State, better: System, left: float = 1 / 4) -> float:
-    """How far W would move in the continuum. The share `left` of that stays on the `better_system`, or up to half."""
+def _with_more_sites(system: System, factor: int) -> System:
+    return polished(System.of(system.model.replace(sites=factor * system.model._cells), system.scale))
+
+
+def spacing_error(state: State, better: System, order: int = 2) -> float:
+    """How far W would move in the continuum, at this `least_order`. Up to half is left on the `better_system`."""
     if state.system.grid.order == 2:
-        return (_tunneling_action(_moved_to(better, state)) - _tunneling_action(state)) / (1 - left)
+        return (_tunneling_action(_moved_to(better, state)) - _tunneling_action(state)) / (1 - 0.5**order)
     same_fields = replace(state, system=better, y=state.y * better.root_mass / state.system.root_mass)
     return 2 * (_tunneling_action(same_fields) - _tunneling_action(state))
 

@@ -129,7 +129,9 @@ class ErrorBudget:
         if time != "spacing" and len(rows["spacing"]) > 1:  # a finer lattice may have had shorter time steps too
             shorter = np.outer(1 - (steps["spacing"] / steps["spacing"][0]) ** TIME_ORDER, parts[time][0])
             spacings = np.array([1 / sample.model.parameters["sites"] for sample in self._series["spacing"]])
-            parts["spacing"] = richardson.by_power(spacings, rows["spacing"] - shorter, lattices.order)
+            parts["spacing"] = richardson.by_power(
+                spacings, rows["spacing"] - shorter, lattices.order, lattices.least_order
+            )
         if len(rows.get("box", ())) > 1:
             change, error = richardson.in_box(rows["box"])
             parts["box"] = change, error + lattices.box_doubt * np.abs(change)

@@ -17,6 +17,7 @@ class TimeSeries:
     """A mechanical model has only its time step to refine, whose error goes by the name of `spacing`."""
 
     sources: tuple[str, ...] = ("spacing",)
+    least_order = 2
     box_doubt = 0.0  # the share of the box's effect that may be wrong for being measured on a coarse lattice
 
     def __init__(self, base: Converged) -> None:
@@ -37,6 +38,7 @@ class LatticeSeries(TimeSeries):
     def __init__(self, base: Converged) -> None:
         super().__init__(base)
         self._model = self._box_base = base.state.system.grid.lattice
+        self.least_order = on_first_rank(base.problem.comm, lambda: base.problem.least_order)
         self._retried, resolution = False, base.checks["resolution"]
         self.box_doubt = 0.01 + 0.2 * resolution.value / resolution.limit
         # Larger boxes are compared with each other, so they can take the longest time step that is safe.

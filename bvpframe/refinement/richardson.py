@@ -20,12 +20,13 @@ def in_time(steps: Array, rows: Array) -> Limit:
     return limits[-1] - rows[0], left / 3 if len(limits) == 1 else np.abs(limits[-1] - limits[-2]) + left / 10
 
 
-def by_power(steps: Array, rows: Array, order: int) -> Limit:
+def by_power(steps: Array, rows: Array, order: int, least: int = 1) -> Limit:
     """Errors fall as a power of the steps, which each column shows for itself. The `order` is only the most.
 
-    A high order shows itself slowly, and an end of the line can bring any lattice down to the first.
+    A high order shows itself slowly, and an end of the line can bring any lattice down to the first. `least` is
+    the lowest that may hide under it.
     """
-    limits, errors = np.array([_limit(steps, values, order) for values in rows.T]).T
+    limits, errors = np.array([_limit(steps, values, order, least) for values in rows.T]).T
     return limits - rows[0], errors
 
 
@@ -39,22 +40,24 @@ def in_box(rows: Array) -> Limit:
     return rows[-1] - rows[0], np.maximum(to_come, np.abs(changes[-2]) / 3)
 
 
-def _limit(steps: Array, values: Array, order: int) -> tuple[float, float]:
+def _limit(steps: Array, values: Array, order: int, least: int) -> tuple[float, float]:
     def left(power: float, n: int) -> float:
         """What is to come after lattice n."""
         return float((values[n] - values[n - 1]) / ((steps[n - 1] / steps[n]) ** power - 1))
 
-    # Two lattices show no power, so the error reaches to the first order.
+    # Two lattices show no power, so the error reaches to the least.
     limit = values[1] + left(1 + order / 2, 1)
-    error = abs(values[1] + left(1, 1) - limit) + abs(left(order, 1)) / 2
+    error = abs(values[1] + left(least, 1) - limit) + abs(left(order, 1)) / 2
     for n in range(2, len(values)):
         ratio, power = steps[n - 1] / steps[n], _observed_power(steps[n - 2 : n + 1], values[n - 2 : n + 1], order)
         believed = max(power, 1)
         before, limit = limit, values[n] + left(believed, n)
-        # The same changes would come from a first order hidden under the highest, with this share of the last change.
+        # The same changes would come from the least order hidden under the highest, with this share of the last change.
         is_steady = left(1, n) * left(1, n - 1) > 0
-        hidden = (ratio**order - ratio**believed) / (ratio**order - ratio) if is_steady else 1
-        worst = hidden * left(min(power, 1), n) + (1 - hidden) * left(order, n)
+        hidden = (
+            (ratio**order - ratio**believed) / (ratio**order - ratio**least) if is_steady and believed > least else 1
+        )
+        worst = hidden * left(min(power, least), n) + (1 - hidden) * left(order, n)
         doubt = abs(values[n] + worst - limit) / 2 + abs(left(power, n)) / 4
         doubt += abs(limit - values[n - 1] - left(believed, n - 1)) / 2  # the last change may be small by accident
         if n > 2:  # limits that agree confirm the power, unless they do so all of a sudden

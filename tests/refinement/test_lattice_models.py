@@ -13,9 +13,10 @@ from sympy import Piecewise, cos, cosh, sin, tanh
 
 import bvpframe
 from bvpframe import Field, InputError, LatticeModel, NoSolution, ScalarField, dr, r
-from bvpframe.bvp.resolution import share_left
+from bvpframe.bvp.resolution import least_order
 from bvpframe.refinement.richardson import by_power
 from bvpframe.statics.barriers import surveyed
+from bvpframe_models import SU2Higgs
 
 slow = pytest.mark.slow
 
@@ -264,9 +265,10 @@ def test_a_constant_in_the_potential_leaves_only_its_round_off():
     assert abs(found.energy - 35.8822926 / (4 * math.pi)) < found.energy_error < 1e-4
 
 
-def test_the_resolution_check_measures_the_order():
-    from_the_second, from_the_first = (
-        surveyed(model, MPI.COMM_SELF) for model in (Washboard(lattice_order=2), Vortex())
-    )
-    assert share_left(from_the_second.system, from_the_second.sphaleron.y) == 1 / 4
-    assert share_left(from_the_first.system, from_the_first.sphaleron.y) == approx(1 / 2, abs=0.03)
+@pytest.mark.parametrize(
+    ("model", "order"),
+    [(Washboard(lattice_order=2), 2), (Washboard(), 2), (SU2Higgs(sites=45), 2), (Vortex(), 1), (Tethered(), 1)],
+)
+def test_the_least_order_is_measured(model, order):
+    barriers = surveyed(model, MPI.COMM_SELF)
+    assert least_order(barriers.system, barriers.sphaleron.y) == order
