@@ -9,6 +9,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
 from bvpframe.model.system import System
+from bvpframe.statics.saddle import stationary_point
 from bvpframe.statics.vacuum import polished
 
 GRADINGS = 4  # that are tried, each twice the last
@@ -61,12 +62,13 @@ def better_system(system: System) -> System:
 def least_order(system: System, y: Array) -> int:
     """2; or 1 if a lattice converges as slowly as that, as an end of the line can make it.
 
-    The energy and the inertia of a static slice on two finer lattices show which.
+    The energy and the inertia of this saddle on two finer lattices show which.
     """
     fields, rows = system.unpack(system.in_smooth_gauge(y[None])), []
     for factor in (1, 2, 4):
         own = system if factor == 1 else _with_more_sites(system, factor)
         moved = y if factor == 1 else interpolate(fields, system.grid.positions, own)[0].real
+        moved = moved if (settled := stationary_point(own, moved)) is None else settled
         moved = own.in_smooth_gauge(moved[None] + 0j)[0].real
         rows.append([own.potential_energy(moved).real, np.sum((moved - own.vacuum) ** 2)])
     first, second = np.abs(np.diff(rows, axis=0))
