@@ -3,10 +3,10 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from functools import cached_property
-from typing import Any, ClassVar, Self, SupportsIndex, dataclass_transform
+from functools import cache, cached_property
+from typing import Any, ClassVar, Self, SupportsIndex, cast, dataclass_transform
 from uuid import UUID, uuid4
 
 import numpy as np
@@ -87,7 +87,7 @@ class Model:
         parameters = {name if hasattr(self, name) else as_python_reads(name): x for name, x in parameters.items()}
         for name in parameters.keys() - self.parameters.keys():
             raise unknown(f"parameter of {self.name}", name, self.parameters)
-        return self._made_anew(type(self), **parameters)
+        return self._made_anew({}, **parameters)
 
     def fields(self) -> Sequence[Field]:
         raise InputError(f"{self.name} has no fields(). Add one that returns a list of bvpframe.Field.")
@@ -129,8 +129,9 @@ class Model:
         """Checks against results that the framework had no part in."""
         return ()
 
-    def _made_anew(self, kind: type[Self], /, **changes: Any) -> Self:
-        """As this class, which may be a variant of its own."""
+    def _made_anew(self, traits: Mapping[str, Any], /, **changes: Any) -> Self:
+        """With these class attributes, which make it a variant, and these parameters."""
+        kind = _variant_of(cast(Hashable, type(self)), **traits) if traits else type(self)
         token = _parent.set(vars(self).get("_family") if changes.keys() <= OF_THE_LATTICE else None)
         try:
             return kind(**self._given | changes)
@@ -177,6 +178,11 @@ class Model:
     def _rivals(self) -> "list[Model]":
         """A copy for each costlier saddle that the model finds by itself, which has that one for its sphaleron."""
         return []
+
+
+@cache
+def _variant_of(original: Any, **traits: Any) -> Any:
+    return type(original.__name__, (original,), traits | {"name": original.name})
 
 
 class LatticeModel(Model):

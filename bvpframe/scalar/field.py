@@ -1,11 +1,11 @@
 """Real scalar fields with spherical symmetry."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cache, cached_property, lru_cache
-from typing import Any, ClassVar, cast
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -148,8 +148,7 @@ class ScalarField(LatticeModel):
         return is_plain and len(vars(self)["_automatic"]) == 2
 
     def _variant(self, euclidean: bool, rank: int) -> "ScalarField":
-        kind = _variant_of(cast(Hashable, type(self)), euclidean, rank)
-        return self._made_anew(kind, box=0, sites=0, grading=1)
+        return self._made_anew({"_euclidean": euclidean, "_rank": rank}, box=0, sites=0, grading=1)
 
     def _describe(self, bubble: Bubble) -> str:
         potential, profile, units = self._potential, bubble.profiles[-1], self.units
@@ -221,8 +220,3 @@ def _sketch_of(bubble: Bubble) -> Sketch:
 @lru_cache(maxsize=64)
 def _potential_of(density: Expression, symbols: Any, data: Any, where: str) -> UniformPotential:
     return UniformPotential(density, dict(symbols), data, where)
-
-
-@cache
-def _variant_of(original: Any, euclidean: bool, rank: int) -> type[ScalarField]:
-    return type(original.__name__, (original,), {"_euclidean": euclidean, "_rank": rank, "name": original.name})
