@@ -16,7 +16,7 @@ def density(model, phi):
     return (model.mass * model.reach) ** 2 * (x**2 / 2 - x**3 / 2 + model.quartic * x**4 / 8 + model.sextic * x**6)
 
 
-class Continuum(ScalarField):
+class Drawn(bvpframe.Model):
     centre: float = 0.0
     reach: float = 1.0
     mass: float = 1.0
@@ -24,6 +24,8 @@ class Continuum(ScalarField):
     sextic: float = 0.0
     far: float = 4.0
 
+
+class Continuum(Drawn, ScalarField):
     def fields(self):
         return [Field("phi", vacuum=self.centre, beyond=self.centre + self.far * self.reach)]
 
@@ -31,13 +33,7 @@ class Continuum(ScalarField):
         return density(self, q.phi)
 
 
-class OnLattice(LatticeModel):
-    centre: float = 0.0
-    reach: float = 1.0
-    mass: float = 1.0
-    quartic: float = 0.5
-    sextic: float = 0.0
-    far: float = 4.0
+class OnLattice(Drawn, LatticeModel):
     dimensions: int = 3
 
     @property
