@@ -21,8 +21,8 @@ class Approximation(ABC):
     source: ClassVar[str]  # its name among the errors
     noise: float = 0.0  # by which its own values scatter from one place to the next
     widths: Array  # of each argument's range
-    blur: float = 0.0  # the relative error of its curvature, beyond what its values show
     step: float = 1e-3  # of those: over it, a difference shows the error of a derivative
+    blur: float = 0.0  # the relative error of its curvature, beyond what its values show
 
     @abstractmethod
     def derivative(self, u: Array, orders: Orders) -> Array:
@@ -88,5 +88,5 @@ def symbolic(origin: Any, orders: Orders) -> type[Approximate]:
     return type(f"{origin.source}_{next(_serials)}", (Approximate,), members)
 
 
-def raised(orders: Orders, k: int) -> Orders:
-    return (*orders[:k], orders[k] + 1, *orders[k + 1 :])
+def raised(orders: Orders, k: int, by: int = 1) -> Orders:
+    return (*orders[:k], orders[k] + by, *orders[k + 1 :])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bvpframe.approximations.base import COVERAGE, Approximation, Orders
+from bvpframe.approximations.base import COVERAGE, Approximation, Orders, raised
 from bvpframe.approximations.noise import EPSILON
 from bvpframe.approximations.sampler import Sampler, runs_from, scatter_in
 from bvpframe.arrays import Array
@@ -50,7 +50,7 @@ class Differences(Approximation):
         order = sum(orders)
         if order > 2:
             k = int(np.argmax(orders))
-            lower = (*orders[:k], orders[k] - 1, *orders[k + 1 :])
+            lower = raised(orders, k, -1)
             step = self._steps[k] * np.eye(len(u))[[k]]
             return self._along(lambda v: self.derivative(v, lower), u, step, SLOPE)[0] / self._steps[k]
         entry = tuple(np.repeat(np.arange(len(u)), orders))

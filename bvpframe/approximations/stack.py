@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bvpframe.approximations.base import Orders
+from bvpframe.approximations.base import Orders, raised
 from bvpframe.arrays import Array
 
 
@@ -47,7 +47,7 @@ class Stack:
     def _differentiated(self, orders: Orders) -> Array:
         if orders not in self._series:
             k = int(np.argmax(orders))
-            lower = self._differentiated((*orders[:k], orders[k] - 1, *orders[k + 1 :])).swapaxes(k + 1, -1)
+            lower = self._differentiated(raised(orders, k, -1)).swapaxes(k + 1, -1)
             higher = (lower @ _slopes(lower.shape[-1])).swapaxes(k + 1, -1)
             self._series[orders] = (higher.T / self._frames[1, k]).T.copy()
         return self._series[orders]

@@ -85,7 +85,7 @@ class Instanton:
         """Of W to first order, if V rises by a little and each coordinate is stretched by a factor near one."""
         places, tangents, speeds, lengths = self._quadrature
         longer = np.linalg.norm(tangents * stretch, axis=1) - np.linalg.norm(tangents, axis=1)
-        return float(2 * lengths @ (speeds * longer + rise(places) / np.where(speeds > 0, speeds, np.inf)))
+        return float(2 * lengths @ (speeds * longer) + self.stays[1] @ rise(places))
 
     def whole_at(self, energy: float, links: int | None = None) -> "Instanton | None":
         """What it becomes at another energy or with more links, if that is one step."""

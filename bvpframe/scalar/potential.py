@@ -112,7 +112,8 @@ class UniformPotential:
     @cached_property
     def round_off(self) -> float:
         """That of V, whose terms are at least as large as the vacuum's energy, and far larger than the barrier."""
-        return float(4 * np.finfo(float).eps * (abs(self.vacuum_energy) + 100 * self.way.height)) + self._noise
+        noise = self.uses.noise(self.vacuum[None])
+        return float(4 * np.finfo(float).eps * (abs(self.vacuum_energy) + 100 * self.way.height)) + noise
 
     @cached_property
     def least_mass(self) -> float:
@@ -164,10 +165,6 @@ class UniformPotential:
             if not len(moving := moving[lengths >= 1e-14 * self._reach]):
                 break
         return places, rests
-
-    @cached_property
-    def _noise(self) -> float:
-        return self.uses.noise(self.vacuum[None])
 
     @cached_property
     def _at_vacuum(self) -> tuple[Array, Array]:

@@ -130,9 +130,7 @@ def sheets_through(system: System, start: Array, end: Array, height: float) -> l
         return []
     line = np.linspace(start, end, 257)
     values = heights(system, line)
-    felt = (
-        spaced(line[values >= min(0.05 * values.max(), values.max())][[0, -1]], 12) if values.max() > 0 else line[::24]
-    )
+    felt = spaced(line[values >= 0.05 * values.max()][[0, -1]], 12) if values.max() > 0 else line[::24]
     squares, vectors = np.linalg.eigh(curvatures(system, felt))
     stiffness = np.mean(vectors * np.abs(squares)[:, None] @ np.swapaxes(vectors, 1, 2), axis=0)
     squares, vectors = np.linalg.eigh(stiffness + height / np.sum((end - start) ** 2) * np.eye(system.size))
