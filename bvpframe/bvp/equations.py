@@ -1,9 +1,9 @@
 """The residual of the T/theta problem and its Jacobian, on one rank's slices.
 
 With S the action of `time_rule` and `G_j = dS/dy_j`, the rows are, in order: the phase condition, the two targets, the
-conditions on slice 0, `G_j` on the inner slices, and `Im y_M + i Im G_M`.
+conditions on slice 0, `G_j` on the inner slices, and `Im y_M + i (Im G_M - lambda xi)`, with the kick of `window`.
 
-A periodic instanton may also aim at its `initial_energy`, V on its first turning point.
+A periodic instanton may also aim at its `initial_energy`, V on its first turning point, and a landing at its `kick`.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ from bvpframe.arrays import Array
 from bvpframe.bvp.conditions import IncomingWaves, TurningPoint
 from bvpframe.bvp.state import Goal, State
 from bvpframe.bvp.time_rule import Action, velocities, weights
+from bvpframe.bvp.window import Window
 from bvpframe.linear.bordered import BorderedSystem, Head
 from bvpframe.linear.layout import PARAMETERS, Layout
 from bvpframe.runtime.profiling import logged
@@ -42,13 +43,22 @@ class Equations:
             rows[:] = at.gradient
             if layout.is_last:
                 rows[-1] = at.y[-1].imag + 1j * rows[-1].imag
+            kick = 0.0
+            if window := self._window(at):
+                kick = window.kick
+                rows[-1] -= 1j * self._goal.window * kick * window.mode
             drift = 0.0 if self._shift is None else np.sum(self._shift * (at.y - self._reference)).real
             energy = at.energy() if "energy" in self._goal.targets else 0.0
-            drift, energy = layout.comm.allreduce(np.array([drift, energy]))
+            drift, energy, kick = layout.comm.allreduce(np.array([drift, energy, kick]))
             if layout.is_first:
                 y, p = at.y[0], -at.gradient[0]
                 period, theta = parameters[:2]
-                values = {"energy": energy, "period": period + self._contour.excess(theta), "theta": theta}
+                values = {
+                    "energy": energy,
+                    "period": period + self._contour.excess(theta),
+                    "theta": theta,
+                    "kick": kick,
+                }
                 if "particles" in self._goal.targets and isinstance(self._start, IncomingWaves):
                     values["particles"] = self._start.particles(y, p)[0]
                 if "initial_energy" in self._goal.targets:
@@ -63,14 +73,23 @@ class Equations:
             parameters, at = self._evaluate(vector)
             (stiffness, coupling), column = at.hessian(), at.gradient_rate()
             rows = {} if self._shift is None else {0: self._shift}
-            energy_rate, multiples = 0.0, {}
+            energy_rate, multiples, window = 0.0, {}, self._window(at)
             for k, (name, value) in enumerate(self._targets(), 1):
                 if name == "energy":
                     multiples[k] = -2j * _weight(name, value)
                     rows[k] = multiples[k] * column
                     energy_rate = layout.comm.allreduce(at.energy_rate())
+                if name == "kick":
+                    rows[k] = np.zeros_like(column)
+                    if window:
+                        rows[k][-1] = -window.stiffness * window.mode
+            spring = window and (self._goal.window * window.stiffness) ** 0.5 * window.mode
+            spring = layout.comm.bcast(spring, root=layout.workers - 1) if self._goal.window else None
             head = self._head(at, parameters, energy_rate) if layout.is_first else None
-            return BorderedSystem(layout, system.pattern, stiffness, coupling, column, rows, head, multiples)
+            return BorderedSystem(layout, system.pattern, stiffness, coupling, column, rows, head, multiples, spring)
+
+    def _window(self, at: Action) -> Window | None:
+        return Window.at(self._system, at.y[-1]) if self._goal.window and self._layout.is_last else None
 
     def _targets(self) -> list[tuple[str, float]]:
         return sorted(self._goal.targets.items())
@@ -104,7 +123,7 @@ class Equations:
 
 def _weight(name: str, target: float) -> float:
     """Of a target's row: a small E or N must be met to a share of itself."""
-    return 1.0 if name in ("period", "theta") else float(np.clip(1e-2 / target, 1, 1e4))
+    return 1.0 if name in ("period", "theta", "kick") else float(np.clip(1e-2 / target, 1, 1e4))
 
 
 def _time_shift(state: State) -> Array:

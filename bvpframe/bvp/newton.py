@@ -110,7 +110,7 @@ class Newton:
         local = self._vector.array_r
         period, theta, delta = map(float, self._layout.parameters(local))
         y = self._layout.gather(self._layout.split(local)[1])
-        state = replace(guess, y=y, period=period, theta=theta, delta=delta, epsilon=goal.epsilon, seed=goal.seed)
+        state = replace(guess.posed(goal), y=y, period=period, theta=theta, delta=delta)
         return Attempt(state, contraction, self._plane.place if self._plane else None)
 
     def record_defect(self, state: State, goal: Goal) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State, Targets
+from bvpframe.bvp.window import Window
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,7 @@ class Observables:
     period: float
     theta: float
     exponent: float  # W = 2 Im S + Im(z . p) - N theta - E T
+    kick: float = 0.0  # lambda, of a solution that lands on the sphaleron
 
     @classmethod
     def of(cls, array: Array) -> "Observables":
@@ -52,4 +54,5 @@ def measure(state: State) -> Observables:
     boundary -= occupations @ (state.theta + tau * modes.frequencies) + tau * np.sum(p[system.free].real ** 2)
     linear = float(modes.frequencies @ occupations + np.sum(p[system.free] ** 2).real / 2)
     exponent = float(exponent + boundary - energy * (period - tau - state.period))
+    on_bc = replace(on_bc, kick=Window.at(system, state.y[-1]).kick) if state.window else on_bc
     return replace(on_bc, linear_energy=linear, particles=float(occupations.sum()), period=period, exponent=exponent)

@@ -27,6 +27,7 @@ class State:
     delta: float = 0.0
     epsilon: float = 0.0
     seed: float = 0.0  # the strength of a push in the directions that tunneling would leave at rest
+    window: float = 0.0  # 1 if CD ends on the sphaleron; less is a share of the window's stiffness
 
     @property
     def steps(self) -> Array:
@@ -59,6 +60,10 @@ class State:
         """Of the oscillators at A."""
         return occupations(self.modes, self.y[0], self.momentum(0), self.first_step)
 
+    def posed(self, goal: "Goal") -> "State":
+        """With the strengths of this goal."""
+        return replace(self, epsilon=goal.epsilon, seed=goal.seed, window=goal.window)
+
     def momenta(self, slices: Array) -> Array:
         return momenta(self.system, self.y, self.steps, self.strengths, slices % len(self.y))
 
@@ -74,3 +79,4 @@ class Goal:
     epsilon: float = 0.0
     defect: float = 0.0  # the share of a starting state's residual that is left in place, for a homotopy
     seed: float = 0.0
+    window: float = 0.0

@@ -49,7 +49,13 @@ def _local_rows(system: BorderedSystem) -> sparse.csr_array:
     if layout.is_last:
         imaginary_parts = layout.global_size - 2 * n + 1 + 2 * np.arange(n)
         reality = sparse.csr_array((np.ones(n), (np.arange(n), imaginary_parts)), shape=(n, layout.global_size))
-        tail = sparse.vstack([reality, chain[stop + 1 :: 2]], format="csr")
+        momenta = chain[stop + 1 :: 2].tocoo()
+        entries = [(momenta.data, momenta.row, momenta.col)]
+        if system.spring is not None:
+            pull = np.outer(system.spring, system.spring).ravel()
+            entries.append((pull, np.arange(n).repeat(n), np.tile(imaginary_parts - 1, n)))
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        tail = sparse.vstack([reality, sparse.csr_array((values, (rows, columns)), shape=reality.shape)], format="csr")
         parts.append(tail[np.arange(2 * n).reshape(2, n).T.ravel()])
     return sparse.vstack(parts, format="csr")
 

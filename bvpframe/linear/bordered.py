@@ -40,8 +40,9 @@ class BorderedSystem:
 
         g_j = D_j u_j + c_{j-1} (u_j - u_{j-1}) + c_j (u_j - u_{j+1}) + column_j x_0.
 
-    The rows of an inner slice are g_j. Those of the last are `Im u_M + i Im g_M`. The parameters' rows and those of
-    slice 0 are the `head`, and parameter row k also has `Re sum_j rows[k]_j . u_j`.
+    The rows of an inner slice are g_j. Those of the last are `Im u_M + i (Im g_M + v v . Re u_M)`, with v the real
+    `spring`. The parameters' rows and those of slice 0 are the `head`, and parameter row k also has
+    `Re sum_j rows[k]_j . u_j`.
     """
 
     layout: Layout
@@ -52,6 +53,7 @@ class BorderedSystem:
     rows: dict[int, Array]
     head: Head | None  # on the first rank
     multiples: dict[int, complex] = field(default_factory=dict)  # for rows known to be that multiple of the column
+    spring: Array | None = None  # on every rank
 
     def multiply(self, vector: Array, result: Array) -> None:
         layout = self.layout
@@ -63,6 +65,8 @@ class BorderedSystem:
         border = border_products(layout, self.rows, u)
         if layout.is_last:
             g[-1] = u[-1].imag + 1j * g[-1].imag
+            if self.spring is not None:
+                g[-1] += 1j * self.spring * (self.spring @ u[-1].real)
         if self.head:
             top = self.head.of(u[0], g[0]).real + self.head.parameters @ x
             top[:PARAMETERS] += border

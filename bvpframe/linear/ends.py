@@ -13,12 +13,14 @@ Pair = tuple[Array, Array]
 
 
 class Ends:
-    """The unknowns are x, Re u_0, Im u_0 and Re u_M; the equations are the head and Im g_M.
+    """The unknowns are x, Re u_0, Im u_0 and Re u_M; the equations are the head, and Im g_M with the `spring`.
 
     `column` and `rows` are the border condensed onto the end slices, and `corner` is what it leaves on x_0.
     """
 
-    def __init__(self, head: Head, blocks: Blocks, column: Pair, rows: dict[int, Pair], corner: Array) -> None:
+    def __init__(
+        self, head: Head, blocks: Blocks, column: Pair, rows: dict[int, Pair], corner: Array, spring: Array | None
+    ) -> None:
         self._head, self._rows = head, rows
         self._cross, self._right = blocks.cross, blocks.right
         n = len(blocks.left)
@@ -42,7 +44,7 @@ class Ends:
         real, imag, final = (slice(PARAMETERS + k * n, PARAMETERS + (k + 1) * n) for k in range(3))
         matrix[:top, real], matrix[:top, imag], matrix[:top, final] = first.real, -first.imag, last.real
         matrix[top:, real], matrix[top:, imag] = blocks.cross.T.imag, blocks.cross.T.real
-        matrix[top:, final] = blocks.right.T.imag
+        matrix[top:, final] = blocks.right.T.imag + (0 if spring is None else np.outer(spring, spring))
         self._lu, self._pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=1)
         PETSc.Log.logFlops(26.0 * n**3)
 

@@ -35,7 +35,7 @@ class Factorisation:
         if system.head and blocks and column:
             rows = {k: condensed for k, (condensed, _) in responses.items() if condensed}
             with logged("BCREnds"):
-                self._ends = Ends(system.head, blocks, column, rows, corner)
+                self._ends = Ends(system.head, blocks, column, rows, corner, system.spring)
 
     def solve(self, right_hand_side: Array, solution: Array) -> None:
         layout = self.system.layout

@@ -94,6 +94,7 @@ class System:
     regulator: Differentiable | None
     seed: Differentiable | None = None
     sides: tuple[Array, Array] | None = None  # slices, and whether each is beyond the barrier
+    sphaleron: tuple[Array, Array, float] | None = None  # its place, its negative mode and its decay rate
     zero_modes: tuple[Array, ...] = ()  # of the sphaleron
     outward: float = 0.0  # the sign of the free coordinate's way from the barrier to its far place
     tuned: Quadratic | None = None  # takes the place of V_2
@@ -252,9 +253,16 @@ class System:
         if not self.gauge.count:
             return y
         y = self.gauge.transform(y, call(self.grid.lattice.unitary_gauge, self.values(y[unitary_on].real))[1:-1])
-        periods = (self.root_mass * field_values(self.grid, "period"))[self._angles]
-        y[:, self._angles] -= periods * np.round((y[unitary_on] - self.vacuum)[self._angles].real / periods)
-        return y
+        excess = (y[unitary_on] - self.vacuum).real
+        return y - (excess - self.reduced(excess))
+
+    def reduced(self, change: Array) -> Array:
+        """A real difference of two slices, less the whole periods of its angles."""
+        if not len(self._angles):
+            return change
+        change = change.copy()
+        change[self._angles] -= self._periods * np.round(change[self._angles] / self._periods)
+        return change
 
     def in_smooth_gauge(self, y: Array) -> Array:
         """All slices, rotated so that the first has the least link variables. Only then can they be interpolated."""
@@ -273,6 +281,10 @@ class System:
     @cached_property
     def _angles(self) -> Array:
         return np.flatnonzero(field_values(self.grid, "period"))
+
+    @cached_property
+    def _periods(self) -> Array:
+        return (self.root_mass * field_values(self.grid, "period"))[self._angles]
 
     def _functional(self, term: Term) -> Functional:
         return Functional([term], self.root_mass, self.pattern)

@@ -111,6 +111,11 @@ class Configuration:
         return self.contour.times(self.period)
 
     @property
+    def _lands(self) -> bool:
+        """Whether CD ends on the sphaleron. Only a regulator has another use for that leg."""
+        return bool(len(self.contour.outgoing) and not self.epsilon)
+
+    @property
     def _place(self) -> dict[str, float]:
         """That of C, which for a real instanton is the far turning point."""
         return place_of({name: values[self.contour.c] for name, values in self.fields.items()}, self.positions)

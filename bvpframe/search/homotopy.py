@@ -50,7 +50,7 @@ class Homotopy:
 
     def _posed(self, node: Node) -> tuple[State, Goal]:
         own, goal = self._problem_at(node.place) if self._problem_at else self._like, self._goal_at(node.place)
-        like = replace(self._like, system=own.system, modes=own.modes, epsilon=goal.epsilon, seed=goal.seed)
+        like = replace(self._like.posed(goal), system=own.system, modes=own.modes)
         return like.with_vector(node.x), goal
 
     def _correct(self, guess: Node, last: Node, normal: Node | None) -> Correction | None:

@@ -88,8 +88,10 @@ class Barriers:
             scaled = System.of(plain.model, scale, plain.vacuum / plain.root_mass, fields=plain.grid.fields)
             saddle = Saddle(scaled, saddle.y / scale.length)
         system, y, mode = saddle.system, saddle.y, saddle.negative_mode
+        mode = mode * np.copysign(1, mode @ (self.landscape.forward if self.landscape else y - system.vacuum))
+        system = replace(system, sphaleron=(y, mode, saddle.rate))
         if not self.landscape:
-            slices = y + np.outer([-1, 1], mode * np.sign(mode @ (y - system.vacuum)))
+            slices = y + np.outer([-1, 1], mode)
             return replace(system, sides=(slices, np.array([False, True])), zero_modes=saddle.zero_modes)
         sides = None if system.states_its_sides else self.landscape.sides
         push = _silent_direction(saddle) * saddle.rate * saddle.energy**0.5
