@@ -26,6 +26,7 @@ from bvpframe.runtime.profiling import EVENTS, logged
 from bvpframe.runtime.resources import keep_freed_memory
 from bvpframe.runtime.session import session
 from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.plan import Plan
 from bvpframe.search.records import Arrival
 from bvpframe.search.route import Route
 from bvpframe_models import QM2, SU2Higgs
@@ -93,8 +94,7 @@ def line(start: str, points: int) -> Record:
     """Checked points at N = 1, 0.1 apart in E. The first is not counted."""
     with Workspace(WORLD) as workspace:
         ladder = LatticeLadder(SU2Higgs(), workspace)
-        route, scale, values = Route(ladder), ladder.first.scale, []
-        route.start_from(stored_configuration(start))
+        route, scale, values = Route(Plan.of(ladder, start=stored_configuration(start))), ladder.first.scale, []
 
         def reach(number: int) -> None:
             arrival = route.reach(scale.internal({"energy": 3.35 - 0.1 * number, "particles": 1.0}))

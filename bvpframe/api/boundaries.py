@@ -16,8 +16,6 @@ from bvpframe.search.records import Failure
 from bvpframe.search.refusals import refusal
 from bvpframe.studies.boundaries import find_classical_boundary, find_direct_boundary
 
-ACCURACY = 1e-3  # relative, of the search for a boundary
-
 
 def direct_boundary(
     model: Model,
@@ -46,12 +44,12 @@ def classical_boundary(
 
 
 def _boundary(
-    find: Callable[[LatticeLadder, float, float], float | Failure], model: Model, particles: float, comm: MPI.Comm
+    find: Callable[[LatticeLadder, float], float | Failure], model: Model, particles: float, comm: MPI.Comm
 ) -> float:
     checked_targets(require_model(model), {"energy": 1.0, "particles": particles})
     with Workspace(comm) as workspace:
         ladder = LatticeLadder(for_complex_fields(model, comm), workspace)
-        found = find(ladder, particles / ladder.final.scale.of("particles"), ACCURACY)
+        found = find(ladder, particles / ladder.final.scale.of("particles"))
         if isinstance(found, Failure):
             raise refusal(found, ladder, refine=True)  # which is no argument of these, so it must not be advised
         return found * ladder.final.scale.of("energy")

@@ -1,14 +1,15 @@
 """The tests that a converged state must pass before it counts as a solution."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.equations import residual_norm, round_off
-from bvpframe.bvp.evolution import share_tunneled
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.resolution import spacing_error
 from bvpframe.bvp.state import Goal, State
-from bvpframe.bvp.time_rule import evolve, weights
+from bvpframe.bvp.time_rule import weights
 from bvpframe.formulas.uses import Uses
 from bvpframe.model.system import System
 from bvpframe.results.points import Check
@@ -25,12 +26,6 @@ RESOLUTION_LIMITS = 0.0125, 0.04
 
 def resolution_limit(exponent: float, natural_size: float) -> float:
     return max(RESOLUTION_LIMITS[0] * natural_size, RESOLUTION_LIMITS[1] * exponent)
-
-
-def outcome(state: State, duration: float, step: float) -> Check:
-    """Evolve the final slice on in real time, to see which vacuum it ends in."""
-    duration = max(duration - state.contour.outgoing.sum(), duration / 2)
-    return Check(1 - share_tunneled(state.system, state.y[-1], state.momentum(-1), duration, step), LIMITS["outcome"])
 
 
 def residual(state: State, goal: Goal, measured: Observables) -> Check:
@@ -82,11 +77,7 @@ def of_approximations(
     }
 
 
-def passage(state: State, duration: float, step: float) -> Check:
-    """Where a transition is allowed, the real part of the incoming state gets through by itself, with no regulator."""
-    system, contour = state.system, state.contour
-    steps, strengths = contour.incoming.real, contour.strengths()[: contour.b + 1]
-    slices, p = evolve(system, state.y[0].real, state.momentum(0).real, steps, strengths)
-    duration += contour.outgoing.sum()
-    through = len(slices) == len(steps) and share_tunneled(system, slices[-1], p, duration, step)
-    return Check(1.0 - through, LIMITS["outcome"])
+def passage(state: State, share_beyond: Callable[[Array, Array], float]) -> Check:
+    """At E_0(N) the solution is real. Its real part must come from the vacuum's side, and its end must get through."""
+    c = state.contour.c
+    return Check(share_beyond(state.y[c].real, -state.momentum(c).real), LIMITS["outcome"])

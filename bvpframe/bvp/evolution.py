@@ -8,11 +8,14 @@ from scipy.sparse.linalg import spsolve
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State
 from bvpframe.bvp.time_rule import evolve, stepped_frequencies
+from bvpframe.bvp.window import Window
 from bvpframe.model.system import System
 from bvpframe.results.contour import Contour
 from bvpframe.statics.modes import Modes
 
 VOTES = 12
+LOOKS = 16  # at the distance from the sphaleron
+NEAR = 0.1  # of the swing: there its motion is still linear
 
 
 def ramp_strengths(ramp: Array) -> Array:
@@ -44,10 +47,41 @@ def share_tunneled(system: System, y: Array, p: Array, duration: float, step: fl
 
 
 def with_outgoing(state: State, steps: Array) -> State | None:
-    """The state with these steps added after D, or None if it blows up along them."""
-    after = evolve(state.system, state.y[-1].real, state.momentum(-1).real, steps)[0]
+    """The state with these steps added after D, or None if it blows up along them.
+
+    One that has landed on the sphaleron goes on without its growing mode.
+    """
+    y, p = state.y[-1].real, state.momentum(-1).real
+    if state.window:
+        window = Window.at(state.system, y)
+        p = p - window.mode * (window.mode @ p + window.rate * window.offset)
+    after = evolve(state.system, y, p, steps)[0]
     longer = replace(state.contour, outgoing=np.append(state.contour.outgoing, steps))
     return replace(state, contour=longer, y=np.vstack([state.y, after])) if len(after) == len(steps) else None
+
+
+def without_outgoing(state: State, kept: int = 0) -> State:
+    """With only so many steps of CD."""
+    contour = replace(state.contour, outgoing=state.contour.outgoing[:kept])
+    return replace(state, contour=contour, y=state.y[: contour.c + kept + 1], window=0)
+
+
+def lingering(state: State, steps: Array, swing: Array) -> State:
+    """A guess at a landing. CD is the state's own or else its real evolution, cut where it last is near the sphaleron.
+
+    Nearness is in the phase space of the negative mode, and `swing` is that mode at the size of the barrier.
+    """
+    if not len(state.contour.outgoing):
+        after = evolve(state.system, state.y[-1].real, state.momentum(-1).real, steps)[0]
+        state = replace(
+            state, contour=replace(state.contour, outgoing=steps[: len(after)]), y=np.vstack([state.y, after])
+        )
+    counts = np.unique(np.linspace(1, min(len(steps), len(state.contour.outgoing)), LOOKS).astype(int))
+    windows = [Window.at(state.system, state.y[state.contour.c + count]) for count in counts]
+    momenta = state.momenta(state.contour.c + counts).real
+    gaps = np.array([np.hypot(own.offset, own.mode @ p / own.rate) for own, p in zip(windows, momenta, strict=True)])
+    near = gaps <= max(np.nanmin(gaps), NEAR * np.linalg.norm(swing))
+    return replace(without_outgoing(state, counts[near][-1]), window=1)
 
 
 def with_incoming(state: State, incoming: Array, ramp: int, kept: int) -> State | None:

@@ -218,6 +218,7 @@ class Newton:
 
 
 def _rough_tolerance(state: State, goal: Goal) -> float:
-    """Enough for a state that only leads to the next one. A weak regulator or seed, or a small E, must be felt."""
+    """Enough for a state that only leads to the next one. A weak regulator or seed, or a small E or T, must be felt."""
     usual = ROUGH_TOLERANCE if state.system.size > SMALL_SYSTEM else ROUGH_TOLERANCE / 100
+    usual *= min(1, 3 * abs(goal.targets.get("period", state.period))) if goal.window else 1
     return usual * min(1, 300 * goal.epsilon or 1, 2 * goal.targets.get("energy", 1), 100 * goal.seed or 1)

@@ -14,6 +14,7 @@ from bvpframe.bvp.newton import Newton
 from bvpframe.bvp.observables import Observables, measure
 from bvpframe.bvp.resolution import better_system, least_order
 from bvpframe.bvp.state import State
+from bvpframe.bvp.window import Window
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.channels.at_energy import Channels
 from bvpframe.errors import InputError
@@ -30,6 +31,7 @@ from bvpframe.statics.modes import normal_modes
 from bvpframe.statics.saddle import Saddle
 
 OF_THE_CONTOUR = {entry.name for entry in fields(Model)}  # the parameters that leave the landscape as it is
+PUSH = 0.3  # of the speed that has the sphaleron's energy
 INTERACTION_AT_A = 1e-8  # relative to E. Where there is a ramp, far more may be left to it
 
 
@@ -97,15 +99,35 @@ class Problem:
         return on_first_rank(self.comm, lambda: checks.consistency(state, measured, self.saddle, self._better))
 
     def outcome(self, state: State) -> Check:
-        duration, step = self.contours.outgoing, self.contours.outcome_step
-        check = on_first_rank(self.comm, lambda: checks.outcome(state, duration, step))
+        """Evolve the final slice on in real time, to see which vacuum it ends in. A landing gets a push."""
+        y, p = state.y[-1].real, state.momentum(-1).real
+        if state.window:
+            window = Window.at(state.system, y)
+            p = p + window.mode * (self._forward * PUSH * math.sqrt(2 * self.sphaleron_energy) - window.mode @ p)
+        duration = self.contours.outgoing - (
+            0 if state.window else min(state.contour.outgoing.sum(), self.contours.outgoing / 2)
+        )
+        check = Check(1 - on_first_rank(self.comm, lambda: self.outcome_by(y, p, duration)), checks.LIMITS["outcome"])
         if check.passed or not self.channels or self.system.states_its_sides:
             return check
         # It may linger in an intermediate well. Below the lowest pass it cannot get back from there.
-        y, p = state.y[-1].real, state.momentum(-1).real
         energy = float(p @ p / 2 + self.system.potential_energy(y).real) * self.scale.energy
         is_through = self.comm.bcast(self.channels.is_beyond(y * self.scale.length, energy))
         return replace(check, value=0.0) if is_through else check
+
+    def outcome_by(self, y: Array, p: Array, duration: float = 0) -> float:
+        """The share of late times that a real start spends beyond the barrier. It is not collective."""
+        return share_tunneled(self.system, y, p, duration or self.contours.outgoing, self.contours.outcome_step)
+
+    def takes_off(self, measured: Observables) -> bool:
+        """Whether a landing lies below E_1(N), where the window pulls it back from the far side."""
+        return self._forward * measured.kick < 0
+
+    @cached_property
+    def _forward(self) -> float:
+        """1 if the window's mode points beyond the barrier, and -1 if not."""
+        assert self.system.sphaleron is not None
+        return float(np.sign(self.swing @ self.system.sphaleron[1]))
 
     def still_interacts(self, state: State, measured: Observables) -> bool:
         """Whether a free coordinate is not yet clear of the barrier, on the vacuum's side, where the ramp ends."""

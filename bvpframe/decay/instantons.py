@@ -13,11 +13,11 @@ from bvpframe.errors import NoSolution
 from bvpframe.refinement.refiner import Refiner
 from bvpframe.results.points import Point
 from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.plan import Plan
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.refusals import refusal
 from bvpframe.search.report import point_of
 from bvpframe.search.route import Route
-from bvpframe.search.solve_point import solve_point
 
 # Each is ln(E_sph / E).
 DEPTHS = (0.01, 0.04, 0.1, 0.2, 0.35, 0.55, 0.8, 1.1, 1.5, 2, 2.6, 3.3, 4.1, 5, 6, 7, *np.arange(8.5, 21, 1.5))
@@ -32,7 +32,7 @@ class Instantons:
         self._ladder, self._sphaleron_period, self._scale = ladder, sphaleron_period, ladder.final.scale
         self._height = ladder.final.sphaleron_energy * self._scale.of("energy")
         self._unit = self._scale.units._action
-        self._route, self._refiner = Route(ladder), Refiner(aim_for(ladder))
+        self._route, self._refiner = Route(Plan.of(ladder)), Refiner(aim_for(ladder))
         self._members: list[Arrival] = []
         self._end: Failure | None = None
 
@@ -68,7 +68,7 @@ class Instantons:
     def deepen(self, shallow: bool = False) -> bool:
         if self._end or len(self) == len(DEPTHS) or (shallow and self.is_deep):
             return False
-        self._route, found = solve_point(self._route, self._targets(DEPTHS[len(self)]))
+        found = self._route.reach(self._targets(DEPTHS[len(self)]))
         if isinstance(found, Failure):
             self._end = found
             return False
@@ -125,8 +125,7 @@ class Instantons:
         depth = max(math.log(self._height / energy), SHALLOWEST)
         for _ in range(3):
             near = self._members[int(np.abs(np.array(DEPTHS[: len(self)]) - depth).argmin())].converged
-            route = Route(self._route.ladder)
-            route.start_from(near.configuration)
+            route = Route(Plan.of(self._route.plan.ladder, start=near.configuration))
             _, found = self._refiner.refine(route, self._targets(depth))
             if isinstance(found, Failure):
                 raise refusal(found, self._ladder, refine=True)

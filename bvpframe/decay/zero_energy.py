@@ -23,6 +23,7 @@ from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.instanton import descent
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import COUNTABLE, LOWEST, lost
+from bvpframe.search.plan import Plan
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.refusals import refusal
 from bvpframe.search.report import model_record, record_of, solution_of
@@ -123,7 +124,7 @@ def _on_the_contour(bounce: Sphaleron) -> Configuration:
 
 def _limit_of_instantons(ladder: LatticeLadder, keep: Keeper | None) -> Decay | Failure:
     """`W(0) = W(E) + E T / (1 - p)`, where T goes as `E^-p`. The error is from the drift of p."""
-    problem, walker, unit = ladder.first, Walker(ladder), ladder.final.scale.of("F")
+    problem, walker, unit = ladder.first, Walker(Plan.of(ladder)), ladder.final.scale.of("F")
     remainder, error = math.nan, math.inf
     for converged in descent(problem, LOWEST * problem.sphaleron_energy):
         walker.record(converged)
@@ -136,9 +137,8 @@ def _limit_of_instantons(ladder: LatticeLadder, keep: Keeper | None) -> Decay | 
             if error * unit < aim_for(ladder) or len(converged.state.y) > MOST_SLICES:
                 break
     if not error < TOLERABLE * ladder.natural_exponent:
-        return lost(walker, problem, 0.0)
-    route, deepest = Route(ladder), walker.here
-    route.start_from(deepest.configuration)
+        return lost(walker.here if walker.trail else None, problem, 0.0)
+    route, deepest = Route(Plan.of(ladder, start=walker.here.configuration)), walker.here
 
     def solution(arrival: Arrival) -> Solution:
         last = solution_of(arrival, ladder.of(ladder.asked).final, {"energy": 0.0})

@@ -21,9 +21,8 @@ class Kind:
     energy_limit: float = 1e-3  # of the check; a larger gap already moves T by percents
     ramp_accuracy: float = 2e-5
     longest_ramp: int = 64  # over the first
-    regulator_accuracy: float = 1e-5
-    halvings: int = 14  # of epsilon, at most
-    regulated_throughout: bool = True  # on the way to epsilon = 0, which leaves the origin of time arbitrary
+    landing_accuracy: float = 1e-6
+    strides: int = 8  # by which CD is lengthened for that, at most
     instanton_accuracy: float = 2e-6  # of a solution on BC alone, which is cheap
     seed: float = 0.01
     most_counted: float = 24  # variables; with more, the AB that an instanton's N alone needs would take gigabytes
@@ -45,9 +44,8 @@ LATTICE = Kind(
     energy_limit=0.02,
     ramp_accuracy=1e-4,
     longest_ramp=16,
-    regulator_accuracy=4e-4,
-    halvings=5,
-    regulated_throughout=False,  # see `Contour.strengths`
+    landing_accuracy=1e-4,
+    strides=4,
     instanton_accuracy=1e-4,
     most_counted=math.inf,
     steers=False,

@@ -19,13 +19,10 @@ from bvpframe.refinement import richardson
 from bvpframe.refinement.lattice_series import LatticeSeries, TimeSeries
 from bvpframe.search.estimates import first_guess
 from bvpframe.search.records import Arrival, Failure
-from bvpframe.search.regulator import Effort
 from bvpframe.search.route import Route
-from bvpframe.search.solve_point import resumed
 
 SLOPES = 150  # times the aim for W: the relative error that is enough for T and theta
 AFFORDABLE = 1e8  # over the aim: the most work of one factorisation
-CROSS = 0.02  # of the corrections that are measured with the regulator on
 NEARBY = 0.03  # relative: a lattice's own last point is then a better start than this point on another lattice
 
 logger = logging.getLogger(__name__)
@@ -33,23 +30,25 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Sample:
-    """The point on one lattice. Other lattices than the base halve epsilon once at most, and take the rest from it."""
+    """The point on one lattice. All have the base's CD, whose error is the base's alone."""
 
     route: Route
     arrival: Arrival
-    values: Array
-    halving: Array | float = 0  # how far that one halving moved the values, beyond what it does on the base
 
     @property
     def model(self) -> Model:
-        return self.route.ladder.model
+        return self.route.plan.ladder.model
+
+    @property
+    def values(self) -> Array:
+        return self.arrival.values.array
 
 
 class ErrorBudget:
     """`aim` is the error of W that is enough, over E_sph T_sph. `known` keeps the route of each lattice."""
 
     def __init__(self, route: Route, found: Arrival, targets: Targets, aim: float, known: dict[str, Route]) -> None:
-        self._base, self._targets = Sample(route, found, found.values.array), targets
+        self._base, self._targets = Sample(route, found), targets
         on_lattice, self._aim, self._known = found.converged.state.system.grid.is_lattice, aim, known
         self._lattices = (LatticeSeries if on_lattice else TimeSeries)(found.converged)
         self._series: dict[str, list[Sample]] = {source: [] for source in self._lattices.sources}
@@ -103,7 +102,7 @@ class ErrorBudget:
         period, theta, _ = _aimed_at(np.abs(self._base.values + change))
         # T and theta may be small, and then need no more than a share of their natural sizes.
         slopes = SLOPES * max(period, 0.005 * problem.sphaleron_period), SLOPES * max(theta, 1)
-        aims = self._aim * np.array([*slopes, self._base.route.ladder.natural_exponent])
+        aims = self._aim * np.array([*slopes, self._base.route.plan.ladder.natural_exponent])
         shares = {source: _aimed_at(error) / aims for source, error in errors.items()}
         over = np.sum([*shares.values()], axis=0) > 1
         needs = {}
@@ -137,19 +136,19 @@ class ErrorBudget:
             parts["box"] = change, error + lattices.box_doubt * np.abs(change)
         errors = {source: error for source, (_, error) in parts.items()} | {"regulator": zero}
         errors |= {source: error.array for source, error in base.errors.items()}
-        for source, series in self._series.items() if base.rungs and "box" in parts else ():
-            moved = series[-1].halving - series[0].halving if series else 0
-            errors["regulator"] = errors["regulator"] + np.abs(moved) / 3 + CROSS * np.abs(parts[source][0])
         errors = {source: np.nan_to_num(error) for source, error in errors.items()}
         return np.sum([change for change, _ in parts.values()], axis=0), errors
 
     def _sample(self, source: str, model: Model, neighbour: Sample) -> Sample | None:
-        base, route = self._base.arrival, self._known.pop(repr(model), None)
-        shared = len(base.rungs) > 1 and "box" in self._series
+        route = self._known.pop(repr(model), None)
         try:
             if not route or not route.latest.here.measured.is_near(self._targets, NEARBY):
-                route = resumed(neighbour.route, model, neighbour.route.latest.here, is_comparing=True)
-            route.effort = Effort(0, source == "box") if shared else self._base.route.effort
+                start = (
+                    neighbour.arrival.converged
+                    if neighbour.arrival.converged.state.window
+                    else neighbour.route.latest.here
+                )
+                route = neighbour.route.on(model, start, compares=True)
             found = route.reach(self._targets)
         except (InputError, MemoryError) as limit:
             self.notes.append(f"The {source} was not refined further. {str(limit) or 'Memory ran out.'}")
@@ -157,23 +156,13 @@ class ErrorBudget:
         if isinstance(found, Failure):
             logger.info("a lattice for the %s failed (%s)", source, found.name)
             return None
-        for walker in (route.direct, route.regulated):
-            walker.trail = walker.trail[-2:]
         self._known[repr(model)] = route
-        if not shared or not found.rungs:
-            return Sample(route, found, found.values.array)
-        gaps = [values.array - _nearest(base.rungs, epsilon).array for epsilon, values in found.rungs.items()]
-        halving = 2 * (gaps[-1] - gaps[0])
-        return Sample(route, found, self._base.values + gaps[0] + halving, halving)
+        return Sample(route, found)
 
 
 def _aimed_at(array: Array) -> Array:
     values = Observables.of(array)
     return np.array([values.period, values.theta, values.exponent])
-
-
-def _nearest(rungs: dict[float, Observables], epsilon: float) -> Observables:
-    return rungs[min(rungs, key=lambda known: abs(np.log(known / epsilon)))]
 
 
 def _announce(source: str, sample: Sample) -> None:

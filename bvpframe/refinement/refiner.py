@@ -13,14 +13,11 @@ from bvpframe.model.system import declared_fields
 from bvpframe.refinement.error_budget import ErrorBudget
 from bvpframe.refinement.lattice_series import SPACING_RATIO, better_base
 from bvpframe.search.ladder import LatticeLadder
-from bvpframe.search.plateau import at_onset, on_plateau, onset
+from bvpframe.search.line_end import line_end, on_plateau, onset
 from bvpframe.search.records import Arrival, Cause, Failure
-from bvpframe.search.regulator import Effort
 from bvpframe.search.route import Route
-from bvpframe.search.solve_point import resumed, solve_point
 
 AIM = 3e-4  # of E_sph T_sph, for the sum of the errors of W
-HALVINGS = 7
 
 
 def working_ladder(ladder: LatticeLadder) -> LatticeLadder:
@@ -48,18 +45,17 @@ class Refiner:
 
     def refine(self, route: Route, targets: Targets) -> tuple[Route, Arrival | Failure]:
         """The continuum limit of a point, and the route of its base lattice."""
-        ladder, on_lattice = route.ladder, route.ladder.final.system.grid.is_lattice
+        ladder, on_lattice = route.plan.ladder, route.plan.ladder.final.system.grid.is_lattice
         aim = AIM if self._wanted is True else self._wanted / ladder.final.scale.of("F") / ladder.natural_exponent
-        route.effort = Effort(0.4 * aim, HALVINGS) if on_lattice else None
-        route, found = solve_point(route, targets, refine=True)
+        found = route.reach(targets, refine=True)
         if on_lattice and not isinstance(found, Failure) and (better := better_base(found.converged, found.region)):
-            other, again = solve_point(resumed(route, better, route.latest.here), targets, refine=True)
+            again = (other := route.on(better, route.latest.here)).reach(targets, refine=True)
             route, found = (route, found) if isinstance(again, Failure) else (other, again)
         if isinstance(found, Failure):
             return route, found
 
         def short_of_plateau(limit: Arrival) -> Arrival | None:
-            if route.ladder.final.is_well or limit.values.period >= 0:
+            if ladder.final.is_well or limit.values.period >= 0:
                 return limit
             clearly = limit.values.period <= -sum(errors.period for errors in limit.errors.values())
             flat = clearly and targets.keys() == {"energy", "particles"}
@@ -71,19 +67,18 @@ class Refiner:
 
     def _plateau(self, route: Route, targets: Targets, aim: float) -> tuple[Route, Arrival | Failure]:
         """A coarse lattice reaches T = 0 too early, so the energy of that is refined, and a finer one may take over."""
-        walker, found = at_onset(route.latest, targets["particles"], route.effort)
+        walker, found = line_end(route.latest, targets["particles"])
         if isinstance(found, Failure):
             return route, found
         at_its_onset = onset(walker, targets["particles"])
-        base = resumed(route, route.ladder.model, walker.here, is_comparing=True)
-        base.mark_beyond(at_its_onset)
+        base = route.on(route.plan.ladder.model, walker.here, compares=True)
         if flat := self._limit(base, found, at_its_onset, aim, partial(on_plateau, energy=targets["energy"])):
             return route, flat
-        model = route.ladder.model
-        if not route.ladder.final.system.grid.is_lattice or model._cells > 4 * route.ladder.asked._cells:
+        model = route.plan.ladder.model
+        if not route.plan.ladder.final.system.grid.is_lattice or model._cells > 4 * route.plan.ladder.asked._cells:
             return route, walker.failure(Cause.PERIOD_VANISHES, targets)
         finer = model.replace(sites=round(SPACING_RATIO * model._cells))
-        return self.refine(resumed(route, finer, route.latest.here), targets)
+        return self.refine(route.on(finer, route.latest.here), targets)
 
     def _limit(
         self, route: Route, found: Arrival, targets: Targets, aim: float, point: Callable[[Arrival], Arrival | None]

@@ -63,7 +63,7 @@ def _doubled(walker: Walker) -> bool:
     rising = contours.ramp(2 * contour.ramp_length, clear[0].real)
     longer = with_incoming(state, np.r_[rising, clear], len(rising), len(clear))
     if walker.settle(problem, longer, before.goal) or walker.converge():
-        walker.trail = [before]
+        walker.record(before)
     return walker.here is not before
 
 

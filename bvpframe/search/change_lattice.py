@@ -1,15 +1,51 @@
 """Standing on a solution that comes from another lattice, or from another model."""
 
 from dataclasses import replace
+from functools import partial
 
+from bvpframe.bvp.contour_defaults import even_steps
+from bvpframe.bvp.evolution import lingering
 from bvpframe.bvp.problem import Problem
-from bvpframe.bvp.resample import evolved_from_b
-from bvpframe.bvp.state import Goal, State
+from bvpframe.bvp.resample import euclidean_part, evolved_from_b, resample
+from bvpframe.bvp.state import NO_PARTICLES, Goal, State, Targets
+from bvpframe.bvp.targets import is_instanton
 from bvpframe.continuation.steps import WORST_CONTRACTION
 from bvpframe.runtime.profiling import logged
+from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.homotopy import Via
 from bvpframe.search.records import Converged, Failure
 from bvpframe.search.walker import Walker
+
+LINGERING = 3.0  # decay times of the sphaleron: how much of a regulated CD may be near enough to it
+
+
+def carry_start(walker: Walker, targets: Targets, regulated: bool = False) -> bool:
+    """Whether the walker now stands on its plan's start. One that was `regulated` may land on the sphaleron instead."""
+    plan, source, final = walker.plan, walker.plan.start, walker.ladder.final
+    if not source or not source.energy or final.system.seed or source.contour.is_lifted or source.theta >= NO_PARTICLES:
+        return False  # these give no handle on their neighbours
+    held = {"theta": 0.0} if source.theta == 0 else {"particles": source.particles}
+    goal = Goal(final.scale.internal({"energy": source.energy} | held))
+    if is_instanton(targets):
+        goal = Goal(targets) if "initial_energy" in targets else goal
+        return source.theta == 0 == source.epsilon and not walker.settle(
+            final, resample(euclidean_part(source), final), goal
+        )
+    has_cd = len(source.contour.outgoing) > 0
+    if (
+        not source.contour.b
+        or (regulated and not source.epsilon)
+        or (has_cd and not regulated and plan.epsilon is not None)
+    ):
+        return False
+    guess = resample(
+        replace(source, contour=replace(source.contour, regulated_throughout=regulated)), final, sparing=plan.compares
+    )
+    if guess and source.epsilon and not regulated:
+        steps = even_steps(LINGERING / final.decay_rate, final.contours.step)
+        guess = on_first_rank(final.comm, partial(lingering, replace(guess, epsilon=0), steps, final.swing))
+    goal = replace(goal, epsilon=guess.epsilon if guess else 0, window=float(has_cd and not regulated))
+    return not change_lattice(walker, final, guess, goal, plan.via)
 
 
 def change_lattice(

@@ -16,6 +16,7 @@ from bvpframe.errors import NoSolution
 from bvpframe.model.system import System
 from bvpframe.results.contour import distances
 from bvpframe.search.records import Arrival, Cause, Failure
+from bvpframe.search.walker import Walker
 from bvpframe.statics.vacuum import describe_place
 
 SAME = 1e-3  # of W: the most by which a solution's path may be longer than the shortest, for its coarse time steps
@@ -63,6 +64,17 @@ def chosen_by_period(problem: Problem, period: float) -> Instanton | None:
 
 def is_contested(problem: Problem, energy: float | None) -> bool:
     return len(chains_at(problem, energy)) > 1
+
+
+def changes_channel(walker: Walker, energy: float | None) -> bool:
+    """A solution nearby is no start where channels compete, since it may lie in one that is no longer the least."""
+    first = walker.plan.first
+    if not first.channels or energy is None or (walker.plan.compares or not (walker.trail or walker.plan.start)):
+        return False
+    if not walker.trail:
+        return len(first.channels.landscape.valleys) > 1 or is_contested(first, energy)
+    known = walker.here.goal.targets.get("energy", walker.here.goal.targets.get("initial_energy"))
+    return known != energy and (is_contested(first, energy) or is_contested(first, known))
 
 
 def state_on(problem: Problem, instanton: Instanton) -> State:

@@ -28,7 +28,6 @@ class LatticeLadder:
         self._models = [*_stepping_stones(model), model]
         self._problems: dict[int, Problem] = {}
         self._others: dict[str, LatticeLadder] = {repr(model): self}
-        self.is_provisional = False  # the last of them may be replaced by a finer one
 
     @cached_property
     def first(self) -> Problem:

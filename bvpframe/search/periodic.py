@@ -10,25 +10,37 @@ from bvpframe.bvp.state import Goal, Targets
 from bvpframe.channels.instanton import Instanton
 from bvpframe.results.points import Check
 from bvpframe.search.adiabatic_limit import remove_seed, slow_ramp
-from bvpframe.search.choice import chosen, chosen_by_period, is_contested, state_on
+from bvpframe.search.change_lattice import carry_start
+from bvpframe.search.choice import chosen, chosen_by_period, is_contested, outdone, state_on
 from bvpframe.search.instanton import DEEP, descent, goal_for, with_incoming_leg
 from bvpframe.search.records import Arrival, Cause, Converged, Failure
-from bvpframe.search.recovery import finish, go, longer_leg
+from bvpframe.search.repairs import finish, go, longer_leg
 from bvpframe.search.walker import Walker
 
 LOWEST = 1e-9  # of E_sph: the lowest energy that round-off leaves any meaning to
 COUNTABLE = 1e-3  # of E_sph
 
 
-def reach_instanton(walker: Walker, first: Problem, targets: Targets) -> Arrival | Failure:
-    """From where the walker stands, or else from nothing. One asked by `initial_energy` is left on BC alone."""
+def least_instanton(walker: Walker, targets: Targets) -> Arrival | Failure:
+    """From where the walker stands, or from its plan's start, or else from nothing."""
+    is_near = not walker.here.state.contour.b if walker.trail else carry_start(walker, targets)
+    found = _reach(walker, targets, is_near)
+    if isinstance(found, Arrival) and "period" not in targets and outdone(found):  # its family has lost the lead
+        found = _reach(walker, targets, False)
+        return outdone(found) or found if isinstance(found, Arrival) else found
+    return found
+
+
+def _reach(walker: Walker, targets: Targets, is_near: bool) -> Arrival | Failure:
+    """One that is asked by `initial_energy` is left on BC alone."""
+    first = walker.plan.first
     height, bare = first.sphaleron_energy, "initial_energy" in targets
     energy = targets.get("initial_energy" if bare else "energy")
     if energy and energy >= height and not bare:
         return Failure(Cause.ABOVE_SPHALERON, first.model, None, targets)
     if energy and energy < DEEP * height:
         targets = {"initial_energy": energy, "theta": 0.0}
-    if not walker.trail or first.system.seed or _onward(walker, targets):
+    if not is_near or first.system.seed or _onward(walker, targets):
         lower = energy and (min(energy, (1 - 1e-4) * height) if bare else energy)
         failure = _down_to(walker, first, lower) if lower else _to_period(walker, first, targets["period"])
         if failure := failure or _onward(walker, targets):
@@ -36,16 +48,14 @@ def reach_instanton(walker: Walker, first: Problem, targets: Targets) -> Arrival
     return Arrival(at_turning_point(walker.here.measured), "direct", walker.here) if bare else _counted(walker)
 
 
-def stand_on_instanton(
-    walker: Walker, problem: Problem, energy: float, ramp: float | None = None, by_search: bool = True
-) -> Failure | None:
+def stand_on_instanton(walker: Walker, energy: float, by_search: bool = True) -> Failure | None:
     """With AB attached, as the start of a route to other points. It is the least one, or else the sphaleron's own."""
-    if failure := _down_to(bare := Walker(walker.ladder), problem, energy, by_search):
+    problem = walker.plan.first
+    if failure := _down_to(bare := Walker(walker.plan), problem, energy, by_search):
         return failure
-    seed = goal_for(problem, energy).seed
-    if seed != bare.here.goal.seed and (failure := bare.set_strength("seed", seed)):
-        return failure
-    return _attach(walker, bare.here, energy, ramp)
+    return bare.set_strength("seed", goal_for(problem, energy).seed) or _attach(
+        walker, bare.here, energy, walker.plan.ramp
+    )
 
 
 def at_turning_point(measured: Observables) -> Observables:
@@ -54,9 +64,8 @@ def at_turning_point(measured: Observables) -> Observables:
     return replace(measured, energy=measured.initial_energy, exponent=measured.exponent + shift)
 
 
-def lost(walker: Walker, problem: Problem, energy: float) -> Failure:
+def lost(converged: Converged | None, problem: Problem, energy: float) -> Failure:
     """Why the instantons could not be followed down to this energy."""
-    converged = walker.here if walker.trail else None
     for name, check in of_approximations(problem.system.uses, converged.state.y).items() if converged else ():
         if converged and (not check.passed or (name == "range" and check.value)):
             failing = converged.with_checks(**{name: Check(check.value, check.limit * (name == "fit"))})
@@ -73,22 +82,18 @@ def _straight_to(walker: Walker, problem: Problem, instanton: Instanton | None, 
 
 
 def _down_to(walker: Walker, problem: Problem, energy: float, by_search: bool = True) -> Failure | None:
-    walker.trail = []
     if by_search and _straight_to(walker, problem, chosen(problem, energy), energy):
         return None
-    walker.trail = []
     if by_search and is_contested(problem, energy) and chosen(problem, energy):
         return Failure(Cause.NOT_CONVERGED, problem.model, None, {"energy": energy, "theta": 0.0})
-    for converged in descent(problem, energy):
-        walker.record(converged)
-    if walker.trail and energy in walker.here.goal.targets.values():
-        return None
-    return lost(walker, problem, energy)
+    last = None
+    for last in descent(problem, energy):
+        walker.record(last)
+    return None if last and energy in last.goal.targets.values() else lost(last, problem, energy)
 
 
 def _to_period(walker: Walker, problem: Problem, period: float) -> Failure | None:
     """To the instanton nearest to this period. Of several, one at which T rises as E falls has the least action."""
-    walker.trail = []
     if _straight_to(walker, problem, chosen_by_period(problem, period)):
         return None
     known, found = [(problem.sphaleron_energy, problem.sphaleron_period)], None
@@ -105,12 +110,12 @@ def _to_period(walker: Walker, problem: Problem, period: float) -> Failure | Non
         periods = [period * problem.scale.time for _, period in known]
         span = min(periods), max(periods)
         return Failure(Cause.NO_SUCH_PERIOD, problem.model, None, {"period": period}, facts=span)
-    walker.trail = [found[0]]
+    walker.record(found[0])
     return walker.walk({"initial_energy": min(found[1], (1 - 1e-6) * problem.sphaleron_energy), "theta": 0.0})
 
 
 def _onward(walker: Walker, targets: Targets) -> Failure | None:
-    failure = go(walker, targets) or finish(walker, targets) or _on_own_steps(walker)
+    failure = finish(walker, targets) or _on_own_steps(walker)
     return failure or remove_seed(walker) or walker.verify()
 
 
@@ -122,16 +127,16 @@ def _on_own_steps(walker: Walker) -> Failure | None:
     return walker.settle(here.problem, resample(here.configuration, here.problem), here.goal)
 
 
-def _attach(walker: Walker, instanton: Converged, energy: float, ramp: float | None = None) -> Failure | None:
+def _attach(walker: Walker, instanton: Converged, energy: float, ramp: float = 1) -> Failure | None:
     problem, goal = instanton.problem, Goal({"energy": energy, "theta": 0.0}, seed=instanton.goal.seed)
-    if whole := with_incoming_leg(problem, instanton.state, ramp):
+    if whole := with_incoming_leg(problem, instanton.state, ramp * problem.contours.first_ramp):
         return walker.settle(problem, whole, goal)
     return Failure(Cause.NO_VACUUM_BEHIND, problem.model, instanton, goal.targets)
 
 
 def _counted(bare: Walker) -> Arrival:
     """With its particles if they can be counted, and then with AB. N is NaN if they cannot."""
-    converged, walker = bare.here, Walker(bare.ladder)
+    converged, walker = bare.here, Walker(bare.plan)
     share = converged.measured.initial_energy / converged.problem.sphaleron_energy
     is_deep = "initial_energy" in converged.goal.targets or share < DEEP
     values = at_turning_point(converged.measured) if is_deep else converged.measured

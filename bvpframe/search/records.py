@@ -46,9 +46,7 @@ class Arrival:
     converged: Converged  # the last solution that the values rest on
     epsilon: float = 0.0  # at which the values hold
     errors: dict[str, Observables] = field(default_factory=dict)  # by source
-    margin: float | None = None  # positive where tunneling is suppressed, negative where it is classically allowed
-    rungs: dict[float, Observables] = field(default_factory=dict)  # by epsilon, with its first order removed
-    onset: tuple[float, float] | None = None  # of a plateau: the energy at which T vanishes, and its error
+    onset: tuple[float, float] | None = None  # of a plateau or of the allowed region: where T vanishes, and the error
     refined: bool = False
     notes: tuple[str, ...] = ()
 
@@ -61,12 +59,13 @@ Cause = Enum(
     "Cause",
     "CHECK STALLED TURNED_BACK NOT_CONVERGED PERIOD_VANISHES STILL_INTERACTING NEAR_SINGULARITY RUNS_AWAY "
     "UNREGULATED NOT_ADIABATIC SEVERAL_BARRIERS REFLECTED NO_INSTANTON NO_SUCH_PERIOD NO_VACUUM_BEHIND "
-    "ABOVE_SPHALERON ALLOWED POOR_SPHALERON UNCHECKED_SPHALERON OFF_THE_TABLE NEVER_DIRECT ALWAYS_ALLOWED "
-    "NO_BOUNDARY NO_SUCH_EXPONENT OUTDONE UNSEARCHED",
+    "ABOVE_SPHALERON POOR_SPHALERON UNCHECKED_SPHALERON OFF_THE_TABLE NEVER_ALLOWED "
+    "NO_LANDING TAKES_OFF NO_BOUNDARY NO_SUCH_EXPONENT OUTDONE UNSEARCHED",
 )
+STUCK = (Cause.STALLED, Cause.TURNED_BACK)
 _NAMES = {Cause.PERIOD_VANISHES: "period", Cause.STILL_INTERACTING: "linearity", Cause.NOT_ADIABATIC: "ramp"}
 _NAMES |= dict.fromkeys((Cause.SEVERAL_BARRIERS, Cause.REFLECTED), "barriers")
-_NAMES |= dict.fromkeys((Cause.RUNS_AWAY, Cause.UNREGULATED), "outcome")
+_NAMES |= dict.fromkeys((Cause.RUNS_AWAY, Cause.UNREGULATED, Cause.NO_LANDING, Cause.TAKES_OFF), "outcome")
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from bvpframe.errors import NoSolution
 from bvpframe.results.points import CHECK_MEANINGS
 from bvpframe.runtime.options import solver_options
 from bvpframe.search.ladder import LatticeLadder
-from bvpframe.search.records import Cause, Failure
-from bvpframe.search.recovery import finer_lattice_for
+from bvpframe.search.plan import finer_lattice_for
+from bvpframe.search.records import STUCK, Cause, Failure
 
 FINDINGS = {
     Cause.STALLED: "Continuation stalled at {reached}, on the way to {heading}.",
@@ -20,9 +20,12 @@ FINDINGS = {
     "energy has stopped helping: F is at its least for this N.",
     Cause.STILL_INTERACTING: "At {reached} the free coordinate does not get clear of the barrier, however long AB is.",
     Cause.NEAR_SINGULARITY: "At {reached}, on the way to {heading}, singularities in complex time close in on AB.",
-    Cause.RUNS_AWAY: "The fields blow up after tunneling, so the regulator cannot be used.",
+    Cause.RUNS_AWAY: "The fields blow up after tunneling, so the regulator cannot be used. Leave out --epsilon.",
     Cause.UNREGULATED: "The direct solutions end near {reached}. Above the line E_1(N) the system tunnels onto the "
-    "sphaleron, and without a regulator the solution ends in the wrong vacuum.",
+    "sphaleron, and a direct solution ends in the wrong vacuum. Leave out --epsilon 0.",
+    Cause.NO_LANDING: "The direct solutions end near {reached}, and none was found there that lands on the sphaleron.",
+    Cause.TAKES_OFF: "At {reached} the solution that lands on the sphaleron would rather leave it, and so is not the "
+    "likeliest way over. No direct solution was found in its place.",
     Cause.NOT_ADIABATIC: "At {reached} the result does not settle as the interaction is switched on more slowly. The "
     "motion before tunneling is chaotic or near a resonance, and there may be no single answer at this N.",
     Cause.REFLECTED: "At {heading} a real trajectory over the sphaleron is turned back by another barrier, at {0}. Put "
@@ -34,13 +37,12 @@ FINDINGS = {
     "is true beyond the barrier and false near the vacuum.",
     Cause.NO_INSTANTON: "The periodic instantons could not be followed from the sphaleron down to {heading}.",
     Cause.ABOVE_SPHALERON: "Periodic instantons (theta = 0) exist only below the sphaleron, at {height}. Lower E.",
-    Cause.ALLOWED: "The transition is classically allowed there, with T = theta = 0. Give energy and particles.",
     Cause.POOR_SPHALERON: "The {0} check failed: the sphaleron's energy does not settle as the {0} is refined. It is "
     "near {1:.5g} with an error of {2:.2g}, which is more than {3:.0%}.",
     Cause.OFF_THE_TABLE: "At the sphaleron the {0} check failed: the {1} is {2.value:.2g}, above {2.limit:.2g}.",
     Cause.UNCHECKED_SPHALERON: "The sphaleron was not found again with another {0}, so it cannot be checked.",
-    Cause.NEVER_DIRECT: "No state with this many particles tunnels directly, so E_1(N) does not exist. Lower N.",
-    Cause.ALWAYS_ALLOWED: "With this many particles the transition is allowed from the sphaleron's energy on. Lower N.",
+    Cause.NEVER_ALLOWED: "With this many particles the transition is never allowed: T vanishes at {reached}, where a "
+    "plateau begins. Raise N.",
     Cause.NO_BOUNDARY: "The boundary lies beyond {heading}, where the search for it ends.",
     Cause.UNSEARCHED: "At {heading} the search for the least action failed. {0}",
     Cause.OUTDONE: "At {heading} the shortest path has F = {0:.5g}, but Newton went from it to a longer instanton.",
@@ -78,6 +80,10 @@ def _finding(failure: Failure, ladder: LatticeLadder) -> str:
             "the resonances of the well that they enclose, and less on them. Averaged over the resonances it is that "
             "of the highest step, which `thermal` takes."
         )
+    if name == "outcome" and converged and converged.state.window:
+        return (
+            f"At {reached} the outcome check failed: the solution lands on the sphaleron, but does not get on from it."
+        )
     if name == "outcome":
         return f"At {reached} the outcome check failed: the solution ends in the wrong vacuum, where it started."
     if name == "range":
@@ -92,8 +98,6 @@ def _finding(failure: Failure, ladder: LatticeLadder) -> str:
 
 def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
     model, converged, system = failure.model, failure.at, ladder.final.system
-    if failure.cause is Cause.UNREGULATED:
-        return "Leave out --epsilon 0." if system.regulator else "This model has none."
     if failure.check in TABLE_REMEDIES:
         return TABLE_REMEDIES[failure.check]
     if failure.name in ("convergence", "energy") and system.potential.branches_at(system.vacuum):
@@ -105,11 +109,11 @@ def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
         return TOO_MANY_PARTICLES
     if failure.name in ("convergence", "residual", "gauss") and (options := solver_options()):
         return f"Try it without the PETSc options {' '.join(options)}."
-    if failure.cause in (Cause.STALLED, Cause.TURNED_BACK) and "period" in failure.heading:
+    if failure.cause in STUCK and "period" in failure.heading:
         return "T may never take that value. Ask for an energy in its place."
     if failure.name in ("convergence", "barriers") and system.uses:
         return system.uses.remedy.strip()
-    if failure.check == "regulator":
+    if failure.check == "regulator" and converged and converged.state.epsilon:
         return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
     if refine or not converged or not failure.check:
         return ""

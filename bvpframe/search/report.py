@@ -67,7 +67,7 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         checks=dict(arrival.converged.checks),
         F_errors={source: error.exponent * scale.of("F") for source, error in errors.items()},
         refined=arrival.refined,
-        plateau_energy=arrival.onset[0] * scale.of("energy") if arrival.onset else None,
+        plateau_energy=arrival.onset[0] * scale.of("energy") if arrival.onset and arrival.region == "plateau" else None,
         notes=(*notes, *_of_plateau(arrival), *_of_dominance(arrival, asked), *arrival.notes),
     )
 
@@ -92,7 +92,7 @@ def passing_freely(problem: Problem, energy: float, passage: Check) -> Solution:
 
 
 def _of_plateau(arrival: Arrival) -> list[str]:
-    if not arrival.onset:
+    if not arrival.onset or arrival.region != "plateau":
         return []
     problem = arrival.converged.problem
     energy, error = (value * problem.scale.of("energy") for value in arrival.onset)

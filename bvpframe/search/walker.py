@@ -5,7 +5,7 @@ Every move returns its failure, or None, so that `first() or second()` runs move
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +23,7 @@ from bvpframe.continuation.steps import End
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.homotopy import History, Homotopy, Via, relax
-from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.plan import Plan
 from bvpframe.search.records import Cause, Converged, Failure
 
 FIRST_CHANGE = 0.12  # relative, in a continuation's first step
@@ -31,16 +31,24 @@ SAFELY_BELOW = 0.95  # of the sphaleron's energy: below it a solution cannot hav
 HOPELESS = 1.3  # times the limit of a check of resolution: going on would waste time
 TIME_FOR_FINER = 0.3  # the same on a lattice that only leads to a finer one, while the jump is still easy
 CALM = 4.0  # the stress up to which a straight AB will do
+SHORT = 0.05  # a period, in our units
 TRAIL = 8
 
 logger = logging.getLogger(__name__)
 
 
 class Walker:
-    def __init__(self, ladder: LatticeLadder, trail: Iterable[Converged] = (), steers: bool = False) -> None:
-        self.ladder, self.trail = ladder, list(trail)
-        self.safe = self.trail[-1] if self.trail else None  # the last state that is safely below the sphaleron
-        self.steers, self.tolerated = steers, 0.0 if steers else CALM
+    """Its trail of the last few states grows by `record`, and in no other way."""
+
+    def __init__(self, plan: Plan, trail: Iterable[Converged] = ()) -> None:
+        self.plan, self.ladder, self._trail = plan, plan.ladder, tuple(trail)
+        self.safe = self._trail[-1] if self._trail else None  # the last state that is safely below the sphaleron
+        self.landed: Converged | None = None  # the first one that ends on the sphaleron
+        self.tolerated = 0.0 if plan.steers else CALM
+
+    @property
+    def trail(self) -> tuple[Converged, ...]:
+        return self._trail
 
     @property
     def here(self) -> Converged:
@@ -54,16 +62,27 @@ class Walker:
         fastest = max(problem.decay_rate, state.modes.frequencies[-1])
         return problem.comm.bcast(float(local_rates(state).max()) / fastest)
 
-    def branch(self) -> "Walker":
-        return Walker(self.ladder, self.trail, self.steers)
+    def branch(self, plan: Plan | None = None) -> "Walker":
+        other = Walker(plan or self.plan, self.trail)
+        other.safe, other.landed, other.tolerated = self.safe, self.landed, self.tolerated
+        return other
 
     def failure(self, cause: Cause, heading: Targets | None = None) -> Failure:
         return Failure(cause, self.here.problem.model, self.here, heading or self.here.goal.targets)
 
     def record(self, converged: Converged) -> Failure | None:
-        self.trail, measured = [*self.trail[1 - TRAIL :], converged], converged.measured
+        """A state that has only been checked, or solved more exactly, takes the place of its earlier form."""
+        is_new = not self.trail or (self.here.goal, self.here.state.contour) != (
+            converged.goal,
+            converged.state.contour,
+        )
+        self._trail, measured = (*self.trail[1 - TRAIL : None if is_new else -1], converged), converged.measured
         if not self.safe or measured.energy < SAFELY_BELOW * self.ladder.first.sphaleron_energy:
             self.safe = converged
+        if converged.state.window and not self.landed:
+            self.landed = converged
+        if not is_new:
+            return None
         radii, scale, epsilon = converged.state.system.grid.radii, converged.problem.scale, converged.state.epsilon
         lattice = f"{len(radii) - 1} sites: " if len(radii) else ""
         place = describe(values_of(measured, tuple(SYMBOLS)) | {"F": measured.exponent}, scale)
@@ -80,15 +99,16 @@ class Walker:
             return self.record(Converged(problem, state, goal, problem.measure(state)))
         return Failure(Cause.NOT_CONVERGED, problem.model, None, goal.targets)
 
-    def walk(self, targets: Targets) -> Failure | None:
-        """Continue to `targets`, along a path that is straight in `_coordinates`."""
+    def walk(self, targets: Targets, until: Callable[[], bool] | None = None) -> Failure | None:
+        """Continue to `targets`, along a path that is straight in `_coordinates`, or `until` that holds."""
         here, targets = self.here, solvable(targets)
         start = here.goal.targets if here.goal.targets.keys() == targets.keys() else values_of(here.measured, targets)
         origin, end = _coordinates(start), _coordinates(targets)
         length = float(np.linalg.norm(end - origin))
         if length < 1e-12 and start == here.goal.targets:
-            interacts = here.problem.still_interacts(here.state, here.measured)
-            return self.failure(Cause.STILL_INTERACTING) if interacts else None
+            if here.problem.still_interacts(here.state, here.measured):
+                return self.failure(Cause.STILL_INTERACTING)
+            return self._on_its_side(here, targets)
 
         def goal_at(s: float) -> Goal:
             between = {name: _between(name, start[name], targets[name], s) for name in targets}
@@ -98,19 +118,20 @@ class Walker:
         step = max(1.5 * -history[-2][0] if len(history) > 1 else 0, FIRST_CHANGE / max(length, 1e-12))
         if here.state.seed and here.problem.is_well and here.state.theta == 0:
             step *= 1e-4  # N hardly moves until the seed has grown
-        return self._take(Homotopy(here.problem, history, goal_at, step), targets, watch=True)
+        return self._take(Homotopy(here.problem, history, goal_at, step), targets, True, until)
 
-    def set_strength(self, name: str, strength: float, beside: State | None = None) -> Failure | None:
-        """Change `epsilon` or the `seed` at fixed targets. A solution `beside` this one gives the first tangent."""
+    def set_strength(self, name: str, strength: float) -> Failure | None:
+        """Change `epsilon` or the `seed` at fixed targets."""
         here, start = self.here, getattr(self.here.state, name)
-        history = [(math.log(getattr(beside, name) / start) / math.log(strength / start), beside)] if beside else []
+        if start == strength:
+            return None
 
         def goal_at(s: float) -> Goal:
             between = start * (strength / start) ** s if start * strength else (1 - s) * start + s * strength
             changes: dict[str, Any] = {name: strength if s == 1 else between}
             return replace(here.goal, **changes)
 
-        return self._take(Homotopy(here.problem, [*history, (0.0, here.state)], goal_at, 1.0), here.goal.targets)
+        return self._take(Homotopy(here.problem, [(0.0, here.state)], goal_at, 1.0), here.goal.targets)
 
     def extend_outgoing(self, length: float) -> Failure | None:
         """Lengthen CD to `length`, if it is shorter."""
@@ -120,13 +141,6 @@ class Walker:
         longer = with_outgoing(here.state, even_steps(missing, step))
         return self.settle(here.problem, longer, here.goal) if longer else self.failure(Cause.RUNS_AWAY)
 
-    def check_outcome(self) -> Failure | None:
-        """Unless that has been done, or the state is safely below the sphaleron."""
-        if "outcome" in self.here.checks:
-            return None
-        self.trail[-1] = self._with_outcome(self.here)
-        return _failed_check(self.here, self.here.goal.targets, ["outcome"])
-
     def converge(self) -> Failure | None:
         """Bring the current state to the full tolerance."""
         here = self.here
@@ -134,8 +148,7 @@ class Walker:
             state = here.problem.newton(here.state).solve(here.state, here.goal).state
         if state is None:
             return self.failure(Cause.NOT_CONVERGED)
-        self.trail[-1] = Converged(here.problem, state, here.goal, here.problem.measure(state))
-        return None
+        return self.record(replace(here, state=state, measured=here.problem.measure(state)))
 
     def verify(self) -> Failure | None:
         """`converge`, and make all of the checks. What is left of a seed counts as residual."""
@@ -145,11 +158,17 @@ class Walker:
         with logged("Checks"):
             own = on_first_rank(problem.comm, lambda: residual(state, replace(here.goal, seed=0), here.measured))
             checks = {"residual": own, "outcome": problem.outcome(state)} | problem.consistency(state, here.measured)
-        self.trail[-1] = here.with_checks(**checks)
+        self.record(here.with_checks(**checks))
         # A table that has run out explains whatever else fails.
-        return _failed_check(self.here, here.goal.targets, [*OF_APPROXIMATIONS, *checks])
+        return _failed_check(self.here, here.goal.targets, [*OF_APPROXIMATIONS, *checks, "regulator"])
 
-    def _take(self, homotopy: Homotopy, heading: Targets, watch: bool = False) -> Failure | None:
+    def _take(
+        self,
+        homotopy: Homotopy,
+        heading: Targets,
+        watch: bool = False,
+        until: Callable[[], bool] | None = None,
+    ) -> Failure | None:
         problem = self.here.problem
         for state, goal in homotopy:
             converged = Converged(problem, state, goal, problem.measure(state))
@@ -159,6 +178,8 @@ class Walker:
                 return self.failure(Cause.STILL_INTERACTING, heading)
             if watch and self.stress() > self.tolerated:
                 return self.failure(Cause.NEAR_SINGULARITY, heading)
+            if until and until():
+                return None
         if homotopy.end is End.ARRIVED:
             return None
         # A check that was failing already, though not yet hopelessly, is the likely cause.
@@ -172,8 +193,7 @@ class Walker:
         checks = problem.consistency(new.state, measured)
         # A seed does work on the system, so the energies differ.
         new = new.with_checks(**{name: c for name, c in checks.items() if name != "energy" or not new.state.seed})
-        is_last = problem.model == self.ladder.model and not self.ladder.is_provisional
-        tolerance = HOPELESS if is_last else TIME_FOR_FINER
+        tolerance = HOPELESS if self.plan.is_last(problem.model) else TIME_FOR_FINER
         if failure := _failed_check(new, heading, OF_APPROXIMATIONS) or _failed_check(
             new, heading, OF_RESOLUTION, tolerance
         ):
@@ -181,14 +201,16 @@ class Walker:
         # In a well, more energy at fixed N can mean fewer quanta in the mode that tunnels, and so T < 0.
         if measured.period <= 0 and not (problem.is_well and measured.energy < problem.sphaleron_energy):
             return self.failure(Cause.PERIOD_VANISHES, heading)
-        new = self._with_outcome(new)
-        return _failed_check(new, heading, ["outcome"]) or self.record(new)
+        return self._on_its_side(new, heading)
 
-    def _with_outcome(self, converged: Converged) -> Converged:
-        state, low = converged.state, converged.measured.energy <= SAFELY_BELOW * self.ladder.first.sphaleron_energy
-        if state.epsilon or not state.contour.b or low:
-            return converged
-        return converged.with_checks(outcome=converged.problem.outcome(state))
+    def _on_its_side(self, new: Converged, heading: Targets) -> Failure | None:
+        """Of E_1(N). A direct solution beyond it is not recorded, since it ends in the wrong vacuum."""
+        state, low = new.state, new.measured.energy <= SAFELY_BELOW * self.ladder.first.sphaleron_energy
+        if state.contour.b and not (low or len(state.contour.outgoing) or "outcome" in new.checks):
+            new = new.with_checks(outcome=new.problem.outcome(state))
+        takes_off = state.window and "kick" not in heading and new.problem.takes_off(new.measured)
+        failure = _failed_check(new, heading, ["outcome"]) or self.record(new)
+        return failure or (self.failure(Cause.TAKES_OFF, heading) if takes_off else None)
 
     def _history(self, targets: Targets, origin: Array, end: Array) -> History:
         """The states just behind that lie on the same straight path, which give the predictor a start."""
@@ -213,9 +235,17 @@ def _failed_check(at: Converged, heading: Targets, names: Iterable[str], toleran
 
 
 def _coordinates(targets: Targets) -> Array:
-    """Paths are straight in these: theta / 4, and the logarithms of the rest."""
-    return np.array([value / 4 if name == "theta" else math.log(value) for name, value in sorted(targets.items())])
+    """Paths are straight in these."""
+    return np.array([_coordinate(name, value) for name, value in sorted(targets.items())])
+
+
+def _coordinate(name: str, value: float) -> float:
+    """Linear where the quantity may vanish, and logarithmic where it is large or positive."""
+    return (
+        math.asinh(value / SHORT) if name == "period" else value / 4 if name in ("theta", "kick") else math.log(value)
+    )
 
 
 def _between(name: str, start: float, end: float, s: float) -> float:
-    return start + s * (end - start) if name == "theta" else start * (end / start) ** s
+    place = (1 - s) * _coordinate(name, start) + s * _coordinate(name, end)
+    return SHORT * math.sinh(place) if name == "period" else 4 * place if name in ("theta", "kick") else math.exp(place)

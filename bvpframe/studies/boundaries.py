@@ -1,7 +1,8 @@
 """The boundaries of the regions of the (E, N) plane, and the sphaleron's N, in our units."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.optimize import brentq
 
 from bvpframe.bvp.evolution import ramp_strengths
 from bvpframe.bvp.kinematics import lightest_frequency
@@ -9,70 +10,59 @@ from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.time_rule import evolve, occupations, velocities
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.search.ladder import LatticeLadder
-from bvpframe.search.records import Arrival, Cause, Failure
-from bvpframe.search.recovery import finish
-from bvpframe.search.route import ANCHOR, Route
+from bvpframe.search.landing import concluded, land
+from bvpframe.search.line_end import line_end
+from bvpframe.search.plan import Plan
+from bvpframe.search.records import Cause, Failure
+from bvpframe.search.repairs import finish
+from bvpframe.search.route import Route
+from bvpframe.search.walker import Walker
 
-STRIDE = 1.12  # in energy, while a boundary is being bracketed
+STRIDE = 1.06  # in energy, until E_1(N) has been crossed
 HIGHEST = 10.0  # times the sphaleron's energy
 DECAY_BOX = 5.0  # times a model's default box: room for the sphaleron's debris to become linear
 FIRST_PUSH = 0.01  # of the swing that would use up the sphaleron's energy
 
 
-def bisect_direct_boundary(route: Route, particles: float, high: float, accuracy: float) -> float | Failure:
-    """E_1(N), between the route's last direct solution and an energy that is known to lie beyond."""
-    walker = route.direct.branch()
-    if not walker.trail or abs(walker.here.measured.particles - particles) > 1e-3 * particles + 1e-9:
-        return Failure(Cause.NEVER_DIRECT, route.ladder.model)
-    low = walker.here.measured.energy
-    while high - low > 2 * accuracy * low:
-        middle = (low + high) / 2
-        failure = finish(walker, {"energy": middle, "particles": particles})
-        if failure and failure.name not in ("outcome", "convergence"):
-            return failure
-        low, high = (max(low, walker.here.measured.energy), middle) if failure else (middle, high)
-    return (low + high) / 2
+def find_direct_boundary(ladder: LatticeLadder, particles: float) -> float | Failure:
+    walker = _landed(ladder, particles)
+    return walker if isinstance(walker, Failure) else direct_boundary_from(walker, particles)
 
 
-def find_direct_boundary(ladder: LatticeLadder, particles: float, accuracy: float) -> float | Failure:
-    route = Route(ladder, epsilon=0)
-    for energy in _rising_energies(ladder, particles, ANCHOR):
+def direct_boundary_from(start: Walker, particles: float) -> float | Failure:
+    """E_1(N), where a landing needs no kick. `start` has landed on its way, or stands on the last direct solution."""
+    walker = Walker(replace(start.plan, epsilon=None, refines=False), [start.landed] if start.landed else start.trail)
+    if not start.landed and not land(walker, replace(walker.failure(Cause.CHECK), check="outcome")):
+        return walker.failure(Cause.NO_LANDING)
+    found = finish(walker, {"particles": particles, "kick": 0.0}) or concluded(walker)
+    return found if isinstance(found, Failure) else found.values.energy
+
+
+def find_classical_boundary(ladder: LatticeLadder, particles: float) -> float | Failure:
+    """E_0(N), where T and theta vanish together."""
+    walker = _landed(ladder, particles)
+    found = walker if isinstance(walker, Failure) else line_end(walker, particles)[1]
+    if isinstance(found, Failure):
+        return found
+    return (
+        found.values.energy
+        if found.region == "allowed"
+        else Failure(Cause.NEVER_ALLOWED, ladder.model, found.converged)
+    )
+
+
+def _landed(ladder: LatticeLadder, particles: float) -> Walker | Failure:
+    """Just past E_1(N), on a line of rising energy."""
+    route, height = Route(Plan.of(ladder)), ladder.first.sphaleron_energy
+    energy = max(STRIDE * height, 1.3 * particles * lightest_frequency(ladder.first))
+    while energy < HIGHEST * height:
         found = route.reach({"energy": energy, "particles": particles})
-        if isinstance(found, Failure):
-            return bisect_direct_boundary(route, particles, energy, accuracy) if found.name == "outcome" else found
-    return Failure(Cause.NO_BOUNDARY, ladder.model, None, {"energy": HIGHEST * ladder.first.sphaleron_energy})
-
-
-def bisect_classical_boundary(
-    route: Route, particles: float, below: Arrival, above: Arrival, accuracy: float
-) -> float | Failure:
-    """E_0(N), as the root of the margin that removing the regulator gives, between points on its two sides."""
-    known: dict[float, Arrival | Failure] = {arrival.values.energy: arrival for arrival in (below, above)}
-
-    def margin(energy: float) -> float:
-        found = known[energy] = known.get(energy) or route.reach({"energy": energy, "particles": particles})
-        if isinstance(found, Failure):
-            return 0.0  # which ends the search
-        return found.values.period * energy + found.values.theta * particles if found.margin is None else found.margin
-
-    if margin(below.values.energy) <= 0:  # within its error of the boundary, where no real trajectory showed it allowed
-        return below.values.energy
-    root = float(brentq(margin, *known, rtol=accuracy))
-    return next((found for found in known.values() if isinstance(found, Failure)), root)
-
-
-def find_classical_boundary(ladder: LatticeLadder, particles: float, accuracy: float) -> float | Failure:
-    route, below = Route(ladder), None
-    for energy in _rising_energies(ladder, particles, 0.98):
-        found = route.reach({"energy": energy, "particles": particles})
+        if route.walker.landed:
+            return route.walker
         if isinstance(found, Failure):
             return found
-        if found.region == "allowed":
-            if below is None:
-                return Failure(Cause.ALWAYS_ALLOWED, ladder.model)
-            return bisect_classical_boundary(route, particles, below, found, accuracy)
-        below = found
-    return Failure(Cause.NO_BOUNDARY, ladder.model, None, {"energy": HIGHEST * ladder.first.sphaleron_energy})
+        energy *= STRIDE
+    return Failure(Cause.NO_BOUNDARY, ladder.model, None, {"energy": HIGHEST * height})
 
 
 def decay_model(model: Model) -> Model:
@@ -97,9 +87,3 @@ def count_decay_particles(problem: Problem) -> float:
         three = system.in_vacuum_gauge(y[j - 1 : j + 2], unitary_on=1)
         counts.append(occupations(modes, three[1], velocities(three, steps, 1), step).sum())
     return float(np.mean(counts))
-
-
-def _rising_energies(ladder: LatticeLadder, particles: float, share: float) -> list[float]:
-    height = ladder.first.sphaleron_energy
-    first = max(share * height, 1.3 * particles * lightest_frequency(ladder.first))
-    return np.exp(np.arange(np.log(first), np.log(HIGHEST * height), np.log(STRIDE))).tolist()

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from bvpframe.search.attempt import ANCHOR
 from bvpframe.search.records import Arrival, Cause, Failure
-from bvpframe.search.route import ANCHOR, Route
+from bvpframe.search.route import Route
 
 MOST_STEPS = 15
-TOLERANCE = 1e-7  # relative to E_sph T_sph; or else a tenth of the error from the regulator
+TOLERANCE = 1e-7  # relative to E_sph T_sph; or else a tenth of the error that is estimated
 
 
 def reach_exponent(route: Route, energy: float, exponent: float, neighbour: Arrival | None) -> Arrival | Failure:
-    height = route.ladder.first.sphaleron_energy
-    missed = Failure(Cause.NO_SUCH_EXPONENT, route.ladder.model, None, {"energy": energy, "F": exponent})
+    height = route.plan.ladder.first.sphaleron_energy
+    missed = Failure(Cause.NO_SUCH_EXPONENT, route.plan.ladder.model, None, {"energy": energy, "F": exponent})
     found = neighbour or route.reach({"energy": energy if energy < height else ANCHOR * height, "theta": 0.0})
     if isinstance(found, Failure):
         return found
@@ -28,7 +29,7 @@ def reach_exponent(route: Route, energy: float, exponent: float, neighbour: Arri
             return found
         miss, theta = found.values.exponent - exponent, found.values.theta
         noise = sum(error.exponent for error in found.errors.values()) / 10
-        if theta > 0 and abs(miss) < max(TOLERANCE * route.ladder.natural_exponent, noise):
+        if theta > 0 and abs(miss) < max(TOLERANCE * route.plan.ladder.natural_exponent, noise):
             return found
         particles *= np.clip(1 + miss / theta / particles, 0.7, 1.3) if theta > 0 else 0.7
     return replace(missed, at=found.converged)

@@ -11,18 +11,18 @@ from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Solution
 from bvpframe.results.table import Missing, ScanGrid
 from bvpframe.search.allowed import over_the_barrier
+from bvpframe.search.attempt import ANCHOR
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import stand_on_instanton
+from bvpframe.search.plan import Plan
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.refusals import refusal
-from bvpframe.search.route import ANCHOR, Route
-from bvpframe.search.solve_point import solve_point
+from bvpframe.search.route import Route
 from bvpframe.search.walker import Walker
-from bvpframe.studies.boundaries import bisect_classical_boundary, bisect_direct_boundary
+from bvpframe.studies.boundaries import direct_boundary_from
 from bvpframe.studies.constant_exponent import reach_exponent
 
 FIRST_TRIES = 4  # points at which a line tries to begin
-BOUNDARY_ACCURACY = 5e-3
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Line:
         self._ladder, self._grid = working_ladder(ladder) if grid.refine else ladder, grid
         self._refiner = Refiner(grid.refine)
         self._asked, scale = grid.line(number), ladder.final.scale
-        self._epsilon = grid.epsilon and grid.epsilon / scale.of("epsilon")
+        self._plan = Plan.of(self._ladder, grid.epsilon and grid.epsilon / scale.of("epsilon"))
         vacuum = {"energy": 0, "particles": 0}
         self._targets = [scale.internal({"energy": 0, "theta": 0} if own == vacuum else own) for own in self._asked]
         self._at_fixed_particles = self._asked[0].keys() == {"energy", "particles"}
@@ -60,19 +60,19 @@ class Line:
         if self._grid.moving != "energy":
             return len(self._targets) // 2
         best = ANCHOR * self._ladder.first.sphaleron_energy
-        walker = Walker(self._ladder)
-        if self._at_fixed_particles and not stand_on_instanton(walker, self._ladder.first, best):
+        walker = Walker(self._plan)
+        if self._at_fixed_particles and not stand_on_instanton(walker, best):
             # N is nearly proportional to E along the periodic instantons.
             best *= self._particles / max(walker.here.measured.particles, 1e-12)
         return next((k for k, targets in enumerate(self._targets) if targets["energy"] >= best), len(self._targets) - 1)
 
     def _run(self, steps: list[int], direction: int, tries: int) -> Iterator[Report]:
         self._begun = False
-        route, previous = Route(self._ladder, self._epsilon), None
+        route, previous = Route(self._plan), None
         resumed = steps and tries == 1 and direction > 0 and steps[0]
         if resumed and self._targets[steps[0] - 1].get("energy") != 0 and not self._nothing_to_solve(steps[0] - 1):
             # A resumed line needs the point before, to place the boundaries.
-            route, before = self._reach(route, steps[0] - 1, None)
+            before = self._reach(route, steps[0] - 1, None)
             previous = before if isinstance(before, Arrival) else None
         ending: tuple[str, str] | None = None
         for step in steps:
@@ -84,14 +84,16 @@ class Line:
                 continue
             targets, refine = self._targets[step], bool(self._grid.refine)
             place = describe(targets, self._ladder.final.scale)
-            route, result = self._refiner.refine(route, targets) if refine else self._reach(route, step, previous)
+            route, result = (
+                self._refiner.refine(route, targets) if refine else (route, self._reach(route, step, previous))
+            )
             if isinstance(result, Failure):
                 reason = refusal(result, self._ladder, refine)
                 gap = Missing(self._asked[step], result.name, str(reason))
                 yield Report(step, self._nothing_to_solve(step, closely=True) or gap)
                 tries = 0 if self._begun else tries - 1
                 ending = None if tries > 0 else (result.name, f"The line stopped at {place}. {reason}")
-                route, previous = Route(self._ladder, self._epsilon), None
+                route, previous = Route(self._plan), None
                 continue
             crossing = self._at_fixed_particles and direction > 0
             yield Report(step, result, *(self._boundaries(route, previous, result) if crossing else ()))
@@ -99,11 +101,11 @@ class Line:
                 ending = "allowed", f"Beyond E_0(N): the transition is classically allowed from {place} on, with F = 0."
             previous, self._begun = result, True
 
-    def _reach(self, route: Route, step: int, previous: Arrival | None) -> tuple[Route, Arrival | Failure]:
+    def _reach(self, route: Route, step: int, previous: Arrival | None) -> Arrival | Failure:
         targets = self._targets[step]
         if "F" in targets:
-            return route, reach_exponent(route, targets["energy"], targets["F"], previous)
-        return solve_point(route, targets)
+            return reach_exponent(route, targets["energy"], targets["F"], previous)
+        return route.reach(targets)
 
     def _at_rest(self, step: int) -> Solution | Missing | None:
         if self._targets[step].get("energy") != 0:
@@ -125,10 +127,8 @@ class Line:
         return None
 
     def _boundaries(self, route: Route, before: Arrival | None, now: Arrival) -> list[float | None]:
-        direct = classical = None
-        scale, particles = self._ladder.final.scale.of("energy"), self._particles
-        if now.region != "direct" and (before is None or before.region == "direct"):
-            direct = bisect_direct_boundary(route, particles, now.values.energy, BOUNDARY_ACCURACY)
-        if now.region == "allowed" and before:
-            classical = bisect_classical_boundary(route, particles, before, now, BOUNDARY_ACCURACY)
+        crossed = now.region != "direct" and (before is None or before.region == "direct")
+        direct = direct_boundary_from(route.walker, self._particles) if crossed else None
+        classical = now.onset[0] if now.region == "allowed" and now.onset else None
+        scale = self._ladder.final.scale.of("energy")
         return [scale * found if isinstance(found, float) else None for found in (direct, classical)]

@@ -13,15 +13,16 @@ from bvpframe.decay.zero_energy import Keeper
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import Model
 from bvpframe.refinement.refiner import Refiner, working_ladder
-from bvpframe.results.points import Solution
+from bvpframe.results.points import Configuration, Solution
 from bvpframe.search.allowed import over_the_barrier
 from bvpframe.search.complex_fields import for_complex_fields
+from bvpframe.search.homotopy import Via
 from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.plan import Plan
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.refusals import refusal
 from bvpframe.search.report import passing_freely, solution_of
 from bvpframe.search.route import Route
-from bvpframe.search.solve_point import solve_point
 
 logger = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ class Question:
     ) -> Solution | NoSolution:
         """From `origin` or from nothing. The vacuum's decay needs no route, and none of the modes that one counts."""
         if not self.is_at_rest:
-            return self.answer(self.route(ladder, origin), keep=keep)
+            return self.answer(self.route(ladder, origin.configuration if origin else None), keep=keep)
         try:
             return at_rest(ladder, keep)
         except NoSolution as error:
@@ -50,25 +51,18 @@ class Question:
     def suited(self, model: Model, comm: MPI.Comm) -> Model:
         return model if self.targets.get("theta") == 0 else for_complex_fields(model, comm)
 
-    def route(self, ladder: LatticeLadder, origin: Solution | None = None) -> Route:
+    def route(self, ladder: LatticeLadder, origin: Configuration | None = None, via: Via | None = None) -> Route:
         """A new one from `origin` or from nothing, once the question is known to make sense there."""
         final = ladder.final
         require_kinematics(final.scale.internal(self.targets), final)
         # This refuses a time step or a size that cannot work, before the long run.
         final.contours.bare() if is_instanton(self.targets) else final.contours.contour()
         epsilon = self.epsilon and self.epsilon / final.scale.of("epsilon")
-        route = Route(working_ladder(ladder) if self.refine else ladder, epsilon)
-        if origin and origin.configuration:
-            # Two solutions share each T, one on either side of E_1(N); the start says which is meant.
-            by_period = "period" in self.targets
-            known = self.targets if by_period else {"energy": origin.energy, "particles": origin.particles}
-            beyond = origin.region != "direct" and (by_period or origin.model.parameters == ladder.asked.parameters)
-            route.start_from(origin.configuration, final.scale.internal(known) if beyond else None)
-        return route
+        return Route(replace(Plan.of(working_ladder(ladder) if self.refine else ladder, epsilon, origin), via=via))
 
     def answer(self, route: Route, with_last_good: bool = True, keep: Keeper | None = None) -> Solution | NoSolution:
         """`keep` gets the best solution so far, before each further lattice of a refinement."""
-        ladder = route.ladder.of(route.ladder.asked)
+        ladder = route.plan.ladder.of(route.plan.ladder.asked)
         final, targets = ladder.final, ladder.final.scale.internal(self.targets)
 
         def solution(arrival: Arrival) -> Solution:
@@ -81,7 +75,7 @@ class Question:
                 return refusal(passage, ladder)
             return passing_freely(final, self.targets["energy"], passage)
         refiner = Refiner(self.refine, keep and (lambda best: keep(solution(best))))
-        route, arrival = refiner.refine(route, targets) if self.refine else solve_point(route, targets)
+        route, arrival = refiner.refine(route, targets) if self.refine else (route, route.reach(targets))
         if not isinstance(arrival, Failure):
             return solution(arrival)
         require_kinematics(targets, final, closely=True)

@@ -1,25 +1,21 @@
-"""Ways to go on after a failure. Each looks at one, and says whether it has put the walker where it can try again."""
+"""Cheap repairs in place. Each looks at a failure, and says whether it has put the walker where it can go on."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from bvpframe.bvp.checks import resolution_limit
 from bvpframe.bvp.evolution import with_incoming
 from bvpframe.bvp.resample import resample
-from bvpframe.bvp.resolution import resolving_lattice
 from bvpframe.bvp.state import Targets
 from bvpframe.bvp.steering import steered
-from bvpframe.bvp.targets import values_of
-from bvpframe.runtime.ranks import on_first_rank
+from bvpframe.bvp.targets import solvable, values_of
 from bvpframe.search.change_lattice import change_lattice
-from bvpframe.search.ladder import LatticeLadder
+from bvpframe.search.landing import has_crossed, land, take_off, travel
 from bvpframe.search.records import Cause, Converged, Failure
-from bvpframe.search.regulator import regulate
 from bvpframe.search.walker import Walker
 
-Recovery = Callable[[Walker, Failure], bool]
+Repair = Callable[[Walker, Failure], bool]
 MOST_MOVES = 6
 PINCHED = 25.0  # the stress at which singularities have closed in on AB from both sides
 LONGEST_LEG = 40_000  # steps
@@ -38,18 +34,17 @@ def longer_leg(walker: Walker, failure: Failure) -> bool:
 
 def steered_leg(walker: Walker, failure: Failure) -> bool:
     """Move AB for as long as that calms it. The walk goes on in any case, and may be more stressed than it now is."""
-    if failure.cause is not Cause.NEAR_SINGULARITY or not walker.steers:
+    if failure.cause is not Cause.NEAR_SINGULARITY or not walker.plan.steers:
         return False
     stress = walker.stress()
     for _ in range(MOST_MOVES):
-        trail, here = walker.trail, walker.here
+        here, trial = walker.here, Walker(walker.plan)
         guess = steered(here.state)
-        solved = here.problem.newton(guess).solve(guess, here.goal, rough=True).state
-        if solved:
-            walker.record(Converged(here.problem, solved, here.goal, here.problem.measure(solved)))
-        if not solved or walker.stress() > stress:
-            walker.trail = trail
+        if solved := here.problem.newton(guess).solve(guess, here.goal, rough=True).state:
+            trial.record(Converged(here.problem, solved, here.goal, here.problem.measure(solved)))
+        if not solved or trial.stress() > stress:
             break
+        walker.record(trial.here)
         before, stress = stress, walker.stress()
         if stress > 0.97 * before:
             break
@@ -71,33 +66,24 @@ def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
     return False
 
 
-def finer_lattice_for(converged: Converged, ladder: LatticeLadder, room: float = 3) -> dict[str, float]:
-    """The sites and the grading that would resolve this state, with this much room to go on."""
-    error = resolution_limit(converged.measured.exponent, ladder.natural_exponent) / room
-    return on_first_rank(ladder.comm, lambda: resolving_lattice(converged.state, error))
+REPAIRS = (longer_leg, steered_leg, land, take_off, finer_lattice)
 
 
-def weaker_regulator(walker: Walker, failure: Failure) -> bool:
-    """The regulator amplifies the stiffest lattice modes, and where one resonates the Jacobian is singular."""
-    usual = walker.here.problem.epsilon
-    if failure.name != "convergence" or walker.here.state.epsilon != usual:
-        return False
-    walker.trail = [next(converged for converged in walker.trail if converged.state.epsilon == usual)]
-    return not regulate(walker, usual / 2)
-
-
-def go(
-    walker: Walker, targets: Targets, recoveries: Sequence[Recovery] = (longer_leg, steered_leg, finer_lattice)
-) -> Failure | None:
-    while failure := walker.walk(targets):
-        if not any(recover(walker, failure) for recover in recoveries):
-            return failure
+def go(walker: Walker, targets: Targets, repairs: Sequence[Repair] = REPAIRS) -> Failure | None:
+    while failure := travel(walker, solvable(targets)):
+        if not any(repair(walker, failure) for repair in repairs):
+            if walker.plan.epsilon is None and has_crossed(walker, failure):
+                return replace(failure, cause=Cause.NO_LANDING, check=None)
+            return None if failure.cause is Cause.TAKES_OFF else failure  # a longer CD will tell
     return None
 
 
-def finish(walker: Walker, targets: Targets) -> Failure | None:
-    """Move to the model's own lattice and stand on `targets` there."""
+def finish(walker: Walker, *waypoints: Targets) -> Failure | None:
+    """Pass all of these points, and stand on the last of them on the model's own lattice."""
+    for waypoint in waypoints:
+        if failure := go(walker, waypoint):
+            return failure
     while walker.here.problem.model != walker.ladder.model:
         if not finer_lattice(walker):
-            return walker.failure(Cause.NOT_CONVERGED, targets)
-    return go(walker, targets)
+            return walker.failure(Cause.NOT_CONVERGED, waypoints[-1])
+    return go(walker, waypoints[-1])
