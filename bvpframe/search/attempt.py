@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from bvpframe.bvp.kinematics import lightest_frequency
 from bvpframe.bvp.state import NO_PARTICLES, Targets
 from bvpframe.bvp.steering import tied_to_main_mode
 from bvpframe.bvp.targets import is_instanton
@@ -18,7 +19,7 @@ from bvpframe.search.walker import Walker
 
 ANCHOR = 0.8  # of the sphaleron's energy: the periodic instanton that routes to higher energies start from
 DETOUR = 0.8  # of that instanton's N: few enough for waves to go out from the sphaleron
-NEARBY = 0.05  # relative, in each target
+FEW = 0.1  # the share of its energy that goes into quanta at once, if an even potential leaves it none
 
 
 def attempt(walker: Walker, targets: Targets) -> Arrival | Failure:
@@ -92,6 +93,12 @@ def _waypoints(walker: Walker, targets: Targets) -> list[Targets]:
     if is_above and (not held or (walker.plan.detours and targets.get("particles", 0) > DETOUR * most)):
         fewer = most * (DETOUR if held else 0.5)
         return [{"energy": energy, "particles": fewer}, {"energy": wanted, "particles": fewer}]
+    if is_above and targets.get("particles", 0) > most and len(first.system.free):
+        # The new quanta bring their own energy, so that the barrier is met at the instanton's speed until the last leg.
+        count, quantum = targets["particles"], lightest_frequency(first)
+        few = [{"energy": energy, "particles": min(count, FEW * energy / quantum)}] * (most < FEW * energy / quantum)
+        carried = energy + quantum * (count - most)
+        return few + [{"energy": carried, "particles": count}] * (carried < wanted)
     if targets.get("theta") == 0 or (targets.get("particles", 0) > most and not first.is_well):
         return []
     if not held or (first.is_well and "energy" in targets):  # a well's range of N moves with its energy
