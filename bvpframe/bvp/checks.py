@@ -1,7 +1,5 @@
 """The tests that a converged state must pass before it counts as a solution."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from bvpframe.arrays import Array
@@ -75,9 +73,3 @@ def of_approximations(
     return checks | {
         source: Check(float(error / action), APPROXIMATION_LIMIT) for source, error in (errors or {}).items()
     }
-
-
-def passage(state: State, share_beyond: Callable[[Array, Array], float]) -> Check:
-    """At E_0(N) the solution is real. Its real part must come from the vacuum's side, and its end must get through."""
-    c = state.contour.c
-    return Check(share_beyond(state.y[c].real, -state.momentum(c).real), LIMITS["outcome"])

@@ -46,6 +46,14 @@ def share_tunneled(system: System, y: Array, p: Array, duration: float, step: fl
     return float(np.mean([system.tunneled(slices[j]) for j in np.linspace(2 * count / 3, count, VOTES).astype(int)]))
 
 
+def departure(system: System, y: Array, p: Array, steps: Array, reach: float) -> Array:
+    """Where a real evolution first is this far along the negative mode and on its way out; or else furthest."""
+    window, slices = Window.at(system, y), np.vstack([y, evolve(system, y, p, steps)[0].real])
+    gaps = np.abs(window.offset + (slices - y) @ window.mode)
+    leaving = np.flatnonzero((gaps[1:] > reach) & (np.diff(gaps) > 0))
+    return slices[leaving[0] + 1 if len(leaving) else np.argmax(gaps)]
+
+
 def with_outgoing(state: State, steps: Array) -> State | None:
     """The state with these steps added after D, or None if it blows up along them.
 

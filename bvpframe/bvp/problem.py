@@ -8,8 +8,8 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp import checks
-from bvpframe.bvp.contour_defaults import ContourDefaults
-from bvpframe.bvp.evolution import share_tunneled
+from bvpframe.bvp.contour_defaults import ContourDefaults, even_steps
+from bvpframe.bvp.evolution import departure, share_tunneled
 from bvpframe.bvp.newton import Newton
 from bvpframe.bvp.observables import Observables, measure
 from bvpframe.bvp.resolution import better_system, least_order
@@ -100,14 +100,13 @@ class Problem:
 
     def outcome(self, state: State) -> Check:
         """Evolve the final slice on in real time, to see which vacuum it ends in. A landing gets a push."""
-        y, p = state.y[-1].real, state.momentum(-1).real
+        y, p, duration = state.y[-1].real, state.momentum(-1).real, self.contours.outgoing
         if state.window:
-            window = Window.at(state.system, y)
-            p = p + window.mode * (self._forward * PUSH * math.sqrt(2 * self.sphaleron_energy) - window.mode @ p)
-        duration = self.contours.outgoing - (
-            0 if state.window else min(state.contour.outgoing.sum(), self.contours.outgoing / 2)
-        )
-        check = Check(1 - on_first_rank(self.comm, lambda: self.outcome_by(y, p, duration)), checks.LIMITS["outcome"])
+            mode = Window.at(state.system, y).mode
+            p = p + mode * (self._forward * PUSH * math.sqrt(2 * self.sphaleron_energy) - mode @ p)
+        else:
+            duration = max(duration - state.contour.outgoing.sum(), duration / 2)
+        check = Check(1 - self._share_beyond(y, p, duration), checks.LIMITS["outcome"])
         if check.passed or not self.channels or self.system.states_its_sides:
             return check
         # It may linger in an intermediate well. Below the lowest pass it cannot get back from there.
@@ -115,9 +114,21 @@ class Problem:
         is_through = self.comm.bcast(self.channels.is_beyond(y * self.scale.length, energy))
         return replace(check, value=0.0) if is_through else check
 
-    def outcome_by(self, y: Array, p: Array, duration: float = 0) -> float:
-        """The share of late times that a real start spends beyond the barrier. It is not collective."""
-        return share_tunneled(self.system, y, p, duration or self.contours.outgoing, self.contours.outcome_step)
+    def passage(self, state: State) -> Check:
+        """Of a solution at E_0(N), which is real: followed back in time from C, it must end on the vacuum's side."""
+        y, p = state.y[state.contour.c].real, state.momentum(state.contour.c).real
+        return Check(self._share_beyond(y, -p, self.contours.outgoing), checks.LIMITS["outcome"])
+
+    def _share_beyond(self, y: Array, p: Array, duration: float) -> float:
+        """Above the barrier, a well's motion comes back over it, so there only its first departure counts."""
+        system, step, reach = self.system, self.contours.outcome_step, float(np.linalg.norm(self.swing)) / 2
+
+        def share() -> float:
+            if self.is_well and p @ p / 2 + system.potential_energy(y).real > self.sphaleron_energy:
+                return float(system.tunneled(departure(system, y, p, even_steps(duration, step), reach)))
+            return share_tunneled(system, y, p, duration, step)
+
+        return on_first_rank(self.comm, share)
 
     def takes_off(self, measured: Observables) -> bool:
         """Whether a landing lies below E_1(N), where the window pulls it back from the far side."""

@@ -18,7 +18,7 @@ from bvpframe.search.repairs import finish
 from bvpframe.search.walker import Walker
 
 ANCHOR = 0.8  # of the sphaleron's energy: the periodic instanton that routes to higher energies start from
-DETOUR = 0.8  # of that instanton's N: few enough for waves to go out from the sphaleron
+DETOUR = 0.8  # of that instanton's N: on a lattice, few enough for waves to go out from the sphaleron
 FEW = 0.1  # the share of its energy that goes into quanta at once, if an even potential leaves it none
 
 
@@ -28,11 +28,12 @@ def attempt(walker: Walker, targets: Targets) -> Arrival | Failure:
         return least_instanton(walker, targets)
     waypoints = _set_out(walker, targets)
     failure = waypoints if isinstance(waypoints, Failure) else finish(walker, *waypoints, targets)
-    if failure and walker.trail and (ended := past_the_end(walker, failure, targets)):
-        return ended
-    if failure and walker.plan.epsilon == 0 and has_crossed(walker, failure):
-        return replace(failure, cause=Cause.UNREGULATED, check=None)
-    return failure or concluded(walker)
+    found = failure or concluded(walker)
+    if isinstance(found, Arrival) or not walker.trail:
+        return found
+    if walker.plan.epsilon == 0 and has_crossed(walker, found):
+        return replace(found, cause=Cause.UNREGULATED, check=None)
+    return past_the_end(walker, found, targets) or found
 
 
 def regulated_attempt(direct: Walker, walker: Walker, targets: Targets) -> Arrival | Failure:
@@ -90,13 +91,15 @@ def _waypoints(walker: Walker, targets: Targets) -> list[Targets]:
         next((name for name in ("theta", "particles") if name in targets), None),
     )
     is_above = wanted > first.sphaleron_energy
-    if is_above and (not held or (walker.plan.detours and targets.get("particles", 0) > DETOUR * most)):
-        fewer = most * (DETOUR if held else 0.5)
+    fewer = most * (0.5 if walker.plan.detours or not held else DETOUR if first.system.grid.is_lattice else math.inf)
+    if is_above and (not held or targets.get("particles", 0) > fewer):
         return [{"energy": energy, "particles": fewer}, {"energy": wanted, "particles": fewer}]
     if is_above and targets.get("particles", 0) > most and len(first.system.free):
         # The new quanta bring their own energy, so that the barrier is met at the instanton's speed until the last leg.
         count, quantum = targets["particles"], lightest_frequency(first)
-        few = [{"energy": energy, "particles": min(count, FEW * energy / quantum)}] * (most < FEW * energy / quantum)
+        few: list[Targets] = [{"energy": energy, "particles": min(count, FEW * energy / quantum)}] * (
+            most < FEW * energy / quantum
+        )
         carried = energy + quantum * (count - most)
         return few + [{"energy": carried, "particles": count}] * (carried < wanted)
     if targets.get("theta") == 0 or (targets.get("particles", 0) > most and not first.is_well):

@@ -10,6 +10,7 @@ from bvpframe.bvp.checks import LIMITS
 from bvpframe.bvp.contour_defaults import even_steps
 from bvpframe.bvp.evolution import lingering, with_outgoing, without_outgoing
 from bvpframe.bvp.observables import Observables
+from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Targets
 from bvpframe.bvp.targets import values_of
 from bvpframe.results.points import Check
@@ -142,7 +143,7 @@ def _on_the_sphaleron(start: Walker) -> Arrival | Failure:
         if len(values) > 2:
             earlier, last = np.abs(np.diff(values[-3:], axis=0))
             errors = Observables.of(np.maximum(last, earlier / np.exp(STRIDE)))
-            if _size(errors, walker.here.measured) < kind.landing_accuracy * natural:
+            if _size(errors, problem) < kind.landing_accuracy * natural:
                 break
     if problem.takes_off(walker.here.measured) and "kick" not in walker.here.goal.targets:
         direct = _direct(walker)
@@ -154,13 +155,18 @@ def _on_the_sphaleron(start: Walker) -> Arrival | Failure:
             return walker.failure(Cause.TAKES_OFF)
     walker.record(walker.here.with_checks(regulator=Check(errors.exponent / natural, LIMITS["regulator"])))
     found = _checked(walker)
-    return found if isinstance(found, Failure) else replace(found, errors={"regulator": errors})
+    if isinstance(found, Failure):
+        return found
+    # Next to E_0(N), the lattice's error of W is larger than W itself.
+    return replace(
+        found, values=replace(found.values, exponent=max(found.values.exponent, 0)), errors={"regulator": errors}
+    )
 
 
-def _size(errors: Observables, values: Observables) -> float:
-    """As an action. F is stationary in the other quantities, so they may move further."""
+def _size(errors: Observables, problem: Problem) -> float:
+    """As an action. F is stationary in T, which may therefore move further."""
     return max(
-        errors.exponent, errors.energy * values.period / 10, errors.period * values.energy / 100, errors.energy / 10
+        errors.exponent, errors.energy * problem.sphaleron_period, errors.period * problem.sphaleron_energy / 100
     )
 
 

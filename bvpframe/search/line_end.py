@@ -2,58 +2,55 @@
 
 from dataclasses import replace
 
-from bvpframe.bvp.checks import passage
 from bvpframe.bvp.kinematics import lightest_frequency
-from bvpframe.bvp.resample import resample
+from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import Targets
-from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.landing import VANISHED, concluded
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.repairs import finish
 from bvpframe.search.walker import Walker
 
+CLOSE = 0.3  # of the sphaleron's period
 REAL = 0.1  # of T E at the shortest period: a smaller W is that of a real solution, which goes as T^3
 
 
 def past_the_end(walker: Walker, failure: Failure, targets: Targets) -> Arrival | Failure | None:
-    """The point, if T has vanished on the way to it. On a lattice, spectators may be added to an allowed state."""
-    if failure.cause is not Cause.PERIOD_VANISHES or targets.keys() != {"energy", "particles"}:
+    """The point, if T has vanished on the way to it."""
+    here, period = walker.here, walker.here.problem.sphaleron_period
+    # A slower ramp or a longer CD may move the end of the line past a point that is close to it.
+    moved = failure.cause in (Cause.NOT_ADIABATIC, Cause.NO_LANDING) and here.measured.period < CLOSE * period
+    ended = failure.cause is Cause.PERIOD_VANISHES or (moved and here.state.window)
+    if not ended or targets.keys() != {"energy", "particles"}:
         return None
-    here, energy, particles = walker.here, targets["energy"], targets["particles"]
-    if particles > 1.001 * here.measured.particles and here.state.system.grid.is_lattice:
-        spectators = (particles - here.measured.particles) * lightest_frequency(here.problem)
-        fewer = line_end(walker, here.measured.particles)[1]
-        if isinstance(fewer, Arrival) and fewer.region == "allowed" and fewer.values.energy + spectators <= energy:
-            return replace(fewer, values=replace(fewer.values, **targets), onset=None)
-    end, found = line_end(walker, particles)
-    if isinstance(found, Failure):
+    energy, particles = targets["energy"], targets["particles"]
+    if isinstance(found := _with_spectators(walker, energy, particles) or line_end(walker, particles)[1], Failure):
         return found
     if found.region == "allowed" and found.values.energy <= energy:
-        return replace(found, values=replace(found.values, **targets))
+        return replace(found, values=replace(found.values, energy=energy, particles=particles))
     if found.region != "allowed" and (flat := on_plateau(found, energy)):
         return flat
-    walker.record(end.trail[0])  # the line ends later than it did on a coarser lattice, or on a shorter CD
-    return finish(walker, targets) or concluded(walker)
+    back = Walker(walker.plan, [found.converged])
+    stop = back.walk({"particles": particles, "period": period}, until=lambda: back.here.measured.energy <= energy)
+    return stop or back.walk(targets) or concluded(back)
 
 
 def onset(walker: Walker, particles: float) -> Targets:
-    return {"particles": particles, "period": VANISHED * walker.ladder.first.sphaleron_period}
+    return {"particles": particles, "period": VANISHED * walker.plan.first.sphaleron_period}
 
 
 def line_end(start: Walker, particles: float) -> tuple[Walker, Arrival | Failure]:
-    """The solution at the shortest period, and a walker that stands there. If it is real, its energy is E_0(N)."""
+    """The solution at the shortest period, and a walker that stands there.
+
+    If it is real, its energy is E_0(N). The conjugate solution has -T and -theta, so the error of that goes as T^2.
+    """
     here = next((converged for converged in start.trail[::-1] if converged.measured.period > 0), start.here)
     walker = Walker(start.plan, [here])
-    failure = finish(walker, onset(start, particles))
-    if not failure and not (last := walker.here).state.contour.is_lifted:  # few steps on BC leave less round-off
-        walker.settle(last.problem, resample(last.configuration, last.problem, True, sparing=True), last.goal)
-    found = failure or concluded(walker)
-    if isinstance(found, Failure) or abs(found.values.exponent) > REAL * found.values.period * found.values.energy:
+    found = finish(walker, onset(start, particles)) or concluded(walker)
+    if isinstance(found, Failure) or not _is_real(found.values):
         return walker, found
-    problem, state = found.converged.problem, found.converged.state
-    found = found.with_checks(passage=on_first_rank(problem.comm, lambda: passage(state, problem.outcome_by)))
+    found = found.with_checks(passage=found.converged.problem.passage(found.converged.state))
     if not found.converged.checks["passage"].passed:
-        return walker, Failure(Cause.CHECK, problem.model, found.converged, check="passage")
+        return walker, Failure(Cause.CHECK, walker.ladder.model, found.converged, check="passage")
     values = replace(found.values, exponent=0.0, period=0.0, theta=0.0)
     begins = values.energy, sum(errors.energy for errors in found.errors.values())
     return walker, replace(found, values=values, region="allowed", onset=begins)
@@ -66,3 +63,31 @@ def on_plateau(at_its_onset: Arrival, energy: float) -> Arrival | None:
         return None
     flat = replace(values, energy=energy, period=0.0, exponent=max(values.exponent, 0))
     return replace(at_its_onset, values=flat, region="plateau", onset=(values.energy, error))
+
+
+def _is_real(values: Observables) -> bool:
+    return abs(values.exponent) < REAL * values.period * values.energy
+
+
+def _with_spectators(start: Walker, energy: float, particles: float) -> Arrival | None:
+    """On a lattice an allowed state with fewer particles will do, if there is energy left for the others at rest."""
+    if particles < 1.001 * start.here.measured.particles or not start.here.state.system.grid.is_lattice:
+        return None
+    walker, mass = start.branch(), lightest_frequency(start.here.problem)
+
+    def has_room(values: Observables, share: float = 1) -> bool:
+        return values.energy + mass * (particles - values.particles) <= share * energy
+
+    def will_do() -> bool:
+        return _is_real(walker.here.measured) and has_room(walker.here.measured, 0.99)
+
+    if finish(walker, onset(walker, start.here.measured.particles)) or not (
+        will_do() or not walker.walk(onset(walker, particles), will_do)
+    ):
+        return None
+    found = line_end(walker, walker.here.measured.particles)[1]
+    return (
+        replace(found, onset=None)
+        if isinstance(found, Arrival) and found.region == "allowed" and has_room(found.values)
+        else None
+    )

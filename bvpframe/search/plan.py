@@ -29,7 +29,7 @@ class Plan:
     epsilon: float | None = None  # None lands on the sphaleron, 0 stays direct, and any other is the regulator's
     ramp: float = 1  # to travel on, over the first
     steers: bool = False  # AB away from singularities, from the start
-    detours: bool = False  # crosses E_1(N) with fewer particles than the periodic instanton has
+    detours: bool = False  # crosses E_1(N) with half of the periodic instanton's particles
     refines: bool = False  # may go on with a better lattice
     compares: bool = False  # this lattice with others, so it changes neither that nor the length of CD
     start: Configuration | None = None  # a solution on any lattice, to begin at in place of an instanton
@@ -39,7 +39,7 @@ class Plan:
     def of(cls, ladder: LatticeLadder, epsilon: float | None = None, start: Configuration | None = None) -> "Plan":
         first = ladder.first
         seeded_well = first.is_well and first.system.seed is not None
-        return cls(ladder, first, epsilon, steers=seeded_well, detours=first.system.grid.is_lattice, start=start)
+        return cls(ladder, first, epsilon, steers=seeded_well, start=start)
 
     def on(self, model: Model, start: Converged) -> "Plan":
         """For the same physics on another lattice."""
