@@ -2,9 +2,12 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
+from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import NO_PARTICLES, Targets
 from bvpframe.errors import InputError
@@ -14,6 +17,13 @@ from bvpframe.model.scale import Scale
 
 SYMBOLS = {"energy": "E", "particles": "N", "period": "T", "theta": "theta"}
 MOST_ROWS = 10_000
+SHORT = 0.05  # a period, in our units, below which paths are linear in it
+
+# A coordinate of a path as a function of its target, and the inverse of that.
+Coordinate = tuple[Callable[[float], float], Callable[[float], float]]
+_LOGARITHMIC: Coordinate = math.log, math.exp
+_SCALES: dict[str, Coordinate] = dict.fromkeys(("theta", "kick"), (lambda value: value / 4, lambda x: 4 * x))
+_SCALES["period"] = lambda value: math.asinh(value / SHORT), lambda x: SHORT * math.sinh(x)
 
 
 def require_number(name: str, value: object, zero_allowed: bool = False, signed: bool = False) -> float:
@@ -84,6 +94,16 @@ def solvable(targets: Targets) -> Targets:
 
 def values_of(measured: Observables, names: Targets | tuple[str, ...]) -> dict[str, float]:
     return {name: getattr(measured, name) for name in names}
+
+
+def coordinates(targets: Targets) -> Array:
+    """Paths are straight in these. They are linear where a quantity may vanish, and logarithmic elsewhere."""
+    return np.array([_SCALES.get(name, _LOGARITHMIC)[0](value) for name, value in sorted(targets.items())])
+
+
+def between(start: Targets, end: Targets, share: float) -> dict[str, float]:
+    places = (1 - share) * coordinates(start) + share * coordinates(end)
+    return {name: _SCALES.get(name, _LOGARITHMIC)[1](float(x)) for name, x in zip(sorted(end), places, strict=True)}
 
 
 def describe(targets: Targets, scale: Scale) -> str:

@@ -23,7 +23,7 @@ from bvpframe.search.walker import SAFELY_BELOW, Walker
 # Lengths of CD, times the sphaleron's decay rate. Each unit lowers the kick, and the error of W, about e times.
 TRAVEL, STRIDE = 5.0, 1.5
 VANISHED = 1e-4  # of the sphaleron's period. At T = 0 itself the steps of BC would have no length
-STEEP = 8.0  # the power of E with which T falls
+STEEP = 8.0  # the power of E with which T falls. Once it leads, it does so down to half of this
 BISECTIONS = 10  # each adds ln 2 to the time for which the evolution lingers
 
 
@@ -47,28 +47,21 @@ def travel(walker: Walker, targets: Targets) -> Failure | None:
 
 
 def _led(walker: Walker, targets: Targets) -> Targets | None:
-    """The end of the line, with the target that is not on its way up held as it is."""
+    """The end of the line, if T falls steeply. Of the targets, the one that has furthest to rise is let go."""
     here, before = walker.here, walker.trail[-2:][0]
     now, then = here.measured, before.measured
-    if not here.state.window or "period" in targets or "kick" in targets or min(now.period, then.period) <= 0:
+    if not here.state.window or targets.keys() & {"period", "kick"} or min(now.period, then.period) <= 0:
         return None
-    rises = {name: value / getattr(now, name) for name, value in targets.items() if name != "theta"}
-    moving = max(rises, key=rises.__getitem__)
-    steepness = STEEP / 2 if "period" in here.goal.targets else STEEP
-    is_steep = (
-        math.log(then.period / now.period)
-        > steepness * abs(math.log(getattr(now, moving) / getattr(then, moving))) + 1e-3
-    )
-    if rises[moving] < 1 + 1e-4 or not (
-        is_steep
-        or not before.state.window
-        or (before.state.contour is not here.state.contour and "period" in here.goal.targets)
-    ):
+    moving, held = sorted(targets, key=lambda name: name != "theta" and targets[name] / getattr(now, name))[::-1]
+    fall, rise = math.log(then.period / now.period), math.log(getattr(now, moving) / getattr(then, moving))
+    is_steep = not before.state.window or fall > STEEP / (1 + ("period" in here.goal.targets)) * abs(rise) + 1e-3
+    if not is_steep or targets[moving] < (1 + 1e-4) * getattr(now, moving):
         return None
-    held = [name for name in targets if name != moving]
-    return {name: here.goal.targets.get(name, getattr(now, name)) for name in held} | {
-        "period": VANISHED * walker.plan.first.sphaleron_period
-    }
+    return {held: here.goal.targets.get(held, getattr(now, held)), "period": shortest_period(walker)}
+
+
+def shortest_period(walker: Walker) -> float:
+    return VANISHED * walker.plan.first.sphaleron_period
 
 
 def has_crossed(walker: Walker, failure: Failure) -> bool:
@@ -158,16 +151,13 @@ def _on_the_sphaleron(start: Walker) -> Arrival | Failure:
     if isinstance(found, Failure):
         return found
     # Next to E_0(N), the lattice's error of W is larger than W itself.
-    return replace(
-        found, values=replace(found.values, exponent=max(found.values.exponent, 0)), errors={"regulator": errors}
-    )
+    exponent = max(found.values.exponent, 0)
+    return replace(found, values=replace(found.values, exponent=exponent), errors={"regulator": errors})
 
 
 def _size(errors: Observables, problem: Problem) -> float:
     """As an action. F is stationary in T, which may therefore move further."""
-    return max(
-        errors.exponent, errors.energy * problem.sphaleron_period, errors.period * problem.sphaleron_energy / 100
-    )
+    return max(errors.exponent, errors.energy * problem.sphaleron_period, errors.period * problem.saddle.energy / 100)
 
 
 def _direct(walker: Walker) -> Walker | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from bvpframe.bvp.kinematics import lightest_frequency
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import Targets
-from bvpframe.search.landing import VANISHED, concluded
+from bvpframe.search.landing import concluded, shortest_period
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.repairs import finish
 from bvpframe.search.walker import Walker
@@ -35,7 +35,7 @@ def past_the_end(walker: Walker, failure: Failure, targets: Targets) -> Arrival 
 
 
 def onset(walker: Walker, particles: float) -> Targets:
-    return {"particles": particles, "period": VANISHED * walker.plan.first.sphaleron_period}
+    return {"particles": particles, "period": shortest_period(walker)}
 
 
 def line_end(start: Walker, particles: float) -> tuple[Walker, Arrival | Failure]:

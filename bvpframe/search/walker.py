@@ -4,7 +4,6 @@ Every move returns its failure, or None, so that `first() or second()` runs move
 """
 
 import logging
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -18,7 +17,7 @@ from bvpframe.bvp.evolution import with_outgoing
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Goal, State, Targets
 from bvpframe.bvp.steering import local_rates
-from bvpframe.bvp.targets import SYMBOLS, describe, solvable, values_of
+from bvpframe.bvp.targets import SYMBOLS, between, coordinates, describe, solvable, values_of
 from bvpframe.continuation.steps import End
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
@@ -31,8 +30,9 @@ SAFELY_BELOW = 0.95  # of the sphaleron's energy: below it a solution cannot hav
 HOPELESS = 1.3  # times the limit of a check of resolution: going on would waste time
 TIME_FOR_FINER = 0.3  # the same on a lattice that only leads to a finer one, while the jump is still easy
 CALM = 4.0  # the stress up to which a straight AB will do
-SHORT = 0.05  # a period, in our units
 TRAIL = 8
+
+Until = Callable[[], bool]
 
 logger = logging.getLogger(__name__)
 
@@ -72,10 +72,8 @@ class Walker:
 
     def record(self, converged: Converged) -> Failure | None:
         """A state that has only been checked, or solved more exactly, takes the place of its earlier form."""
-        is_new = not self.trail or (self.here.goal, self.here.state.contour) != (
-            converged.goal,
-            converged.state.contour,
-        )
+        last = self.here if self.trail else None
+        is_new = not last or last.goal != converged.goal or last.state.contour is not converged.state.contour
         self._trail, measured = (*self.trail[1 - TRAIL : None if is_new else -1], converged), converged.measured
         if not self.safe or measured.energy < SAFELY_BELOW * self.ladder.first.sphaleron_energy:
             self.safe = converged
@@ -99,26 +97,25 @@ class Walker:
             return self.record(Converged(problem, state, goal, problem.measure(state)))
         return Failure(Cause.NOT_CONVERGED, problem.model, None, goal.targets)
 
-    def walk(self, targets: Targets, until: Callable[[], bool] | None = None) -> Failure | None:
-        """Continue to `targets`, along a path that is straight in `_coordinates`, or `until` that holds."""
+    def walk(self, targets: Targets, until: Until = lambda: False) -> Failure | None:
+        """Continue to `targets`, along a path that is straight in `coordinates`, or `until` that holds."""
         here, targets = self.here, solvable(targets)
         start = here.goal.targets if here.goal.targets.keys() == targets.keys() else values_of(here.measured, targets)
-        origin, end = _coordinates(start), _coordinates(targets)
+        origin, end = coordinates(start), coordinates(targets)
         length = float(np.linalg.norm(end - origin))
         if length < 1e-12 and start == here.goal.targets:
             if here.problem.still_interacts(here.state, here.measured):
                 return self.failure(Cause.STILL_INTERACTING)
-            return self._on_its_side(here, targets)
+            return self._on_its_side(replace(here, goal=replace(here.goal, targets=targets)), targets)
 
         def goal_at(s: float) -> Goal:
-            between = {name: _between(name, start[name], targets[name], s) for name in targets}
-            return replace(here.goal, targets=targets if s == 1 else between)
+            return replace(here.goal, targets=targets if s == 1 else between(start, targets, s))
 
         history = self._history(targets, origin, end)
         step = max(1.5 * -history[-2][0] if len(history) > 1 else 0, FIRST_CHANGE / max(length, 1e-12))
         if here.state.seed and here.problem.is_well and here.state.theta == 0:
             step *= 1e-4  # N hardly moves until the seed has grown
-        return self._take(Homotopy(here.problem, history, goal_at, step), targets, True, until)
+        return self._take(Homotopy(here.problem, history, goal_at, step), targets, until)
 
     def set_strength(self, name: str, strength: float) -> Failure | None:
         """Change `epsilon` or the `seed` at fixed targets."""
@@ -127,8 +124,8 @@ class Walker:
             return None
 
         def goal_at(s: float) -> Goal:
-            between = start * (strength / start) ** s if start * strength else (1 - s) * start + s * strength
-            changes: dict[str, Any] = {name: strength if s == 1 else between}
+            share = start * (strength / start) ** s if start * strength else (1 - s) * start + s * strength
+            changes: dict[str, Any] = {name: strength if s == 1 else share}
             return replace(here.goal, **changes)
 
         return self._take(Homotopy(here.problem, [(0.0, here.state)], goal_at, 1.0), here.goal.targets)
@@ -162,14 +159,9 @@ class Walker:
         # A table that has run out explains whatever else fails.
         return _failed_check(self.here, here.goal.targets, [*OF_APPROXIMATIONS, *checks, "regulator"])
 
-    def _take(
-        self,
-        homotopy: Homotopy,
-        heading: Targets,
-        watch: bool = False,
-        until: Callable[[], bool] | None = None,
-    ) -> Failure | None:
-        problem = self.here.problem
+    def _take(self, homotopy: Homotopy, heading: Targets, until: Until | None = None) -> Failure | None:
+        """With `until`, the states are watched."""
+        problem, watch = self.here.problem, until is not None
         for state, goal in homotopy:
             converged = Converged(problem, state, goal, problem.measure(state))
             if failure := self._watch(converged, heading) if watch else self.record(converged):
@@ -194,9 +186,8 @@ class Walker:
         # A seed does work on the system, so the energies differ.
         new = new.with_checks(**{name: c for name, c in checks.items() if name != "energy" or not new.state.seed})
         tolerance = HOPELESS if self.plan.is_last(problem.model) else TIME_FOR_FINER
-        if failure := _failed_check(new, heading, OF_APPROXIMATIONS) or _failed_check(
-            new, heading, OF_RESOLUTION, tolerance
-        ):
+        failure = _failed_check(new, heading, OF_APPROXIMATIONS)
+        if failure := failure or _failed_check(new, heading, OF_RESOLUTION, tolerance):
             return failure
         # In a well, more energy at fixed N can mean fewer quanta in the mode that tunnels, and so T < 0.
         if measured.period <= 0 and not (problem.is_well and measured.energy < problem.sphaleron_energy):
@@ -220,7 +211,7 @@ class Walker:
             same_problem = converged.state.contour is here.contour and converged.state.epsilon == here.epsilon
             if not same_problem or converged.goal.targets.keys() != targets.keys() or not direction.any():
                 break
-            offset = _coordinates(converged.goal.targets) - origin
+            offset = coordinates(converged.goal.targets) - origin
             s = float(offset @ direction / (direction @ direction))
             if s > history[0][0] - 1e-3 or np.linalg.norm(offset - s * direction) > 1e-9:
                 break
@@ -232,20 +223,3 @@ def _failed_check(at: Converged, heading: Targets, names: Iterable[str], toleran
     """The first of these checks that has been made and is above `tolerance` times its limit."""
     failed = (name for name in names if (c := at.checks.get(name)) and not c.value <= tolerance * c.limit)
     return next((Failure(Cause.CHECK, at.problem.model, at, heading, name) for name in failed), None)
-
-
-def _coordinates(targets: Targets) -> Array:
-    """Paths are straight in these."""
-    return np.array([_coordinate(name, value) for name, value in sorted(targets.items())])
-
-
-def _coordinate(name: str, value: float) -> float:
-    """Linear where the quantity may vanish, and logarithmic where it is large or positive."""
-    return (
-        math.asinh(value / SHORT) if name == "period" else value / 4 if name in ("theta", "kick") else math.log(value)
-    )
-
-
-def _between(name: str, start: float, end: float, s: float) -> float:
-    place = (1 - s) * _coordinate(name, start) + s * _coordinate(name, end)
-    return SHORT * math.sinh(place) if name == "period" else 4 * place if name in ("theta", "kick") else math.exp(place)
