@@ -70,7 +70,7 @@ def direct():
 
 
 @pytest.fixture(scope="session")
-def regulated():
+def landed():
     return bvpframe.solve(QM2(), energy=1.2, particles=0.1)
 
 

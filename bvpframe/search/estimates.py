@@ -17,13 +17,15 @@ SLOPES = 15  # the relative error of T or theta, over that of the action
 def all_errors(arrival: Arrival) -> dict[str, Observables]:
     """Those that it has, and those of tables and numerical functions.
 
-    These must not pass for the whole, so an unrefined lattice then adds its own, as a mechanical instanton's does.
+    These must not pass for the whole, so an unrefined lattice then adds its own. A mechanical model's time step does
+    so beside any other error, and for an instanton.
     """
     values, base, errors = arrival.values, arrival.converged, dict(arrival.errors)
     if arrival.region == "allowed":
         return errors
     system, action = base.state.system, abs(values.exponent) + abs(values.energy * values.period)
-    if not arrival.refined and (system.uses or not (values.theta or system.grid.is_lattice)):
+    is_partial = system.uses or (not system.grid.is_lattice and (errors or not values.theta))
+    if is_partial and not arrival.refined:
         sources = ("box", "spacing", "time step") if system.grid.is_lattice else ("spacing",)
         errors |= {source: Observables.of(first_guess(base, source)) for source in sources}
     for source, error in approximation_errors(base.state).items():

@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 
 from bvpframe.bvp.state import Targets
+from bvpframe.bvp.targets import is_instanton
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.search.attempt import attempt, concluded, regulated_attempt
@@ -65,7 +66,7 @@ class Route:
         self.walker, self._regulated = Walker(plan), Walker(plan)
 
     def _attempt(self, targets: Targets) -> Arrival | Failure:
-        if self.plan.epsilon and targets.get("theta") != 0:
+        if self.plan.epsilon and not is_instanton(targets):
             return regulated_attempt(self.walker, self._regulated, targets)
         return attempt(self.walker, targets)
 

@@ -12,6 +12,7 @@ from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import resample
 from bvpframe.bvp.state import Goal
 from bvpframe.bvp.steering import steered, tied_to_main_mode
+from bvpframe.bvp.window import Window
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.linear.layout import Layout
 from bvpframe.results.contour import distances
@@ -43,12 +44,30 @@ def assert_exact_jacobian(state, goal, comm):
 
 @pytest.mark.parametrize("names", [("energy", "particles"), ("period", "theta"), ("energy", "period")])
 @pytest.mark.parametrize("throughout", [False, True])
-def test_the_jacobian_matches_finite_differences(coarse_su2, regulated, names, throughout):
-    for model, solution in ((SU2Higgs(sites=10), coarse_su2), (QM2(), regulated)):
+def test_the_jacobian_matches_finite_differences(coarse_su2, landed, names, throughout):
+    for model, solution in ((SU2Higgs(sites=10), coarse_su2), (QM2(), landed)):
         with session() as comm:
             state = resample(solution.configuration, Problem(model, Workspace(comm)))
             state = replace(state, contour=replace(state.contour, regulated_throughout=throughout))
             assert_exact_jacobian(state, Goal(dict.fromkeys(names, 1.0), epsilon=0.02), comm)
+
+
+@pytest.mark.parametrize("names", [("energy", "particles"), ("kick", "particles")])
+def test_the_jacobian_of_a_landing(landed, names):
+    with session() as comm:
+        state = resample(landed.configuration, Problem(QM2(), Workspace(comm)))
+        assert state.window == 1
+        assert_exact_jacobian(state, Goal(dict.fromkeys(names, 1.0), window=1), comm)
+
+
+def test_the_window_is_the_same_in_every_gauge(su2):
+    problem, _ = su2
+    system, random = problem.system, np.random.default_rng(0)
+    y = problem.saddle.y + 0.02 * random.normal(size=system.size) * system.root_mass
+    rotated = system.gauge.transform(y, random.uniform(-2, 2, system.gauge.count)).real
+    before, after = (Window.at(system, own) for own in (y, rotated))
+    assert after.offset == pytest.approx(before.offset, rel=1e-6) and abs(before.offset) > 1e-3
+    assert np.abs(system.gauge.generators(rotated) @ after.mode).max() < 1e-10
 
 
 @pytest.mark.parametrize("name", ["energy", "initial_energy", "period"])

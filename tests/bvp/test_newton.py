@@ -68,12 +68,12 @@ def test_the_start_does_not_come_back_under_a_new_name(nearby, options, solved):
     assert right_or_refused(expected, energy=0.61, particles=0.3, start=start, options=options) or not solved
 
 
-def test_random_options(nearby, regulated):
+def test_random_options(nearby, landed):
     random, owed = np.random.default_rng(0), set()
     requests = [
         (nearby[1], {"energy": 0.61, "particles": 0.3}),
         (nearby[1], {"energy": 0.61, "particles": 0.3, "start": nearby[0]}),
-        (regulated.F, {"energy": 1.2, "particles": 0.1, "start": regulated}),
+        (landed.F, {"energy": 1.2, "particles": 0.1, "start": landed}),
     ]
     for draw in range(18):
         names = random.choice(list(CHOICES), random.integers(1, 4), replace=False)

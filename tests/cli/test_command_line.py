@@ -76,10 +76,8 @@ def test_any_number_of_ranks_agrees(cli, coarse_su2, ranks):
     assert last_json(cli(SU2_POINT, ranks=ranks))["F"] == approx(coarse_su2.F, abs=1e-7)
 
 
-def test_ranks_agree_over_the_sphaleron(cli, regulated):
-    assert last_json(cli("solve qm2 --energy 1.2 --particles 0.1 --json", ranks=2))["F"] == approx(
-        regulated.F, abs=1e-7
-    )
+def test_ranks_agree_over_the_sphaleron(cli, landed):
+    assert last_json(cli("solve qm2 --energy 1.2 --particles 0.1 --json", ranks=2))["F"] == approx(landed.F, abs=1e-7)
 
 
 def test_petscs_monitors_and_views(cli):

@@ -31,7 +31,8 @@ def random_system(comm, seed, width, steps):
     own, own_steps = layout.own, slice(layout.start, layout.stop + 1)
     rows, head = {0: row[own], 2: 3j * column[own]}, head if layout.is_first else None
     pattern = sparse.csr_array(band.astype(float))
-    return BorderedSystem(layout, pattern, stiffness[own].copy(), coupling[own_steps], column[own], rows, head, {2: 3j})
+    chain = stiffness[own].copy(), coupling[own_steps], column[own]
+    return BorderedSystem(layout, pattern, *chain, rows, head, {2: 3j}, random.normal(size=width) if seed % 2 else None)
 
 
 def errors(comm, seed, width, steps, growth_limit):

@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 import bvpframe
 from bvpframe import Field, Model, NoSolution, Timing
 from bvpframe.bvp.newton import Attempt, Newton
-from bvpframe.search import adiabatic_limit
+from bvpframe.search import adiabatic_limit, landing
 from bvpframe.search.records import Cause
 from bvpframe.search.walker import Walker
 from bvpframe_models import QM2, Phi4
@@ -31,8 +31,9 @@ def test_a_longer_leg_clears_the_barrier(direct):
     assert approx(direct.F, abs=1e-5) == found.F
 
 
-def test_a_weaker_regulator_gets_past_a_resonance(regulated, monkeypatch):
-    solve, fired = Newton.solve, []
+def test_a_weaker_regulator_gets_past_a_resonance(monkeypatch):
+    point = {"energy": 1.2, "particles": 0.1, "epsilon": 0.002}
+    usual, solve, fired = bvpframe.solve(QM2(), **point), Newton.solve, []
 
     def resonant(self, guess, goal, *more, **named):
         stuck = goal.epsilon == QM2.epsilon and goal.targets["energy"] > 1.1
@@ -40,8 +41,21 @@ def test_a_weaker_regulator_gets_past_a_resonance(regulated, monkeypatch):
         return Attempt(None, 1.0) if stuck else solve(self, guess, goal, *more, **named)
 
     monkeypatch.setattr(Newton, "solve", resonant)
-    assert approx(regulated.F, abs=regulated.F_error) == bvpframe.solve(QM2(), energy=1.2, particles=0.1).F
+    assert approx(usual.F, abs=1e-5) == bvpframe.solve(QM2(), **point).F
     assert any(fired)
+
+
+def test_a_crossing_that_fails_is_made_with_fewer_particles(monkeypatch):
+    point, lengthen, refused = {"energy": 1.055, "particles": 0.47}, landing.lengthen, []
+    usual = bvpframe.solve(QM2(), **point)
+
+    def failing_at_first(walker, length):
+        refused.append(walker.here.measured.particles > 0.45 and "kick" in walker.here.goal.targets)
+        return walker.failure(Cause.NO_LANDING) if refused[-1] or refused[-2:-1] == [True] else lengthen(walker, length)
+
+    monkeypatch.setattr(landing, "lengthen", failing_at_first)
+    found = bvpframe.solve(QM2(), **point)
+    assert (found.F, found.region) == (approx(usual.F, abs=1e-5), usual.region) and any(refused)
 
 
 def test_steering_passes_the_singularities_that_end_a_straight_leg():

@@ -54,7 +54,7 @@ def test_a_solver_that_fails_is_blamed_and_not_the_lattice(options, refine):
     assert "time_resolution" not in advice and "--refine" not in advice
 
 
-def test_without_a_regulator_it_says_to_allow_one():
+def test_held_to_direct_solutions_it_says_to_allow_the_others():
     assert "Leave out --epsilon 0" in refused(QM2(), energy=1.2, particles=0.1, epsilon=0)
 
 

@@ -25,8 +25,8 @@ def some_classical_path_crosses(energy, particles, omega=0.5):
 
 def test_the_classical_boundary_is_where_classical_paths_begin_to_cross():
     boundary = bvpframe.classical_boundary(QM2(), particles=0.1)
-    assert not some_classical_path_crosses(boundary - 0.005, 0.1)
-    assert some_classical_path_crosses(boundary + 0.005, 0.1)
+    assert not some_classical_path_crosses(boundary - 0.0002, 0.1)
+    assert some_classical_path_crosses(boundary + 0.0002, 0.1)
 
 
 @pytest.mark.parametrize(("energy", "particles"), [(1.9, 0.1), (1.7, 0.02), (1.2, 1.2)])
@@ -55,10 +55,10 @@ def test_validation_passes(model):
     assert [row for row in rows if not row.passed] == []
 
 
-def test_a_given_epsilon_is_left_uncorrected(regulated):
+def test_a_given_epsilon_is_left_uncorrected(landed):
     found = bvpframe.solve(QM2(), energy=1.2, particles=0.1, epsilon=0.01)
     assert (found.epsilon, found.region, found.F_error) == (0.01, "sphaleron", None)
-    assert found.F > regulated.F + 0.05
+    assert found.F > landed.F + 0.05
 
 
 @pytest.mark.parametrize("sites", [45, pytest.param(90, marks=pytest.mark.slow)])
@@ -72,9 +72,9 @@ def test_the_wrong_vacuum_is_refused_and_the_last_good_solution_kept(tmp_path, s
     assert kept.energy < 3.787 and all(check.passed for check in kept.checks.values())
 
 
-def test_a_model_without_a_regulator_stops_at_the_direct_boundary():
-    with pytest.raises(NoSolution, match="regulator"):
-        bvpframe.solve(Phi4(), energy=25, particles=8)
+def test_only_a_given_epsilon_needs_a_regulator():
+    with pytest.raises(InputError, match="regulator"):
+        bvpframe.solve(Phi4(), energy=25, particles=8, epsilon=0.01)
 
 
 def test_kinematics_forbids_too_many_particles():
@@ -91,9 +91,9 @@ def test_more_particles_than_the_periodic_instanton_cost_more():
 
 
 @pytest.mark.parametrize(("energy", "region"), [(0.9, "direct"), (1.25, "sphaleron")])
-def test_a_start_on_either_side_changes_nothing(direct, regulated, energy, region):
+def test_a_start_on_either_side_changes_nothing(direct, landed, energy, region):
     fresh = bvpframe.solve(QM2(), energy=energy, particles=0.12)
-    for start in (direct, regulated):
+    for start in (direct, landed):
         found = bvpframe.solve(QM2(), energy=energy, particles=0.12, start=start)
         assert (found.F, found.region) == (approx(fresh.F, abs=3e-5), region)
 

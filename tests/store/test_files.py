@@ -19,7 +19,7 @@ from bvpframe.plots.style import typeset
 from bvpframe_models import QM2
 
 
-@pytest.mark.parametrize("name", ["regulated", "coarse_su2"])
+@pytest.mark.parametrize("name", ["landed", "coarse_su2"])
 def test_a_solution_comes_back_whole(request, tmp_path, name):
     solution, path = request.getfixturevalue(name), tmp_path / "résultat final.h5"
     bvpframe.save(solution, path)
@@ -174,7 +174,7 @@ def test_a_solution_does_not_replace_a_scan(direct, qm2_map, tmp_path):
 @pytest.mark.parametrize(
     ("name", "kind"),
     [("coarse_su2", kind) for kind in ("field", "density", "linear", "spectrum")]
-    + [("regulated", kind) for kind in ("trajectory", "linear", "spectrum")]
+    + [("landed", kind) for kind in ("trajectory", "linear", "spectrum")]
     + [("qm2_map", kind) for kind in ("map", "period", "theta", "exponent", "period-particles", "bounds")],
 )
 def test_every_plot_is_drawn_and_labelled(request, tmp_path, name, kind):

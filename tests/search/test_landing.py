@@ -1,0 +1,107 @@
+"""Solutions that end on the sphaleron, against the regulator, against themselves, and against regression values.
+
+Those came from another implementation, with CD of eight decay times.
+"""
+
+import math
+
+import numpy as np
+import pytest
+from conftest import model_of
+from pytest import approx
+from sympy import cosh
+
+import bvpframe
+from bvpframe import Field
+from bvpframe.model import kinds
+from bvpframe_models import QM2, Phi4, SU2Higgs
+
+slow = pytest.mark.slow
+PHI4 = Phi4(sites=110, lattice_order=6, grading=6)
+ORDER_6 = SU2Higgs(sites=72, lattice_order=6)
+
+
+def test_qm2_lands_with_no_regulator(landed):
+    assert (landed.F, landed.period, landed.theta) == approx((0.168025, 1.78205, 2.07061), rel=2e-5)
+    assert (landed.region, landed.epsilon, landed.configuration.epsilon) == ("sphaleron", 0, 0)
+    assert 0 < landed.F_errors["regulator"] < 5e-6
+
+
+@slow
+@pytest.mark.parametrize(
+    ("model", "energy", "particles", "exponent", "period", "theta"),
+    [
+        (SU2Higgs(sites=45), 4.48, 1, 0.009855, 0.3879, 1.9214),
+        (SU2Higgs(), 4.48, 1, 0.007077, 0.3808, 1.6324),
+        (ORDER_6, 4.48, 1, 0.006115, 0.3742, 1.5237),
+        (ORDER_6, 8, 0.76, 0.012630, 0.05357, 2.4573),
+        (PHI4, 22, 6, 2.3782, 0.4734, 1.9844),
+        (PHI4, 35, 4, 4.4875, 0.10455, 2.9965),
+        (PHI4, 60, 3, 6.5219, 0.02749, 3.8448),
+    ],
+    ids=lambda value: getattr(value, "name", None),
+)
+def test_fields_above_the_sphaleron(model, energy, particles, exponent, period, theta):
+    found = bvpframe.solve(model, energy=energy, particles=particles)
+    assert approx(exponent, abs=0.002 if model is PHI4 else 1e-4) == found.F
+    assert (found.period, found.theta) == approx((period, theta), rel=0.005)
+
+
+def test_a_field_that_runs_away_lands_too():
+    model = Phi4(sites=40, lattice_order=6, grading=4)
+    found = bvpframe.solve(model, energy=22, particles=6)
+    assert (found.region, found.F) == ("sphaleron", approx(2.378, abs=0.02))
+
+
+def test_the_regulator_has_the_same_limit(landed):
+    """F goes as `F_0 + a epsilon ln(epsilon) + b epsilon`."""
+    strengths = 2e-4 / 2 ** np.arange(3)
+    values = [bvpframe.solve(QM2(), energy=1.2, particles=0.1, epsilon=epsilon).F for epsilon in strengths]
+    limit = np.linalg.solve([[1, epsilon * math.log(epsilon), epsilon] for epsilon in strengths], values)[0]
+    assert values[-1] - landed.F > 5e-4 and limit == approx(landed.F, abs=2e-5)
+
+
+@pytest.mark.parametrize(("energy", "particles"), [(1.1, 0.1), (1.3, 0.1), (1.05, 0.35), (1.4, 0)])
+def test_the_error_of_cd_holds(monkeypatch, energy, particles):
+    found = bvpframe.solve(QM2(), energy=energy, particles=particles)
+    monkeypatch.setitem(vars(kinds.SCATTERER), "landing_accuracy", 0)
+    longest = bvpframe.solve(QM2(), energy=energy, particles=particles)
+    assert longest.F_error < found.F_error / 10
+    assert abs(longest.F - found.F) <= found.F_error and abs(longest.period - found.period) <= found.period_error
+
+
+def test_the_regions_change_at_the_boundaries():
+    lower, upper = (find(QM2(), particles=0.1) for find in (bvpframe.direct_boundary, bvpframe.classical_boundary))
+    assert lower == approx(1.0964, abs=1e-4)
+    energies = np.outer([lower, upper], [1 - 1e-4, 1 + 1e-4]).ravel()
+    regions = [bvpframe.solve(QM2(), energy=energy, particles=0.1).region for energy in energies]
+    assert regions == ["direct", "sphaleron", "sphaleron", "allowed"]
+
+
+@slow
+def test_the_boundaries_of_fields():
+    assert bvpframe.direct_boundary(PHI4, particles=7) == approx(20.26, abs=0.006)
+    assert bvpframe.classical_boundary(PHI4, particles=7.42) == approx(24.03, abs=0.006)
+    assert bvpframe.direct_boundary(SU2Higgs(sites=45), particles=1) == approx(3.67, abs=0.006)
+
+
+@slow
+def test_spectators_make_more_particles_than_the_sphalerons_allowed():
+    found = bvpframe.solve(SU2Higgs(sites=45), energy=5, particles=2)
+    assert (found.region, found.F) == ("allowed", 0) and found.configuration.particles < 1.5
+
+
+def test_a_regulated_solution_starts_a_landing(landed, caplog):
+    start = bvpframe.solve(QM2(), energy=1.25, particles=0.1, epsilon=0.001)
+    with caplog.at_level("INFO", logger="bvpframe"):
+        found = bvpframe.solve(QM2(), energy=1.2, particles=0.1, start=start)
+    assert approx(landed.F, abs=found.F_error) == found.F
+    assert "E = 0.8," not in caplog.text  # where it would begin from nothing
+
+
+def test_an_even_scatterer_gets_over_with_quanta():
+    """Its two motions are separate, so the barrier is met with what the quanta leave of the energy."""
+    model = model_of(lambda x, y: cosh(x) ** -2 + y**2 / 8, Field("x", free=True, vacuum=-15, beyond=6), Field("y"))
+    assert bvpframe.solve(model, energy=1.3, particles=0.5).region == "allowed"
+    found = bvpframe.solve(model, energy=1.3, particles=0.8)
+    assert approx(2 * np.pi * 2**0.5 * (1 - 0.9**0.5), abs=1e-4) == found.F
