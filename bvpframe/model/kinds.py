@@ -20,7 +20,7 @@ class Kind:
     leg_after_ramp: float = 10.0
     energy_limit: float = 1e-3  # of the check; a larger gap already moves T by percents
     ramp_accuracy: float = 2e-5
-    longest_ramp: int = 64  # over the first
+    longest_ramp: int = 36  # over the first: one beyond this is not lengthened again
     landing_accuracy: float = 1e-6
     strides: int = 8  # by which CD is lengthened for that, at most
     instanton_accuracy: float = 2e-6  # of a solution on BC alone, which is cheap
@@ -43,7 +43,7 @@ LATTICE = Kind(
     leg=10.0,
     energy_limit=0.02,
     ramp_accuracy=1e-4,
-    longest_ramp=16,
+    longest_ramp=10,
     landing_accuracy=1e-4,
     strides=4,
     instanton_accuracy=1e-4,

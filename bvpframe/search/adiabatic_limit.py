@@ -15,6 +15,11 @@ from bvpframe.search.walker import Walker
 
 LAST_SEED = 1e-8  # not 0, since a symmetry may leave a family of solutions, of which it picks one
 RAMP_LIMIT = 4e-3  # of E_sph T_sph
+GROWTH = 1.85  # near 2 for speed, but no ramp is a multiple of another, which would repeat the phase of a resonance
+LONG, PATIENCE = (
+    3,
+    10,
+)  # over the first ramp. In random wells no new start helped after one, nor going on after the other
 
 
 def adiabatic_limit(start: Walker, conclude: Callable[[Walker], Arrival | Failure]) -> Arrival | Failure:
@@ -35,48 +40,50 @@ def remove_seed(walker: Walker) -> Failure | None:
 
 
 def slow_ramp(walker: Walker) -> dict[str, Observables] | Failure:
-    """Double the ramp until the result stands still. Returns its error, by source."""
+    """Lengthen the ramp until the result stands still on three in a row. Returns its error, by source.
+
+    A resonance that a ramp of length L passes adds `a cos(b L) / sqrt(L)` to F, so two lengths can agree by accident.
+    The error is the spread of the last three, or thrice that unless the changes shrink and have become small.
+    """
     if not walker.here.state.contour.ramp:
         return {}
-    contours, natural = walker.here.problem.contours, walker.ladder.natural_exponent
-    kind = walker.here.state.system.kind
+    first, natural = walker.here.problem.contours.first_ramp, walker.ladder.natural_exponent
+    kind, limit = walker.here.state.system.kind, RAMP_LIMIT * natural
     if failure := walker.converge():
         return failure
-    values, errors = [walker.here.measured.array], None
-    while walker.here.state.contour.ramp_length < 0.9 * kind.longest_ramp * contours.first_ramp and _doubled(walker):
-        values.append(walker.here.measured.array)
-        errors = _errors(np.abs(np.diff(values, axis=0)))
-        if _size(errors, walker.here.measured) < kind.ramp_accuracy * natural:
+    values, spreads, jumps = [walker.here.measured.array], [], False
+    while walker.here.state.contour.ramp_length < kind.longest_ramp * first and _lengthened(walker, jumps):
+        values = [*values[-2:], walker.here.measured.array]
+        spread = np.ptp(values, axis=0)
+        size, *changes = (_size(change, walker.here.measured) for change in (spread, *np.diff(values, axis=0)))
+        if len(values) == 3:
+            spreads.append(max(Observables.of(spread).exponent, Observables.of(spread).particles))
+            shrinks = changes[1] < changes[0] / GROWTH
+            if (max(changes[1], size / GROWTH**2) if shrinks else 3 * size) < kind.ramp_accuracy * natural:
+                return {"ramp": Observables.of(spread if shrinks else 3 * spread)}
+        if (jumps := 3 * changes[-1] > limit) and walker.here.state.contour.ramp_length > PATIENCE * first:
             break
-    if errors is None or _size(errors, walker.here.measured) > RAMP_LIMIT * natural:
-        return walker.failure(Cause.NOT_ADIABATIC)
-    return {"ramp": errors}
+    # A spread that has not narrowed says nothing of the limit, and one that widens again shows a slow resonance.
+    if spreads and 3 * size <= limit and spreads[-1] <= min(max(spreads) / 2, max(min(spreads), limit / 30)):
+        return {"ramp": Observables.of(3 * spread)}
+    at, contour = walker.here, walker.here.state.contour
+    if contour.ramp_length > LONG * first:  # a failure that shows a ramp makes the route start anew on a longer one
+        at = replace(at, state=replace(at.state, contour=replace(contour, ramp=0)))
+    return replace(walker.failure(Cause.NOT_ADIABATIC), at=at)
 
 
-def _doubled(walker: Walker) -> bool:
-    before = walker.here
-    problem, state, contour = before.problem, before.state, before.state.contour
-    contours, clear = problem.contours, contour.incoming[contour.ramp :]
-    if contour.is_lifted:
-        measuring = contours.ramp(min(2 * contour.ramp_length, 8 * contours.first_ramp), contours.step)
-        state = retuned(state, measuring, problem.comm)
-    rising = contours.ramp(2 * contour.ramp_length, clear[0].real)
+def _lengthened(walker: Walker, jumps: bool) -> bool:
+    """Where F `jumps`, V_2 is tuned, or the ramp would sweep the frequencies through resonances that V lacks."""
+    problem, state, contour = walker.here.problem, walker.here.state, walker.here.state.contour
+    contours, clear, length = problem.contours, contour.incoming[contour.ramp :], GROWTH * contour.ramp_length
+    if contour.is_lifted or (jumps and state.modes.count > 1 and not state.system.grid.is_lattice):
+        state = retuned(state, contours.ramp(min(length, 8 * contours.first_ramp), contours.step), problem.comm)
+    rising, trial = contours.ramp(length, clear[0].real), walker.branch()
     longer = with_incoming(state, np.r_[rising, clear], len(rising), len(clear))
-    if walker.settle(problem, longer, before.goal) or walker.converge():
-        walker.record(before)
-    return walker.here is not before
+    return not (trial.settle(problem, longer, walker.here.goal) or trial.converge() or walker.record(trial.here))
 
 
-def _errors(changes: Array) -> Observables:
-    """The result swings about its limit, so a change can be small by accident, and the one before counts too.
-
-    Near a resonance the changes hardly shrink, and several more of their size may be to come.
-    """
-    shrinks = len(changes) > 1 and Observables.of(changes[-1] - changes[-2] / 2).exponent < 0
-    earlier = changes[-2] / 4 if len(changes) > 1 else 0
-    return Observables.of(np.maximum((1 if shrinks else 3) * changes[-1], earlier))
-
-
-def _size(errors: Observables, values: Observables) -> float:
+def _size(change: Array, values: Observables) -> float:
     """As an action. F is stationary in the other quantities, so they may move further."""
-    return max(errors.exponent, errors.particles, abs(errors.theta * values.particles) / 30)
+    errors = Observables.of(np.abs(change))
+    return max(errors.exponent, errors.particles, errors.theta * abs(values.particles) / 30)
