@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from bvpframe.bvp.checks import of_approximations
+from bvpframe.bvp.kinematics import can_count
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import resample
@@ -143,7 +144,7 @@ def _counted(bare: Walker) -> Arrival:
     if not converged.problem.modes.count:
         values = replace(values, particles=0.0)
     is_countable = share >= COUNTABLE and converged.state.system.size <= converged.state.system.kind.most_counted
-    if not is_countable or _attach(walker, converged, converged.measured.energy):
+    if not is_countable or not can_count(converged.problem) or _attach(walker, converged, converged.measured.energy):
         return Arrival(values, "direct", converged)
     targets = converged.goal.targets if "period" in converged.goal.targets else walker.here.goal.targets
     failure = go(walker, targets, [longer_leg]) or slow_ramp(walker)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bvpframe.bvp.curves import curves_of
+from bvpframe.bvp.kinematics import notes_on_binding
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.targets import SYMBOLS, values_of
 from bvpframe.model.base import Model
@@ -59,6 +60,7 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
     slopes = (name for name in ("period", "theta") if errors and place[name] is not None)
     place |= {f"{name}_error": scale.of(name) * sum(getattr(e, name) for e in errors.values()) for name in slopes}
     notes = *problem.barriers.vacuum_notes, *notes_on_channels(arrival, not values.theta)
+    notes += tuple(notes_on_binding(arrival.converged.state, arrival.converged.measured))
     return Point(
         **place,
         F=values.exponent * scale.of("F"),

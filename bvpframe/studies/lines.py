@@ -124,6 +124,8 @@ class Line:
             require_kinematics(targets, final, closely)
         except InputError as error:
             return Missing(self._asked[step], "kinematics", str(error))
+        except NoSolution as error:
+            return Missing(self._asked[step], error.cause, str(error))
         return None
 
     def _boundaries(self, route: Route, before: Arrival | None, now: Arrival) -> list[float | None]:
