@@ -203,7 +203,7 @@ def test_a_scan_of_a_gauge_theory_on_a_line_gives_that_cause():
 
 @pytest.mark.slow
 def test_a_gauge_theory_on_a_line_keeps_its_instantons():
-    found = bvpframe.solve(ChargedLine(sites=120), energy=0.87, theta=0)
+    found = bvpframe.solve(ChargedLine(sites=170), energy=0.87, theta=0)
     assert found.F > 0 and found.particles is None
 
 
