@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from mpi4py import MPI
 
+from bvpframe.bvp.kinematics import require_countable
 from bvpframe.bvp.targets import checked_targets
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.model.base import Model
@@ -49,6 +50,7 @@ def _boundary(
     checked_targets(require_model(model), {"energy": 1.0, "particles": particles})
     with Workspace(comm) as workspace:
         ladder = LatticeLadder(for_complex_fields(model, comm), workspace)
+        require_countable(ladder.final)
         found = find(ladder, particles / ladder.final.scale.of("particles"))
         if isinstance(found, Failure):
             raise refusal(found, ladder, refine=True)  # which is no argument of these, so it must not be advised

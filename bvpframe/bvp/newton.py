@@ -60,10 +60,15 @@ class Plane(NamedTuple):
 
 
 class Newton:
-    """Solves for states that share the contour of `like`. The options of its SNES have this `prefix`."""
+    """Solves for states that share the contour of `like`. The options of its SNES have this `prefix`.
 
-    def __init__(self, comm: MPI.Comm, like: State, prefix: str = "") -> None:
-        system = like.system
+    After each solve, `count` is told the number of slices times that of the steps.
+    """
+
+    def __init__(
+        self, comm: MPI.Comm, like: State, prefix: str = "", count: Callable[[float], None] = lambda work: None
+    ) -> None:
+        system, self._count = like.system, count
         self.contour, self.period = like.contour, like.period
         growth = like.modes.frequencies.max(initial=0) * np.abs(like.steps.imag)
         cuts = balanced_cuts(system.size, system.pattern.nnz, growth, comm.size)
@@ -98,6 +103,7 @@ class Newton:
         right_hand_side = self._defect * goal.defect
         with default_options(self._late_defaults, self._prefix):
             self.snes.solve(right_hand_side, self._vector)
+        self._count(len(guess.y) * (1 + self.snes.getIterationNumber()))
         # Some types of SNES report success without a test, or test another norm.
         self._form_residual(self.snes, self._vector, self._residual)
         self._residual.axpy(-1, right_hand_side)

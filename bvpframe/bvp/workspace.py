@@ -1,6 +1,8 @@
 """What the lattices of one request share: the ranks, units and channels, and the one solver that memory allows."""
 
-from contextlib import AbstractContextManager
+import math
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 
 from mpi4py import MPI
 
@@ -17,6 +19,20 @@ class Workspace(AbstractContextManager["Workspace"]):
         self.channels: dict[str, Channels] = {}  # by the parameters of a mechanical model
         self._scale: Scale | None = None
         self._kept: Newton | None = None
+        self.work, self._limit = 0.0, math.inf  # counted, not timed, so that a request ends alike on every machine
+
+    @contextmanager
+    def allowing(self, work: float) -> Iterator[None]:
+        """Continuations stall at once when this much more has been done."""
+        self._limit = self.work + work
+        try:
+            yield
+        finally:
+            self._limit = math.inf
+
+    @property
+    def is_spent(self) -> bool:
+        return self.work > self._limit
 
     def shared_scale(self, own: Scale) -> Scale:
         """The units of the first problem that asked."""
@@ -28,8 +44,11 @@ class Workspace(AbstractContextManager["Workspace"]):
         kept = self._kept if self._kept and self._kept.contour is state.contour else None
         if not kept or not (self.comm.size == 1 or 0.7 < state.period / kept.period < 1.4):
             self.__exit__()
-            kept = self._kept = Newton(self.comm, state, prefix)
+            kept = self._kept = Newton(self.comm, state, prefix, self._count)
         return kept
+
+    def _count(self, work: float) -> None:
+        self.work += work
 
     def __exit__(self, *_: object) -> None:
         if self._kept:

@@ -24,6 +24,7 @@ class Kind:
     landing_accuracy: float = 1e-6
     strides: int = 8  # by which CD is lengthened for that, at most
     instanton_accuracy: float = 2e-6  # of a solution on BC alone, which is cheap
+    patience: float = 2.5e6  # for one point, in slices times Newton steps: about 15 s with a few coordinates
     seed: float = 0.01
     most_counted: float = 24  # variables; with more, the AB that an instanton's N alone needs would take gigabytes
     steers: bool = True  # AB away from singularities
@@ -47,6 +48,7 @@ LATTICE = Kind(
     landing_accuracy=1e-4,
     strides=4,
     instanton_accuracy=1e-4,
+    patience=math.inf,
     most_counted=math.inf,
     steers=False,
     passes_folds=False,  # a lattice stalls for want of resolution, and a search for a fold would cost minutes

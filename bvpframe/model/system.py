@@ -93,6 +93,7 @@ class System:
     gauge: Gauge
     regulator: Differentiable | None
     seed: Differentiable | None = None
+    single_seeds: tuple[Differentiable, ...] = ()  # if that pushes several modes: for each of them alone
     sides: tuple[Array, Array] | None = None  # slices, and whether each is beyond the barrier
     sphaleron: tuple[Array, Array, float] | None = None  # its place, its negative mode and its decay rate
     zero_modes: tuple[Array, ...] = ()  # of the sphaleron

@@ -23,13 +23,13 @@ CHECK_MEANINGS = {
     "delta": "phase mismatch of the incoming waves",
     "box": "estimated error of the energy from the box",
     "spacing": "estimated error of the energy from the lattice spacing",
-    "ramp": "change of F when the interaction is switched on half as fast",
+    "ramp": "spread of F over the three slowest ramps of the interaction",
     "passage": "share of late times for which a real trajectory has not got through",
     "range": "distance by which the fields leave a fitted table, over half its width",
     "fit": "relative error of a fitted table where the fields go, real or complex",
     "table": "error of the action from the rows and the digits of a table, relative to it",
     "numerical": "error of the action from the noise and the derivatives of a numerical function, relative to it",
-    "regulator": "energy that the regulator holds at the end, relative to E",
+    "regulator": "relative error from the length of CD, or energy that a regulator holds at its end",
 }
 
 

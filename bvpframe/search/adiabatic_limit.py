@@ -16,10 +16,7 @@ from bvpframe.search.walker import Walker
 LAST_SEED = 1e-8  # not 0, since a symmetry may leave a family of solutions, of which it picks one
 RAMP_LIMIT = 4e-3  # of E_sph T_sph
 GROWTH = 1.85  # near 2 for speed, but no ramp is a multiple of another, which would repeat the phase of a resonance
-LONG, PATIENCE = (
-    3,
-    10,
-)  # over the first ramp. In random wells no new start helped after one, nor going on after the other
+PATIENCE = 10  # over the first ramp: in random wells, an F that still jumped beyond this never settled
 
 
 def adiabatic_limit(start: Walker, conclude: Callable[[Walker], Arrival | Failure]) -> Arrival | Failure:
@@ -66,10 +63,7 @@ def slow_ramp(walker: Walker) -> dict[str, Observables] | Failure:
     # A spread that has not narrowed says nothing of the limit, and one that widens again shows a slow resonance.
     if spreads and 3 * size <= limit and spreads[-1] <= min(max(spreads) / 2, max(min(spreads), limit / 30)):
         return {"ramp": Observables.of(3 * spread)}
-    at, contour = walker.here, walker.here.state.contour
-    if contour.ramp_length > LONG * first:  # a failure that shows a ramp makes the route start anew on a longer one
-        at = replace(at, state=replace(at.state, contour=replace(contour, ramp=0)))
-    return replace(walker.failure(Cause.NOT_ADIABATIC), at=at)
+    return walker.failure(Cause.NOT_ADIABATIC)
 
 
 def _lengthened(walker: Walker, jumps: bool) -> bool:
@@ -86,4 +80,4 @@ def _lengthened(walker: Walker, jumps: bool) -> bool:
 def _size(change: Array, values: Observables) -> float:
     """As an action. F is stationary in the other quantities, so they may move further."""
     errors = Observables.of(np.abs(change))
-    return max(errors.exponent, errors.particles, errors.theta * abs(values.particles) / 30)
+    return max(errors.exponent, errors.energy, errors.particles, errors.theta * abs(values.particles) / 30)

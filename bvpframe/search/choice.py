@@ -1,6 +1,8 @@
 """Which channel a route takes through a mechanical model's landscape, and what a user is told of the others."""
 
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -20,6 +22,7 @@ from bvpframe.search.walker import Walker
 from bvpframe.statics.vacuum import describe_place
 
 SAME = 1e-3  # of W: the most by which a solution's path may be longer than the shortest, for its coarse time steps
+RIVALS = 2  # of the softest modes, and of the stiffest, which leave most energy to the tunneling motion
 HIGHEST = 1 - 1e-4  # of the lowest pass: above this nothing competes with the oscillation on it
 
 
@@ -118,6 +121,25 @@ def outdone(arrival: Arrival) -> Failure | None:
         return None
     facts = (least.exponent * least.system.scale.of("F"),)
     return Failure(Cause.OUTDONE, problem.model, arrival.converged, {"energy": energy}, facts=facts)
+
+
+def rival_modes(arrival: Arrival) -> list[int]:
+    """Those that could hold the quanta. In a scatterer, the modes that tunneling leaves at rest need theta < 0."""
+    problem = arrival.converged.problem
+    modes = list(range(len(problem.system.single_seeds))) if problem.is_well or arrival.values.theta < 0 else []
+    return modes if len(modes) <= 2 * RIVALS else modes[:RIVALS] + modes[-RIVALS:]
+
+
+def least_of_modes(first: Arrival, rivals: Iterable[Arrival | Failure]) -> Arrival:
+    found = [first, *(rival for rival in rivals if isinstance(rival, Arrival))]
+    least, most = (pick(found, key=lambda own: own.values.exponent) for pick in (min, max))
+    if most.values.exponent <= (1 + SAME) * least.values.exponent:
+        return least
+    note = (
+        "Tunneling leaves several modes at rest, and each can hold the quanta. This is the least F that was found; "
+        f"in another mode they give {most.values.exponent * most.converged.problem.scale.of('F'):.6g}."
+    )
+    return replace(least, notes=(*least.notes, note))
 
 
 def notes_on_channels(arrival: Arrival, is_instanton: bool) -> list[str]:

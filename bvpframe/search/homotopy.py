@@ -60,6 +60,8 @@ class Homotopy:
         (state, goal), reference = self._posed(guess), posed_at(guess.place)[0]
         if SHORT_PERIOD * self._problem.sphaleron_period < reference.period > 4 * state.period:
             return None
+        if self._problem.workspace.is_spent:
+            return None
         plane = normal and Plane(posed_at, guess.place, normal.x, normal.place)
         with logged("Continuation" if state.contour.b else "Instantons"):
             found, contraction, place = self._problem.newton(state).solve(state, goal, reference, True, plane=plane)

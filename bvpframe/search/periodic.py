@@ -54,6 +54,10 @@ def stand_on_instanton(walker: Walker, energy: float, by_search: bool = True) ->
     problem = walker.plan.first
     if failure := _down_to(bare := Walker(walker.plan), problem, energy, by_search):
         return failure
+    if (mode := walker.plan.excites) is not None:
+        alone = replace(bare.here.state, system=replace(problem.system, seed=problem.system.single_seeds[mode]))
+        if failure := bare.settle(problem, alone, bare.here.goal):
+            return failure
     return bare.set_strength("seed", goal_for(problem, energy).seed) or _attach(
         walker, bare.here, energy, walker.plan.ramp
     )

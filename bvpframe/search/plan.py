@@ -30,6 +30,7 @@ class Plan:
     ramp: float = 1  # to travel on, over the first
     steers: bool = False  # AB away from singularities, from the start
     detours: bool = False  # crosses E_1(N) with half of the periodic instanton's particles
+    excites: int | None = None  # the one mode that the seed pushes, of those that tunneling leaves at rest
     refines: bool = False  # may go on with a better lattice
     compares: bool = False  # this lattice with others, so it changes neither that nor the length of CD
     start: Configuration | None = None  # a solution on any lattice, to begin at in place of an instanton
@@ -74,7 +75,10 @@ def _detour(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
 
 def _longer_ramp(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
     """A short ramp hurries past resonances, and what travels on it may be far from the adiabatic solution."""
-    unsettled = failure.cause in (*STUCK, Cause.NOT_ADIABATIC) and failure.at and failure.at.state.contour.ramp
+    length = failure.at.state.contour.ramp_length if failure.at else 0
+    # Once a ramp has been lengthened twice, a new start on a longer one finds the same solutions.
+    early = failure.cause is Cause.NOT_ADIABATIC and length and length < 3 * plan.first.contours.first_ramp
+    unsettled = early or (failure.cause in STUCK and length)
     return plan.afresh(ramp=4 * plan.ramp) if unsettled and plan.ramp < LONGEST_RAMP else None
 
 

@@ -8,9 +8,10 @@ from bvpframe.bvp.targets import is_instanton
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.search.attempt import attempt, concluded, regulated_attempt
-from bvpframe.search.choice import changes_channel, obstacle
+from bvpframe.search.choice import changes_channel, least_of_modes, obstacle, rival_modes
 from bvpframe.search.plan import REMEDIES, Plan
-from bvpframe.search.records import Arrival, Cause, Converged, Failure
+from bvpframe.search.records import Arrival, Converged, Failure
+from bvpframe.search.refusals import explaining
 from bvpframe.search.repairs import finish
 from bvpframe.search.walker import Walker
 
@@ -46,21 +47,31 @@ class Route:
             self._begin(plan.afresh())
         else:
             self.walker, self._regulated = self.walker.branch(plan), self._regulated.branch(plan)
-        unsettled = None  # explains more than whatever goes wrong on the longer ramps that it leads to
-        while isinstance(found := self._attempt(targets), Failure):
-            unsettled = unsettled or (found if found.cause is Cause.NOT_ADIABATIC else None)
-            if not (following := self._after(found)):
-                return unsettled if unsettled and unsettled.model == found.model else found
-            self._begin(following)
-        return obstacle(plan.first, found.values.energy) or found
+        found = self._by_plans(targets)
+        if isinstance(found, Arrival) and found.values.theta and plan.first.system.single_seeds:
+            found = least_of_modes(
+                found, (Route(self.plan.afresh(excites=k))._by_plans(targets) for k in rival_modes(found))
+            )
+        return found if isinstance(found, Failure) else obstacle(plan.first, found.values.energy) or found
 
     def last_good(self) -> Arrival | None:
         """The latest state on the way that passes every check on the model's own lattice."""
-        for converged in self.latest.trail[::-2]:
-            walker = Walker(replace(self.plan, refines=False), [converged])
-            if isinstance(found := finish(walker, converged.goal.targets) or concluded(walker), Arrival):
-                return found
+        with self.plan.ladder.workspace.allowing(self.plan.first.system.kind.patience / 8):
+            for converged in self.latest.trail[::-2]:
+                walker = Walker(replace(self.plan, refines=False), [converged])
+                if isinstance(found := finish(walker, converged.goal.targets) or concluded(walker), Arrival):
+                    return found
         return None
+
+    def _by_plans(self, targets: Targets) -> Arrival | Failure:
+        workspace, failures = self.plan.ladder.workspace, []
+        with workspace.allowing(self.plan.first.system.kind.patience):
+            while isinstance(found := self._attempt(targets), Failure):
+                failures.append(found)
+                if workspace.is_spent or not (following := self._after(found)):
+                    return explaining(failures, workspace.is_spent)
+                self._begin(following)
+        return found
 
     def _begin(self, plan: Plan) -> None:
         self.walker, self._regulated = Walker(plan), Walker(plan)

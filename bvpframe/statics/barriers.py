@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
+from scipy.linalg import null_space
 
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
@@ -94,13 +95,15 @@ class Barriers:
             slices = y + np.outer([-1, 1], mode)
             return replace(system, sides=(slices, np.array([False, True])), zero_modes=saddle.zero_modes)
         sides = None if system.states_its_sides else self.landscape.sides
-        push = _silent_direction(saddle) * saddle.rate * saddle.energy**0.5
+        pushes = _silent_directions(saddle) * saddle.rate * saddle.energy**0.5
+        seeds = [Quadratic(system.vacuum, push, 0 * system.pattern) for push in pushes]
         return replace(
             system,
             sides=sides and (sides[0] / scale.length, sides[1]),
             outward=float(np.sign(system.vacuum - y)[system.free].sum()),
             regulator=system.regulator or Bump(y, mode * saddle.rate / saddle.energy**0.5, saddle.energy),
-            seed=Quadratic(system.vacuum, push, 0 * system.pattern) if push.any() else None,
+            seed=seeds[0] if seeds else None,
+            single_seeds=tuple(seeds[1:]),
         )
 
 
@@ -122,9 +125,10 @@ def surveyed(model: Model, comm: MPI.Comm, near: Array | None = None) -> Barrier
         return Barriers(system, near)
 
 
-def _silent_direction(saddle: Saddle) -> Array:
-    """A unit vector among the directions that tunneling leaves at rest, as when V is even in a coordinate; or zero.
+def _silent_directions(saddle: Saddle) -> Array:
+    """Unit vectors among the directions that tunneling leaves at rest, as when V is even in a coordinate; or none.
 
+    The first is a mixture. If there are several such modes, each follows by itself, from the softest.
     They are orthogonal to the smallest space that holds the negative mode and every force within it.
     """
     system, width = saddle.system, saddle.energy**0.5 / saddle.rate
@@ -140,4 +144,10 @@ def _silent_direction(saddle: Saddle) -> Array:
         span += [*np.nan_to_num(system.potential_gradient(points).real) / saddle.rate**2]
     generic = np.sqrt(np.arange(2, system.size + 2))
     silent = generic - generic @ moving.T @ moving
-    return silent / np.linalg.norm(silent) if len(moving) < system.size else 0 * silent
+    if len(moving) == system.size:
+        return np.empty((0, system.size))
+    basis = null_space(moving)
+    # The sphaleron's share tells apart modes that have the same frequency in the vacuum.
+    at_rest, on_top = (system.potential.hessian_matrix(y).real for y in (system.vacuum, saddle.y))
+    modes = (basis @ np.linalg.eigh(basis.T @ (at_rest + on_top / 1000) @ basis)[1]).T
+    return np.vstack([silent / np.linalg.norm(silent), *(modes if len(modes) > 1 else ())])
