@@ -1,6 +1,5 @@
 """Which channel a route takes through a mechanical model's landscape, and what a user is told of the others."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.problem import Problem
-from bvpframe.bvp.state import State
+from bvpframe.bvp.state import State, Targets
 from bvpframe.channels.at_temperature import HeatBath
 from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Chain
@@ -22,6 +21,7 @@ from bvpframe.search.walker import Walker
 from bvpframe.statics.vacuum import describe_place
 
 SAME = 1e-3  # of W: the most by which a solution's path may be longer than the shortest, for its coarse time steps
+CLOSE = 0.02  # relative, to the targets and in W
 RIVALS = 2  # of the softest modes, and of the stiffest, which leave most energy to the tunneling motion
 HIGHEST = 1 - 1e-4  # of the lowest pass: above this nothing competes with the oscillation on it
 
@@ -130,9 +130,17 @@ def rival_modes(arrival: Arrival) -> list[int]:
     return modes if len(modes) <= 2 * RIVALS else modes[:RIVALS] + modes[-RIVALS:]
 
 
-def least_of_modes(first: Arrival, rivals: Iterable[Arrival | Failure]) -> Arrival:
-    found = [first, *(rival for rival in rivals if isinstance(rival, Arrival))]
+def least_of_modes(results: list[Arrival | Failure], targets: Targets) -> Arrival | Failure:
+    """Unless a mode that failed had got close, and was cheaper there."""
+    found = [own for own in results if isinstance(own, Arrival)]
     least, most = (pick(found, key=lambda own: own.values.exponent) for pick in (min, max))
+    for failure in results:
+        last = failure.at.measured if isinstance(failure, Failure) and failure.at else None
+        if last and last.is_near(targets, CLOSE) and last.exponent < (1 - CLOSE) * least.values.exponent:
+            unit = least.converged.problem.scale.of("F")
+            return Failure(
+                Cause.CHEAPER_MODE, least.converged.problem.model, None, targets, facts=(least.values.exponent * unit,)
+            )
     if most.values.exponent <= (1 + SAME) * least.values.exponent:
         return least
     note = (

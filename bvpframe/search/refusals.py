@@ -17,6 +17,8 @@ FINDINGS = {
     Cause.STALLED: "Continuation stalled at {reached}, on the way to {heading}.",
     Cause.TURNED_BACK: "The solutions turn back before {heading}. They were followed past the fold to {reached}.",
     Cause.GIVEN_UP: "The steps had become too short to get to {heading} in good time. The search was given up.",
+    Cause.CHEAPER_MODE: "At {heading} several modes can hold the quanta. One gives F = {0:.5g}, which is only an upper "
+    "bound: another seems cheaper, but its solution could not be completed.",
     Cause.NOT_CONVERGED: "Newton did not converge at {heading}.",
     Cause.PERIOD_VANISHES: "The period T falls to zero just beyond {reached}, on the way to {heading}. There more "
     "energy has stopped helping: F is at its least for this N.",

@@ -99,6 +99,20 @@ def test_a_regulated_solution_starts_a_landing(landed, caplog):
     assert "E = 0.8," not in caplog.text  # where it would begin from nothing
 
 
+def test_the_quanta_go_into_the_mode_that_costs_least():
+    """The barrier softens the stiffer spring, z, which then helps more than its quanta cost."""
+    fields = Field("x", free=True, vacuum=-15, beyond=6), Field("y"), Field("z")
+
+    def potential(x, y, z=0):
+        return cosh(x) ** -2 + 0.125 * y**2 + 0.13 * z**2 * (1 - 0.7 / cosh(x) ** 2)
+
+    both = bvpframe.solve(model_of(potential, *fields), energy=0.8, particles=0.3)
+    in_y = bvpframe.solve(model_of(lambda x, y: potential(x, y), *fields[:2]), energy=0.8, particles=0.3)
+    in_z = bvpframe.solve(model_of(lambda x, y: potential(x, 0, y), *fields[:2]), energy=0.8, particles=0.3)
+    assert approx(min(in_y.F, in_z.F), abs=1e-4) == both.F and abs(in_y.F - in_z.F) > 0.01
+    assert any("each can hold the quanta" in note for note in both.notes)
+
+
 def test_an_even_scatterer_gets_over_with_quanta():
     """Its two motions are separate, so the barrier is met with what the quanta leave of the energy."""
     model = model_of(lambda x, y: cosh(x) ** -2 + y**2 / 8, Field("x", free=True, vacuum=-15, beyond=6), Field("y"))
