@@ -11,7 +11,7 @@ from bvpframe.bvp.contour_defaults import even_steps
 from bvpframe.bvp.evolution import lingering, with_outgoing, without_outgoing
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
-from bvpframe.bvp.state import Targets
+from bvpframe.bvp.state import NO_PARTICLES, Targets
 from bvpframe.bvp.targets import values_of
 from bvpframe.results.points import Check
 from bvpframe.runtime.profiling import logged
@@ -85,7 +85,9 @@ def land(walker: Walker, failure: Failure) -> bool:
         step, longest = problem.contours.step, TRAVEL / problem.decay_rate
         guess = on_first_rank(problem.comm, lambda: lingering(ahead, even_steps(longest, step), problem.swing))
     measured = problem.measure(ahead)
-    held = {"theta": measured.theta} if failure.heading.get("particles") == 0 else {"particles": measured.particles}
+    name = "theta" if here.state.theta == NO_PARTICLES else "particles"
+    ends = sorted(getattr(own.measured, name) for own in (here, failure.at or here))
+    held = {name: float(np.clip(getattr(measured, name), *ends))}
     for targets in (held | {"kick": 0.0}, held | values_of(measured, ("period",))):
         trial = Walker(walker.plan)
         if not (trial.settle(problem, guess, replace(here.goal, targets=targets, window=1)) or lengthen(trial, TRAVEL)):

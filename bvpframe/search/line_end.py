@@ -7,7 +7,7 @@ from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import Targets
 from bvpframe.search.landing import concluded, shortest_period
 from bvpframe.search.records import Arrival, Cause, Failure
-from bvpframe.search.repairs import finish
+from bvpframe.search.repairs import finish, go
 from bvpframe.search.walker import Walker
 
 CLOSE = 0.3  # of the sphaleron's period
@@ -23,15 +23,20 @@ def past_the_end(walker: Walker, failure: Failure, targets: Targets) -> Arrival 
     if not ended or targets.keys() != {"energy", "particles"}:
         return None
     energy, particles = targets["energy"], targets["particles"]
-    if isinstance(found := _with_spectators(walker, energy, particles) or line_end(walker, particles)[1], Failure):
+    if shown := _with_spectators(walker, energy, particles):
+        return replace(shown, values=replace(shown.values, energy=energy, particles=particles))
+    end, found = line_end(walker, particles)
+    if isinstance(found, Failure):
         return found
     if found.region == "allowed" and found.values.energy <= energy:
         return replace(found, values=replace(found.values, energy=energy, particles=particles))
     if found.region != "allowed" and (flat := on_plateau(found, energy)):
         return flat
-    back = Walker(walker.plan, [found.converged])
-    stop = back.walk({"particles": particles, "period": period}, until=lambda: back.here.measured.energy <= energy)
-    return stop or back.walk(targets) or concluded(back)
+    # From the limit if that is near, since it lies on the far side of the point; or else from the cheaper contour.
+    is_near = found.values.energy < 1.005 * energy
+    back = Walker(walker.plan, [found.converged]) if is_near else end
+    stop = go(back, {"particles": particles, "period": period}, until=lambda: back.here.measured.energy <= energy)
+    return stop or finish(back, targets) or concluded(back)
 
 
 def onset(walker: Walker, particles: float) -> Targets:
@@ -82,7 +87,7 @@ def _with_spectators(start: Walker, energy: float, particles: float) -> Arrival 
         return _is_real(walker.here.measured) and has_room(walker.here.measured, 0.99)
 
     if finish(walker, onset(walker, start.here.measured.particles)) or not (
-        will_do() or not walker.walk(onset(walker, particles), will_do)
+        will_do() or not go(walker, onset(walker, particles), until=will_do)
     ):
         return None
     found = line_end(walker, walker.here.measured.particles)[1]

@@ -1,5 +1,6 @@
 """The strategy of one attempt at a point, and the table that turns a failure into the next strategy."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -27,6 +28,7 @@ class Plan:
     ladder: LatticeLadder  # the result is that of its last lattice
     first: Problem  # the one of them on which to begin
     epsilon: float | None = None  # None lands on the sphaleron, 0 stays direct, and any other is the regulator's
+    energy: float = math.inf  # that is asked for, if any is
     ramp: float = 1  # to travel on, over the first
     steers: bool = False  # AB away from singularities, from the start
     detours: bool = False  # crosses E_1(N) with half of the periodic instanton's particles
@@ -63,14 +65,19 @@ def _next_lattice(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
 
 def _steering(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
     """A singularity is easier to keep away from than to get away from."""
-    stuck = failure.cause in (*STUCK, Cause.NEAR_SINGULARITY) or failure.check == "energy"
-    singular = stuck and failure.at and failure.at.state.theta and plan.first.system.kind.steers
+    singular = _is_singular(failure) and failure.at and failure.at.state.theta and plan.first.system.kind.steers
     return plan.afresh(steers=True) if singular and not plan.steers else None
 
 
 def _detour(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
-    """Next to the sphaleron's own N no waves go out, and the solutions that land are hard to tell apart."""
-    return plan.afresh(detours=True) if failure.cause is Cause.NO_LANDING and not plan.detours else None
+    """Next to the sphaleron's own N no waves go out, and with more, direct solutions turn singular before real ones."""
+    crowded = _is_singular(failure) and failure.at and failure.at.state.theta < 0
+    may_help = failure.cause is Cause.NO_LANDING or (crowded and not plan.first.system.seed)
+    return (
+        plan.afresh(detours=True)
+        if may_help and plan.energy > plan.first.sphaleron_energy and not plan.detours
+        else None
+    )
 
 
 def _longer_ramp(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
@@ -128,3 +135,7 @@ def finer_lattice_for(converged: Converged, ladder: LatticeLadder, room: float =
     """The sites and the grading that would resolve this state, with this much room to go on."""
     error = resolution_limit(converged.measured.exponent, ladder.natural_exponent) / room
     return on_first_rank(ladder.comm, lambda: resolving_lattice(converged.state, error))
+
+
+def _is_singular(failure: Failure) -> bool:
+    return failure.cause in (*STUCK, Cause.NEAR_SINGULARITY) or failure.check == "energy"

@@ -13,7 +13,7 @@ from bvpframe.bvp.targets import solvable, values_of
 from bvpframe.search.change_lattice import change_lattice
 from bvpframe.search.landing import has_crossed, land, take_off, travel
 from bvpframe.search.records import Cause, Converged, Failure
-from bvpframe.search.walker import Walker
+from bvpframe.search.walker import Until, Walker
 
 Repair = Callable[[Walker, Failure], bool]
 MOST_MOVES = 6
@@ -69,8 +69,10 @@ def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
 REPAIRS = (longer_leg, steered_leg, land, take_off, finer_lattice)
 
 
-def go(walker: Walker, targets: Targets, repairs: Sequence[Repair] = REPAIRS) -> Failure | None:
-    while failure := travel(walker, solvable(targets)):
+def go(
+    walker: Walker, targets: Targets, repairs: Sequence[Repair] = REPAIRS, until: Until | None = None
+) -> Failure | None:
+    while failure := walker.walk(targets, until) if until else travel(walker, solvable(targets)):
         if not any(repair(walker, failure) for repair in repairs):
             if walker.plan.epsilon is None and has_crossed(walker, failure):
                 return replace(failure, cause=Cause.NO_LANDING, check=None)

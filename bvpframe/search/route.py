@@ -1,6 +1,7 @@
 """The way to one checked point after another: attempt it by a plan, and on failure take the next from the table."""
 
 import logging
+import math
 from dataclasses import replace
 
 from bvpframe.bvp.state import Targets
@@ -40,7 +41,7 @@ class Route:
 
     def reach(self, targets: Targets, refine: bool = False) -> Arrival | Failure:
         """With `refine`, it may end on a better lattice than the plan's."""
-        plan = replace(self.plan, refines=refine)
+        plan = replace(self.plan, refines=refine, energy=targets.get("energy", math.inf))
         if failure := obstacle(plan.first, targets.get("energy")):
             return failure
         if changes_channel(self.latest, targets.get("energy")):
