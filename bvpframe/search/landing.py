@@ -48,7 +48,8 @@ def travel(walker: Walker, targets: Targets) -> Failure | None:
 
 def _led(walker: Walker, targets: Targets) -> Targets | None:
     """The end of the line, if T falls steeply. Of the targets, the one that has furthest to rise is let go."""
-    here, before = walker.here, walker.trail[-2:][0]
+    here = walker.here
+    before = next((own for own in walker.trail[::-1] if own.goal != here.goal), here)  # a repair keeps the goal
     now, then = here.measured, before.measured
     if not here.state.window or targets.keys() & {"period", "kick"} or min(now.period, then.period) <= 0:
         return None
