@@ -74,10 +74,10 @@ def without_outgoing(state: State, kept: int = 0) -> State:
     return replace(state, contour=contour, y=state.y[: contour.c + kept + 1], window=0)
 
 
-def lingering(state: State, steps: Array, swing: Array) -> State:
+def lingering(state: State, steps: Array, swing: float) -> State:
     """A guess at a landing. CD is the state's own or else its real evolution, cut where it last is near the sphaleron.
 
-    Nearness is in the phase space of the negative mode, and `swing` is that mode at the size of the barrier.
+    Nearness is in the phase space of the negative mode, and `swing` is the barrier's size along it.
     """
     if not len(state.contour.outgoing):
         after = evolve(state.system, state.y[-1].real, state.momentum(-1).real, steps)[0]
@@ -88,8 +88,8 @@ def lingering(state: State, steps: Array, swing: Array) -> State:
     windows = [Window.at(state.system, state.y[state.contour.c + count]) for count in counts]
     momenta = state.momenta(state.contour.c + counts).real
     gaps = np.array([np.hypot(own.offset, own.mode @ p / own.rate) for own, p in zip(windows, momenta, strict=True)])
-    near = gaps <= max(np.nanmin(gaps), NEAR * np.linalg.norm(swing))
-    return replace(without_outgoing(state, counts[near][-1]), window=1)
+    near = gaps <= max(np.nanmin(gaps), NEAR * swing)
+    return without_outgoing(state, counts[near][-1])
 
 
 def with_incoming(state: State, incoming: Array, ramp: int, kept: int) -> State | None:

@@ -3,13 +3,14 @@
 import math
 from dataclasses import fields, replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp import checks
 from bvpframe.bvp.contour_defaults import ContourDefaults, even_steps
-from bvpframe.bvp.evolution import departure, share_tunneled
+from bvpframe.bvp.evolution import departure, lingering, share_tunneled
 from bvpframe.bvp.newton import Newton
 from bvpframe.bvp.observables import Observables, measure
 from bvpframe.bvp.resolution import better_system, least_order
@@ -31,6 +32,7 @@ from bvpframe.statics.modes import normal_modes
 from bvpframe.statics.saddle import Saddle
 
 OF_THE_CONTOUR = {entry.name for entry in fields(Model)}  # the parameters that leave the landscape as it is
+BISECTIONS = 10  # each adds ln 2 decay times to the stay on the sphaleron
 PUSH = 0.3  # of the speed that has the sphaleron's energy
 INTERACTION_AT_A = 1e-8  # relative to E. Where there is a ramp, far more may be left to it
 
@@ -129,6 +131,20 @@ class Problem:
             return share_tunneled(system, y, p, duration, step)
 
         return on_first_rank(self.comm, share)
+
+    def lingering(self, state: State, length: float) -> State:
+        """A guess at a landing, whose CD lasts at most this many decay times of the sphaleron."""
+        steps = even_steps(length / self.decay_rate, self.contours.step)
+        swing = float(np.linalg.norm(self.swing))
+        contour, y = on_first_rank(self.comm, lambda: attrgetter("contour", "y")(lingering(state, steps, swing)))
+        return replace(state, contour=contour, y=y, epsilon=0, window=1)
+
+    def between_outcomes(self, ahead: State, behind: State) -> State:
+        """The mixture of two states on one contour that is nearest to staying on the sphaleron for ever."""
+        for _ in range(BISECTIONS):
+            middle = ahead.with_vector((ahead.vector + behind.vector) / 2)
+            ahead, behind = (middle, behind) if self.outcome(middle).passed else (ahead, middle)
+        return ahead
 
     def takes_off(self, measured: Observables) -> bool:
         """Whether a landing lies below E_1(N), where the window pulls it back from the far side."""

@@ -1,17 +1,13 @@
 """Standing on a solution that comes from another lattice, or from another model."""
 
 from dataclasses import replace
-from functools import partial
 
-from bvpframe.bvp.contour_defaults import even_steps
-from bvpframe.bvp.evolution import lingering
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resample import euclidean_part, evolved_from_b, resample
 from bvpframe.bvp.state import NO_PARTICLES, Goal, State, Targets
 from bvpframe.bvp.targets import is_instanton
 from bvpframe.continuation.steps import WORST_CONTRACTION
 from bvpframe.runtime.profiling import logged
-from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.homotopy import Via
 from bvpframe.search.records import Converged, Failure
 from bvpframe.search.walker import Walker
@@ -42,8 +38,7 @@ def carry_start(walker: Walker, targets: Targets, regulated: bool = False) -> bo
         replace(source, contour=replace(source.contour, regulated_throughout=regulated)), final, sparing=plan.compares
     )
     if guess and source.epsilon and not regulated:
-        steps = even_steps(LINGERING / final.decay_rate, final.contours.step)
-        guess = on_first_rank(final.comm, partial(lingering, replace(guess, epsilon=0), steps, final.swing))
+        guess = final.lingering(guess, LINGERING)
     goal = replace(goal, epsilon=guess.epsilon if guess else 0, window=float(has_cd and not regulated))
     return not change_lattice(walker, final, guess, goal, plan.via)
 

@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from bvpframe.arrays import Array
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import State, Targets
+from bvpframe.bvp.targets import solvable
 from bvpframe.channels.at_temperature import HeatBath
 from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Chain
@@ -16,7 +17,7 @@ from bvpframe.channels.notes import notes_on, picture_of, quoted, where
 from bvpframe.errors import NoSolution
 from bvpframe.model.system import System
 from bvpframe.results.contour import distances
-from bvpframe.search.records import Arrival, Cause, Failure
+from bvpframe.search.records import STUCK, Arrival, Cause, Failure
 from bvpframe.search.walker import Walker
 from bvpframe.statics.vacuum import describe_place
 
@@ -123,16 +124,19 @@ def outdone(arrival: Arrival) -> Failure | None:
     return Failure(Cause.OUTDONE, problem.model, arrival.converged, {"energy": energy}, facts=facts)
 
 
-def rival_modes(arrival: Arrival) -> list[int]:
-    """Those that could hold the quanta. In a scatterer, the modes that tunneling leaves at rest need theta < 0."""
-    problem = arrival.converged.problem
-    modes = list(range(len(problem.system.single_seeds))) if problem.is_well or arrival.values.theta < 0 else []
+def rival_modes(found: Arrival | Failure, targets: Targets) -> list[int]:
+    """Those that could hold the quanta, once a mixture of them has got there. In a scatterer that takes theta < 0."""
+    at = found.converged if isinstance(found, Arrival) else found.at if found.cause in STUCK else None
+    if not at or not at.measured.theta or not (at.problem.is_well or at.measured.theta < 0):
+        return []
+    modes = list(range(len(at.problem.system.single_seeds) * at.measured.is_near(solvable(targets), CLOSE)))
     return modes if len(modes) <= 2 * RIVALS else modes[:RIVALS] + modes[-RIVALS:]
 
 
 def least_of_modes(results: list[Arrival | Failure], targets: Targets) -> Arrival | Failure:
     """Unless a mode that failed had got close, and was cheaper there."""
-    found = [own for own in results if isinstance(own, Arrival)]
+    if not (found := [own for own in results if isinstance(own, Arrival)]):
+        return results[0]
     least, most = (pick(found, key=lambda own: own.values.exponent) for pick in (min, max))
     for failure in results:
         last = failure.at.measured if isinstance(failure, Failure) and failure.at else None

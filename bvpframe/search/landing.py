@@ -8,14 +8,13 @@ import numpy as np
 
 from bvpframe.bvp.checks import LIMITS
 from bvpframe.bvp.contour_defaults import even_steps
-from bvpframe.bvp.evolution import lingering, with_outgoing, without_outgoing
+from bvpframe.bvp.evolution import with_outgoing, without_outgoing
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import NO_PARTICLES, Targets
 from bvpframe.bvp.targets import values_of
 from bvpframe.results.points import Check
 from bvpframe.runtime.profiling import logged
-from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.adiabatic_limit import adiabatic_limit
 from bvpframe.search.records import STUCK, Arrival, Cause, Failure
 from bvpframe.search.walker import SAFELY_BELOW, Walker
@@ -24,7 +23,6 @@ from bvpframe.search.walker import SAFELY_BELOW, Walker
 TRAVEL, STRIDE = 5.0, 1.5
 VANISHED = 1e-4  # of the sphaleron's period. At T = 0 itself the steps of BC would have no length
 STEEP = 8.0  # the power of E with which T falls. Once it leads, it does so down to half of this
-BISECTIONS = 10  # each adds ln 2 to the time for which the evolution lingers
 
 
 def travel(walker: Walker, targets: Targets) -> Failure | None:
@@ -80,11 +78,9 @@ def land(walker: Walker, failure: Failure) -> bool:
     here, problem = walker.here, walker.here.problem
     ahead, behind = here.state, (failure.at or here).state
     with logged("Landing"):
-        for _ in range(BISECTIONS if behind.contour is ahead.contour and behind is not ahead else 0):
-            middle = ahead.with_vector((ahead.vector + behind.vector) / 2)
-            ahead, behind = (middle, behind) if problem.outcome(middle).passed else (ahead, middle)
-        step, longest = problem.contours.step, TRAVEL / problem.decay_rate
-        guess = on_first_rank(problem.comm, lambda: lingering(ahead, even_steps(longest, step), problem.swing))
+        if behind is not ahead and behind.contour is ahead.contour:
+            ahead = problem.between_outcomes(ahead, behind)
+        guess = problem.lingering(ahead, TRAVEL)
     measured = problem.measure(ahead)
     name = "theta" if here.state.theta == NO_PARTICLES else "particles"
     ends = sorted(getattr(own.measured, name) for own in (here, failure.at or here))

@@ -49,8 +49,8 @@ class Route:
         else:
             self.walker, self._regulated = self.walker.branch(plan), self._regulated.branch(plan)
         found = self._by_plans(targets)
-        if isinstance(found, Arrival) and found.values.theta and plan.first.system.single_seeds:
-            rivals = [Route(self.plan.afresh(excites=k, ramp=1))._by_plans(targets) for k in rival_modes(found)]
+        if modes := rival_modes(found, targets):
+            rivals = [Route(self.plan.afresh(excites=k, ramp=1))._by_plans(targets) for k in modes]
             found = least_of_modes([found, *rivals], targets)
         return found if isinstance(found, Failure) else obstacle(plan.first, found.values.energy) or found
 

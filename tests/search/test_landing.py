@@ -66,8 +66,11 @@ def test_the_error_of_cd_holds(monkeypatch, energy, particles):
     found = bvpframe.solve(QM2(), energy=energy, particles=particles)
     monkeypatch.setitem(vars(kinds.SCATTERER), "landing_accuracy", 0)
     longest = bvpframe.solve(QM2(), energy=energy, particles=particles)
-    assert longest.F_error < found.F_error / 10
-    assert abs(longest.F - found.F) <= found.F_error and abs(longest.period - found.period) <= found.period_error
+    assert longest.F_errors["regulator"] < found.F_errors["regulator"] / 10
+    assert (
+        abs(longest.F - found.F) <= found.F_errors["regulator"]
+        and abs(longest.period - found.period) <= found.period_error
+    )
 
 
 def test_the_regions_change_at_the_boundaries():

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import combinations
 from types import SimpleNamespace
 
@@ -89,7 +89,7 @@ def problem_of(model):
 def judged(monkeypatch, exponents):
     """The error of F, or None, if the ramps give these values of F over E_sph T_sph and then have no solution."""
     problem = SimpleNamespace(model=None, contours=SimpleNamespace(first_ramp=1.0))
-    zeros, states = Observables.of(np.zeros(7)), []
+    zeros, states = Observables.of(np.zeros(len(fields(Observables)))), []
     for k, exponent in enumerate(exponents):
         contour = Contour(np.array([adiabatic_limit.GROWTH**k]), ramp=1)
         state = State(SimpleNamespace(kind=WELL), None, contour, None, 0.0)
