@@ -107,7 +107,7 @@ def test_the_quanta_go_into_the_mode_that_costs_least():
     fields = Field("x", free=True, vacuum=-15, beyond=6), Field("y"), Field("z")
 
     def potential(x, y, z=0):
-        return cosh(x) ** -2 + 0.125 * y**2 + 0.13 * z**2 * (1 - 0.7 / cosh(x) ** 2)
+        return cosh(x) ** -2 + 0.125 * y**2 * (1 + 0.2 / cosh(x) ** 2) + 0.13 * z**2 * (1 - 0.7 / cosh(x) ** 2)
 
     both = bvpframe.solve(model_of(potential, *fields), energy=0.8, particles=0.3)
     in_y = bvpframe.solve(model_of(lambda x, y: potential(x, y), *fields[:2]), energy=0.8, particles=0.3)
