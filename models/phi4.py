@@ -4,8 +4,8 @@ In the variable u = r phi, the action is
 
     S = 4 pi integral dt dr [ (du/dt)^2 / 2 - (du/dr)^2 / 2 - u^2 / 2 + u^4 / (4 r^2) ],
 
-and the probability is exp(-F / lambda). The field blows up after it has tunneled, so the model has no regulator and
-is limited to energies below E_1(N). See Kuznetsov and Tinyakov, hep-ph/9703256.
+and the probability is exp(-F / lambda). The field blows up after it has tunneled, so the model has no regulator.
+See Kuznetsov and Tinyakov, hep-ph/9703256.
 """
 
 import math

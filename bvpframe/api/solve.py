@@ -48,7 +48,7 @@ def solve(
 ) -> Solution | Any:
     """The checked exponent F at the point that two of `energy`, `particles`, `period` and `theta` fix.
 
-    Above E_1(N) the result is extrapolated to no regulator, unless `epsilon` asks for the value at that strength.
+    Above E_1(N) the solution lands on the sphaleron, unless `epsilon` asks for a regulator of that strength instead.
     `start` is a solution to continue from, on any lattice. With `refine`, the result is extrapolated to an infinite
     box and to the continuum; a number in its place is the error of F that is enough. The best result so far goes
     to `output` after each lattice, and is returned on a `KeyboardInterrupt`.

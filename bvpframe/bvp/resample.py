@@ -27,7 +27,6 @@ def resample(source: Configuration, problem: Problem, same_ramp: bool = False, s
     contour = (
         contours.contour(needed, old.outgoing.sum(), ramp, period, sparing) if old.b else contours.bare(period, sparing)
     )
-    contour = replace(contour, regulated_throughout=old.regulated_throughout)
     y = interpolate(source.fields, source.positions, system) if system.grid.is_lattice else system.pack(source.fields)
 
     wanted = contour.incoming[contour.ramp :].real[::-1]

@@ -65,7 +65,7 @@ def build_parser() -> Parser:
     for name, symbol in TARGETS.items():
         add("solve validate" if name in ("energy", "particles") else "solve", f"--{name}", metavar=symbol)
         add("scan", f"--{name}", metavar="FROM:TO:STEP", help="both ends included; or one value")
-    add("solve scan", "--epsilon", metavar="EPS", help="give the uncorrected result at this strength of the regulator")
+    add("solve scan", "--epsilon", metavar="EPS", help="give the result at this strength of the regulator")
     add("solve", "--start", metavar="FILE.h5", help="continue from a stored solution, on any lattice")
     add("solve sphaleron", "--vary", metavar="KEY=FROM:TO:STEP", help="follow the result through a model parameter")
     add("solve", "--output", metavar="FILE.h5", help="store the solution, or with --vary the table; also .csv, .png")

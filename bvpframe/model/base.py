@@ -106,7 +106,7 @@ class Model:
     def regulator(self, q: Values) -> Expression | None:
         """U in `V - i epsilon U`: positive near the sphaleron, with no quadratic part at the vacuum.
 
-        If this is left out, a mechanical model gets a bump around its sphaleron.
+        Only a given epsilon needs it. If it is left out, a mechanical model gets a bump around its sphaleron.
         """
         return None
 

@@ -21,7 +21,7 @@ class Contour:
     incoming: Array = field(default_factory=_no_steps)  # steps of AB; complex ones bend it
     euclidean: Array = field(default_factory=_no_steps)  # steps of BC, as fractions of its length
     outgoing: Array = field(default_factory=_no_steps)  # steps of CD
-    regulated_throughout: bool = False  # rather than on CD alone
+    regulated_throughout: bool = False  # a stored solution may have had its regulator on CD alone
     ramp: int = 0  # the first steps of AB, along which the interaction is switched on
     lift: float = 0.0  # with `tie`, see `tau`
     tie: float = 0.0
@@ -54,14 +54,10 @@ class Contour:
         return float(self.incoming[: self.ramp].real.sum())
 
     def strengths(self, epsilon: float = 0, seed: float = 0) -> Array:
-        """For each slice, the coefficients of V, of V_2, of the regulator and of the seed, which acts on BC.
-
-        The regulator is needed only after C. On AB the fields are far from real, and a steep regulator there makes
-        singularities of its own, whose effect does not fall smoothly with epsilon.
-        """
+        """For each slice, the coefficients of V, of V_2, of the regulator and of the seed, which acts on BC."""
         s, slices = self.interaction, np.arange(len(self.fixed) + 1)
-        exposed, euclidean = (slices > self.c) | self.regulated_throughout, (self.b <= slices) & (slices <= self.c)
-        return np.column_stack([s, 1 - s, -1j * epsilon * s * exposed, seed * euclidean])
+        euclidean = (self.b <= slices) & (slices <= self.c)
+        return np.column_stack([s, 1 - s, -1j * epsilon * s, seed * euclidean])
 
     def stretched(self, factor: float) -> "Contour":
         """In another unit of time."""

@@ -24,7 +24,7 @@ CHECK_MEANINGS = {
     "box": "estimated error of the energy from the box",
     "spacing": "estimated error of the energy from the lattice spacing",
     "ramp": "spread of F over the three slowest ramps of the interaction",
-    "passage": "share of late times for which a real trajectory has not got through",
+    "passage": "share of times for which a real trajectory is on the wrong side",
     "range": "distance by which the fields leave a fitted table, over half its width",
     "fit": "relative error of a fitted table where the fields go, real or complex",
     "table": "error of the action from the rows and the digits of a table, relative to it",

@@ -43,9 +43,8 @@ def regulated_attempt(direct: Walker, walker: Walker, targets: Targets) -> Arriv
         return waypoints
     if (beyond := finish(direct, *waypoints, targets)) and not has_crossed(direct, beyond):
         return beyond
-    if not walker.trail and not carry_start(walker, targets, regulated=True) and (safe := direct.safe):
-        contour = replace(safe.state.contour, regulated_throughout=True)
-        walker.record(replace(safe, state=replace(safe.state, contour=contour)))
+    if not walker.trail and not carry_start(walker, targets, regulated=True) and direct.safe:
+        walker.record(direct.safe)
     start = walker.branch()
     # The regulator amplifies the stiffest lattice modes, and where one resonates the Jacobian is singular.
     for strength in (usual, usual / 2):

@@ -9,38 +9,27 @@ from bvpframe.bvp.targets import is_instanton
 from bvpframe.continuation.steps import WORST_CONTRACTION
 from bvpframe.runtime.profiling import logged
 from bvpframe.search.homotopy import Via
+from bvpframe.search.landing import TRAVEL
 from bvpframe.search.records import Converged, Failure
 from bvpframe.search.walker import Walker
 
-LINGERING = 3.0  # decay times of the sphaleron: how much of a regulated CD may be near enough to it
-
 
 def carry_start(walker: Walker, targets: Targets, regulated: bool = False) -> bool:
-    """Whether the walker now stands on its plan's start. One that was `regulated` may land on the sphaleron instead."""
+    """Whether the walker now stands on its plan's start. Unless it is to stay `regulated`, one with a CD lands."""
     plan, source, final = walker.plan, walker.plan.start, walker.ladder.final
     if not source or not source.energy or final.system.seed or source.contour.is_lifted or source.theta >= NO_PARTICLES:
         return False  # these give no handle on their neighbours
     held = {"theta": 0.0} if source.theta == 0 else {"particles": source.particles}
     goal = Goal(final.scale.internal({"energy": source.energy} | held))
     if is_instanton(targets):
-        goal = Goal(targets) if "initial_energy" in targets else goal
-        return source.theta == 0 == source.epsilon and not walker.settle(
-            final, resample(euclidean_part(source), final), goal
-        )
-    has_cd = len(source.contour.outgoing) > 0
-    if (
-        not source.contour.b
-        or (regulated and not source.epsilon)
-        or (has_cd and not regulated and plan.epsilon is not None)
-    ):
+        goal, is_real = Goal(targets) if "initial_energy" in targets else goal, not (source.theta or source.epsilon)
+        return is_real and not walker.settle(final, resample(euclidean_part(source), final), goal)
+    lands = len(source.contour.outgoing) > 0 and not regulated
+    suits = source.epsilon if regulated else plan.epsilon is None or not lands
+    if not (suits and source.contour.b and (guess := resample(source, final, sparing=plan.compares))):
         return False
-    guess = resample(
-        replace(source, contour=replace(source.contour, regulated_throughout=regulated)), final, sparing=plan.compares
-    )
-    if guess and source.epsilon and not regulated:
-        guess = final.lingering(guess, LINGERING)
-    goal = replace(goal, epsilon=guess.epsilon if guess else 0, window=float(has_cd and not regulated))
-    return not change_lattice(walker, final, guess, goal, plan.via)
+    guess = final.lingering(guess, TRAVEL) if lands and not plan.compares else guess
+    return not change_lattice(walker, final, guess, replace(goal, epsilon=guess.epsilon, window=guess.window), plan.via)
 
 
 def change_lattice(

@@ -123,11 +123,13 @@ def _checked(walker: Walker) -> Arrival | Failure:
 
 def _on_the_sphaleron(start: Walker) -> Arrival | Failure:
     """The changes fall geometrically, but one can be small by accident, so the one before it counts too."""
-    if start.plan.compares:
-        return _checked(start)
     walker, problem, natural = start.branch(), start.here.problem, start.ladder.natural_exponent
     kind, values = problem.system.kind, []
     shortest = max(TRAVEL, problem.decay_rate * walker.here.state.contour.outgoing.sum())
+    if (
+        start.plan.compares and shortest > TRAVEL + STRIDE
+    ):  # it has been given the CD of the lattice that it is set against
+        return _checked(start)
     for length in shortest + STRIDE * np.arange(kind.strides + 1):
         if failure := lengthen(walker, length) or walker.converge():
             return failure

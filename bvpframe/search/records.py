@@ -27,7 +27,7 @@ class Converged:
         """In the model's units."""
         state, scale = self.state, self.state.system.scale
         return Configuration(
-            contour=state.contour.stretched(scale.time),
+            contour=replace(state.contour.stretched(scale.time), regulated_throughout=bool(state.epsilon)),
             positions=state.system.grid.radii,
             fields=state.system.unpack(state.y),
             delta=state.delta,

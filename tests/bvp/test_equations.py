@@ -43,12 +43,10 @@ def assert_exact_jacobian(state, goal, comm):
 
 
 @pytest.mark.parametrize("names", [("energy", "particles"), ("period", "theta"), ("energy", "period")])
-@pytest.mark.parametrize("throughout", [False, True])
-def test_the_jacobian_matches_finite_differences(coarse_su2, landed, names, throughout):
+def test_the_jacobian_matches_finite_differences(coarse_su2, landed, names):
     for model, solution in ((SU2Higgs(sites=10), coarse_su2), (QM2(), landed)):
         with session() as comm:
             state = resample(solution.configuration, Problem(model, Workspace(comm)))
-            state = replace(state, contour=replace(state.contour, regulated_throughout=throughout))
             assert_exact_jacobian(state, Goal(dict.fromkeys(names, 1.0), epsilon=0.02), comm)
 
 

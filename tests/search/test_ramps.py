@@ -102,7 +102,9 @@ def judged(monkeypatch, exponents):
             return None
 
     monkeypatch.setattr(adiabatic_limit, "_lengthened", lambda *_: len(states) > 1 and states.pop(0))
-    found = adiabatic_limit.slow_ramp(Scripted(SimpleNamespace(ladder=SimpleNamespace(natural_exponent=1.0), steers=False)))
+    found = adiabatic_limit.slow_ramp(
+        Scripted(SimpleNamespace(ladder=SimpleNamespace(natural_exponent=1.0), steers=False))
+    )
     return None if isinstance(found, Failure) else found["ramp"].exponent
 
 
