@@ -21,7 +21,7 @@ FINDINGS = {
     "bound: another seems cheaper, but its solution could not be completed.",
     Cause.NOT_CONVERGED: "Newton did not converge at {heading}.",
     Cause.PERIOD_VANISHES: "The period T falls to zero just beyond {reached}, on the way to {heading}. There more "
-    "energy has stopped helping: F is at its least for this N.",
+    "energy has stopped helping: F is at its least for this N, and if that is 0 the transition is allowed.",
     Cause.STILL_INTERACTING: "At {reached} the free coordinate does not get clear of the barrier, however long AB is.",
     Cause.NEAR_SINGULARITY: "At {reached}, on the way to {heading}, singularities in complex time close in on AB.",
     Cause.RUNS_AWAY: "The fields blow up after tunneling, so the regulator cannot be used. Leave out --epsilon.",

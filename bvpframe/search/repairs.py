@@ -81,9 +81,15 @@ def go(
 
 
 def finish(walker: Walker, *waypoints: Targets) -> Failure | None:
-    """Pass all of these points, and stand on the last of them on the model's own lattice."""
+    """Pass all of these points, and stand on the last of them on the model's own lattice.
+
+    If a line ends before one of them, a given period is sought from there.
+    """
     for waypoint in waypoints:
-        if failure := go(walker, waypoint):
+        failure = go(walker, waypoint)
+        if failure and not (
+            failure.cause is Cause.PERIOD_VANISHES and "period" in waypoints[-1].keys() - waypoint.keys()
+        ):
             return failure
     while walker.here.problem.model != walker.ladder.model:
         if not finer_lattice(walker):

@@ -73,6 +73,12 @@ def test_the_error_of_cd_holds(monkeypatch, energy, particles):
     )
 
 
+@pytest.mark.parametrize("names", [("energy", "period"), ("energy", "theta"), ("particles", "period")])
+def test_other_targets_land_on_the_same_point(landed, names):
+    found = bvpframe.solve(QM2(), **{name: getattr(landed, name) for name in names})
+    assert (found.energy, found.particles, found.F) == approx((1.2, 0.1, landed.F), abs=1e-4)
+
+
 def test_the_regions_change_at_the_boundaries():
     lower, upper = (find(QM2(), particles=0.1) for find in (bvpframe.direct_boundary, bvpframe.classical_boundary))
     assert lower == approx(1.0964, abs=1e-4)
