@@ -19,6 +19,7 @@ from bvpframe.statics.saddle import Saddle
 
 STEEP_WIDTH = 1.5  # over the sphaleron's decay rate: the stretch on each side of B where graded steps are denser
 FIRST_RAMP = 20.0  # over the lowest frequency
+FREE = 1e-3  # of the force on a wave of a tenth of the sphaleron's height. A quartic term makes about 0.01 of it
 SHORT_PERIOD, LONG_PERIOD = 0.2, 3.0  # times the sphaleron's
 
 
@@ -58,16 +59,17 @@ class ContourDefaults:
     def first_ramp(self) -> float:
         """The length of the ramp to travel on, or 0 if the incoming state becomes harmonic by itself.
 
-        It does so on the way out of a harmonic scatterer, and where waves weaken as they spread. A ramp would break
-        Gauss' law.
+        It does so on the way out of a harmonic scatterer, where waves weaken as they spread, and where the potential is
+        harmonic all around the vacuum. A ramp would break Gauss' law.
         """
         system, size = self._system, self._saddle.energy**0.5
         if system.gauge.count or not len(self._frequencies):
             return 0.0
         if system.grid.is_lattice:
-            _, excess = self._forces(np.full(system.size, np.abs(self._saddle.y - system.vacuum).max() / 10))
-            inner, outer = (part.mean() for part in np.array_split(excess, 6)[1::3])
-            needed = outer > 0.8 * inner
+            wave = np.full(system.size, np.abs(self._saddle.y - system.vacuum).max() / 10)
+            linear, excess = np.maximum(self._forces(wave), self._forces(-wave))
+            inner, outer = np.array_split(np.arange(system.size), 6)[1::3]
+            needed = excess[outer].mean() > max(0.8 * excess[inner].mean(), FREE * linear[outer].mean())
         else:
             wave = 0.3 * size / self._frequencies[0] * np.cos(np.arange(system.size)) / math.sqrt(system.size)
             wave[system.free] = 0
