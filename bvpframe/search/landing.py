@@ -45,13 +45,13 @@ def travel(walker: Walker, targets: Targets) -> Failure | None:
 
 
 def _led(walker: Walker, targets: Targets) -> Targets | None:
-    """The end of the line, if T falls steeply. Of the targets, the one that has furthest to rise is let go."""
+    """The end of the line, if T falls steeply. Of the targets, the one that is furthest off is let go."""
     here = walker.here
     before = next((own for own in walker.trail[::-1] if own.goal != here.goal), here)  # a repair keeps the goal
     now, then = here.measured, before.measured
     if not here.state.window or targets.keys() & {"period", "kick"} or min(now.period, then.period) <= 0:
         return None
-    moving, held = sorted(targets, key=lambda name: name != "theta" and targets[name] / getattr(now, name))[::-1]
+    held, moving = sorted(targets, key=lambda k: -1 if k == "theta" else abs(math.log(targets[k] / getattr(now, k))))
     fall, rise = math.log(then.period / now.period), math.log(getattr(now, moving) / getattr(then, moving))
     is_steep = not before.state.window or fall > STEEP / (1 + ("period" in here.goal.targets)) * abs(rise) + 1e-3
     if not is_steep or targets[moving] < (1 + 1e-4) * getattr(now, moving):
