@@ -10,6 +10,7 @@ from bvpframe.bvp.evolution import in_initial_gauge, with_incoming
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resolution import interpolate
 from bvpframe.bvp.state import State
+from bvpframe.bvp.steering import LEVEL_STEPS
 from bvpframe.results.contour import Contour, distances
 from bvpframe.results.points import Configuration
 
@@ -28,6 +29,9 @@ def resample(source: Configuration, problem: Problem, same_ramp: bool = False, s
         contours.contour(needed, old.outgoing.sum(), ramp, period, sparing) if old.b else contours.bare(period, sparing)
     )
     y = interpolate(source.fields, source.positions, system) if system.grid.is_lattice else system.pack(source.fields)
+
+    if system.grid.is_lattice and old.incoming.imag.any():
+        contour = _bent_like(old, contour)
 
     wanted = contour.incoming[contour.ramp :].real[::-1]
     kept = int(np.count_nonzero(distances(wanted)[1:] <= known.sum() * (1 + 1e-9)))
@@ -59,6 +63,15 @@ def euclidean_part(source: Configuration) -> Configuration:
 
 def on_euclidean_steps(instanton: State, contour: Contour) -> State:
     return replace(instanton, contour=contour, y=_on_steps(instanton.y, instanton.contour.euclidean, contour.euclidean))
+
+
+def _bent_like(old: Contour, contour: Contour) -> Contour:
+    """With the old one's bump, at the same times before B. It ends before A, or where the ramp does."""
+    before_b, clear = distances(old.incoming[::-1]), contour.incoming[contour.ramp + LEVEL_STEPS :]
+    heights = CubicSpline(before_b.real, before_b.imag)(distances(clear[::-1]).clip(max=before_b[-1].real))
+    heights -= np.linspace(0, heights[-1], len(heights))
+    bend = np.pad(np.diff(heights)[::-1], (contour.b - len(clear), 0))
+    return replace(contour, incoming=contour.incoming + 1j * bend)
 
 
 def _on_steps(y: Array, old: Array, new: Array) -> Array:

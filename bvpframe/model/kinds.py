@@ -1,4 +1,4 @@
-"""The defaults of the three kinds of model: a field on a lattice, a mechanical scatterer and a mechanical well.
+"""The defaults of each kind of model: fields on a lattice, a mechanical scatterer and a mechanical well.
 
 They differ because a mechanical model has few variables, which makes its time steps and its solves cheap. An accuracy
 is the error of W that is enough, over E_sph T_sph. A leg is a length of time, times the sphaleron's decay rate.
@@ -27,7 +27,8 @@ class Kind:
     patience: float = 2.5e6  # for one point, in slices times Newton steps: about 15 s with a few coordinates
     seed: float = 0.01
     most_counted: float = 24  # variables; with more, the AB that an instanton's N alone needs would take gigabytes
-    steers: bool = True  # AB away from singularities
+    steers: bool = True  # the contour away from singularities
+    calm: float = 0.0  # the stress below which it is left as it is
     passes_folds: bool = True  # of solutions that have AB, and of the instantons' period
     validation_point: tuple[float, float] = (0.5, 1.0)  # of the Legendre relations: E / E_sph, and N / the instanton's
     legendre_tolerance: float = 0.002
@@ -56,3 +57,5 @@ LATTICE = Kind(
     legendre_tolerance=0.02,
     size_parameters="sites, box or time_resolution",
 )
+# Such a field has no gauge to hide its singularities in. Real fields reach 1.2 times the sphaleron's local rate.
+SCALAR_FIELD = replace(LATTICE, steers=True, calm=1.5)

@@ -15,6 +15,7 @@ from bvpframe.formulas.symbols import Expression, dr, r
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Field, Values
 from bvpframe.model.holomorphy import holomorphic
+from bvpframe.model.kinds import SCALAR_FIELD, Kind
 from bvpframe.model.plugin import Namespace, call, location
 from bvpframe.model.system import stated_fields
 from bvpframe.model.terms import symbols_of
@@ -73,6 +74,10 @@ class ScalarField(LatticeModel):
     def _given(self) -> dict[str, Any]:
         """What was taken from the bubble is taken from the new one."""
         return super()._given | dict.fromkeys(vars(self)["_automatic"], 0)
+
+    @property
+    def _kind(self) -> Kind:
+        return SCALAR_FIELD
 
     def _completed(self, fields: Sequence[Field]) -> Sequence[Field]:
         potential = self._potential

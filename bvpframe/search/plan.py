@@ -30,7 +30,7 @@ class Plan:
     epsilon: float | None = None  # None lands on the sphaleron, 0 stays direct, and any other is the regulator's
     energy: float = math.inf  # that is asked for, if any is
     ramp: float = 1  # to travel on, over the first
-    steers: bool = False  # AB away from singularities, from the start
+    steers: bool = False  # the contour away from singularities, from the start
     detours: bool = False  # crosses E_1(N) with half of the periodic instanton's particles
     excites: int | None = None  # the one mode that the seed pushes, of those that tunneling leaves at rest
     refines: bool = False  # may go on with a better lattice
@@ -41,8 +41,9 @@ class Plan:
     @classmethod
     def of(cls, ladder: LatticeLadder, epsilon: float | None = None, start: Configuration | None = None) -> "Plan":
         first = ladder.first
-        seeded_well = first.is_well and first.system.seed is not None
-        return cls(ladder, first, epsilon, steers=seeded_well, start=start)
+        on_lattice, seeded_well = first.system.grid.is_lattice, first.is_well and first.system.seed is not None
+        steers = first.system.kind.steers and (on_lattice or seeded_well)
+        return cls(ladder, first, epsilon, steers=steers, start=start)
 
     def on(self, model: Model, start: Converged) -> "Plan":
         """For the same physics on another lattice."""

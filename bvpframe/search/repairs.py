@@ -33,11 +33,11 @@ def longer_leg(walker: Walker, failure: Failure) -> bool:
 
 
 def steered_leg(walker: Walker, failure: Failure) -> bool:
-    """Move AB for as long as that calms it. The walk goes on in any case, and may be more stressed than it now is."""
+    """Move the contour for as long as that calms it. The walk goes on in any case, and may get more stressed."""
     if failure.cause is not Cause.NEAR_SINGULARITY or not walker.plan.steers:
         return False
-    stress = walker.stress()
-    for _ in range(MOST_MOVES):
+    stress, calm = walker.stress(), walker.here.state.system.kind.calm
+    for _ in range(MOST_MOVES if stress > calm else 0):
         here, trial = walker.here, Walker(walker.plan)
         guess = steered(here.state)
         if solved := here.problem.newton(guess).solve(guess, here.goal, rough=True).state:
@@ -46,9 +46,9 @@ def steered_leg(walker: Walker, failure: Failure) -> bool:
             break
         walker.record(trial.here)
         before, stress = stress, walker.stress()
-        if stress > 0.97 * before:
+        if not calm < stress <= 0.97 * before:
             break
-    walker.tolerated = 1.15 * stress
+    walker.tolerated = 1.15 * max(stress, calm)
     return stress < PINCHED
 
 

@@ -16,7 +16,7 @@ from bvpframe.bvp.contour_defaults import even_steps
 from bvpframe.bvp.evolution import with_outgoing
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Goal, State, Targets
-from bvpframe.bvp.steering import local_rates
+from bvpframe.bvp.steering import stress
 from bvpframe.bvp.targets import SYMBOLS, between, coordinates, describe, solvable, values_of
 from bvpframe.continuation.steps import End
 from bvpframe.runtime.profiling import logged
@@ -55,12 +55,7 @@ class Walker:
         return self.trail[-1]
 
     def stress(self) -> float:
-        """The largest local rate on AB, over the fastest of the vacuum and the sphaleron."""
-        problem, state = self.here.problem, self.here.state
-        if not state.system.kind.steers or not state.contour.b or not state.modes.count:
-            return 0.0
-        fastest = max(problem.decay_rate, state.modes.frequencies[-1])
-        return problem.comm.bcast(float(local_rates(state).max()) / fastest)
+        return self.here.problem.comm.bcast(stress(self.here.state, self.here.problem.saddle))
 
     def branch(self, plan: Plan | None = None) -> "Walker":
         other = Walker(plan or self.plan, self.trail)
