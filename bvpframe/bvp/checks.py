@@ -20,6 +20,9 @@ RESIDUAL_LIMIT = 1e-6
 DEEP_SCALE = 0.2  # of E_sph: on BC alone, the gap between the energies is measured against no less
 # The spacing may cost this share of E_sph T_sph, the natural size of W, or else this share of W itself.
 RESOLUTION_LIMITS = 0.0125, 0.04
+BOX_LIMITS = 1e-3, 0.02  # of E_sph. The second is the sphaleron's own, for a massless field, whose tail falls as a power
+SWING = 5.0  # times the limit of the gap: how far the energy may stray on the way, since most of that comes back
+NEGATIVE = 1e-3  # of E_sph T_sph: the errors of a lattice can make an F that should vanish this negative
 
 
 def resolution_limit(exponent: float, natural_size: float) -> float:
@@ -38,6 +41,8 @@ def consistency(
     """The checks that need no further solving. On a lattice, `better` has its `better_system` and `least_order`."""
     system, contour, energy = state.system, state.contour, abs(measured.energy)
     gap = abs(measured.initial_energy - measured.energy)
+    if system.kind.is_watched and contour.b and not state.epsilon:
+        gap = max(gap, _largest_swing(state, measured.energy) / SWING)
     values = {"energy": gap / max(energy, 0 if contour.b else DEEP_SCALE * saddle.energy)}
     if contour.b and not contour.ramp and state.modes.count:
         values["linearity"] = abs(measured.linear_energy - measured.energy) / energy
@@ -54,7 +59,32 @@ def consistency(
     if better is None:
         return checks
     unit, limit = system.scale.of("F"), resolution_limit(measured.exponent, saddle.energy * 2 * np.pi / saddle.rate)
-    return {"resolution": Check(abs(spacing_error(state, *better)) * unit, limit * unit)} | checks
+    if system.kind.is_watched and measured.exponent < 0 <= measured.period:
+        checks["sign"] = Check(-measured.exponent * unit, NEGATIVE * saddle.energy * 2 * np.pi / saddle.rate * unit)
+    resolution = Check(abs(spacing_error(state, *better)) * unit, limit * unit)
+    return of_the_box(state, saddle) | {"resolution": resolution} | checks
+
+
+def _largest_swing(state: State, energy: float) -> float:
+    """Of the complex Hamiltonian about E, after the ramp. It jumps where a singularity lies on the contour."""
+    slices = np.arange(state.contour.ramp, len(state.y))
+    kinetic = np.sum(state.momenta(slices) ** 2, axis=1) / 2
+    return float(np.abs(kinetic + state.system.potential_energy(state.y[slices]) - energy).max())
+
+
+def of_the_box(state: State, saddle: Saddle) -> dict[str, Check]:
+    """The most energy that the wall of the box adds to a slice of BC, over E_sph.
+
+    The fields press on it with `P = (dy/dr)^2 / 2` per length. That falls as `exp(-2 m r)`, so the work is `P / 2 m`.
+    """
+    system, grid = state.system, state.system.grid
+    if not system.kind.is_watched:
+        return {}
+    fields, mass = system.unpack(state.y[state.contour.b : state.contour.c + 1]), state.modes.frequencies[0]
+    drops = [system.root_mass[index[-1]] * np.diff(fields[name])[:, -1] for name, index in grid.index.items()]
+    link, box = np.array([grid.link_lengths[-1], grid.radii[-1]]) / system.scale.time
+    pressure = np.sum(np.abs(drops) ** 2, axis=0).max() / (2 * link**3)
+    return {"box": Check(float(pressure / (2 * mass) / saddle.energy), BOX_LIMITS[bool(mass * box < 1.5 * np.pi)])}
 
 
 def approximation_errors(state: State) -> dict[str, float]:

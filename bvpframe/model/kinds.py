@@ -29,6 +29,7 @@ class Kind:
     most_counted: float = 24  # variables; with more, the AB that an instanton's N alone needs would take gigabytes
     steers: bool = True  # the contour away from singularities
     calm: float = 0.0  # the stress below which it is left as it is
+    is_watched: bool = False  # for a solution that the box squeezes, or that a singularity has crossed
     passes_folds: bool = True  # of solutions that have AB, and of the instantons' period
     validation_point: tuple[float, float] = (0.5, 1.0)  # of the Legendre relations: E / E_sph, and N / the instanton's
     legendre_tolerance: float = 0.002
@@ -58,4 +59,4 @@ LATTICE = Kind(
     size_parameters="sites, box or time_resolution",
 )
 # Such a field has no gauge to hide its singularities in. Real fields reach 1.2 times the sphaleron's local rate.
-SCALAR_FIELD = replace(LATTICE, steers=True, calm=1.5)
+SCALAR_FIELD = replace(LATTICE, steers=True, calm=1.5, is_watched=True)

@@ -22,6 +22,7 @@ CHECK_MEANINGS = {
     "gauss": "largest violation of Gauss' law, at A and at the end",
     "delta": "phase mismatch of the incoming waves",
     "box": "estimated error of the energy from the box",
+    "sign": "amount by which F is negative",
     "spacing": "estimated error of the energy from the lattice spacing",
     "ramp": "spread of F over the three slowest ramps of the interaction",
     "passage": "share of times for which a real trajectory is on the wrong side",

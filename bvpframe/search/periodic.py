@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bvpframe.bvp.checks import of_approximations
+from bvpframe.bvp.checks import of_approximations, of_the_box
 from bvpframe.bvp.kinematics import can_count
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
@@ -75,6 +75,8 @@ def lost(converged: Converged | None, problem: Problem, energy: float) -> Failur
         if converged and (not check.passed or (name == "range" and check.value)):
             failing = converged.with_checks(**{name: Check(check.value, check.limit * (name == "fit"))})
             return Failure(Cause.CHECK, problem.model, failing, {"energy": energy}, name)
+    if converged and (box := of_the_box(converged.state, problem.saddle)) and not box["box"].passed:
+        return Failure(Cause.CHECK, problem.model, converged.with_checks(**box), {"energy": energy}, "box")
     return Failure(Cause.NO_INSTANTON, problem.model, converged, {"energy": energy})
 
 

@@ -127,6 +127,8 @@ def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
         return system.uses.remedy.strip()
     if failure.check == "regulator" and converged and converged.state.epsilon:
         return "The system has not left the sphaleron by the end of CD. Give the model a longer Timing(outgoing=...)."
+    if failure.check == "box":
+        return "The solution is wider than the box. Set a larger one, or leave it unset and let it grow."
     if refine or not converged or not failure.check:
         return ""
     if not converged.state.system.grid.is_lattice:
