@@ -23,12 +23,13 @@ def local_rates(state: State) -> Array:
 def stress(state: State, saddle: Saddle) -> float:
     """The largest local rate, over the fastest of the vacuum and the sphaleron.
 
-    A lattice's fastest is its cutoff, so there it is over the local rate of the sphaleron.
+    A lattice's fastest is its cutoff, so there it is over the local rate of real fields: the sphaleron, or those at C.
     """
     system = state.system
     if not system.kind.steers or not state.contour.b or not state.modes.count:
         return 0.0
-    own = np.abs(system.potential_hessian(saddle.y) - system.harmonic.hessian(system.vacuum)).max() ** 0.5
+    real = np.array([saddle.y, state.y[state.contour.c].real])
+    own = np.abs(system.potential_hessian(real) - system.harmonic.hessian(system.vacuum)).max() ** 0.5
     usual = max(saddle.rate, own if system.grid.is_lattice else state.modes.frequencies[-1])
     return float(local_rates(state).max() / usual)
 

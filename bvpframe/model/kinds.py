@@ -58,5 +58,5 @@ LATTICE = Kind(
     legendre_tolerance=0.02,
     size_parameters="sites, box or time_resolution",
 )
-# Such a field has no gauge to hide its singularities in. Real fields reach 1.2 times the sphaleron's local rate.
+# Such a field has no gauge to hide its singularities in. Up to its `calm`, a bend adds more error than it removes.
 SCALAR_FIELD = replace(LATTICE, steers=True, calm=1.5, is_watched=True)
