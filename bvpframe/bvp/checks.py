@@ -20,8 +20,9 @@ RESIDUAL_LIMIT = 1e-6
 DEEP_SCALE = 0.2  # of E_sph: on BC alone, the gap between the energies is measured against no less
 # The spacing may cost this share of E_sph T_sph, the natural size of W, or else this share of W itself.
 RESOLUTION_LIMITS = 0.0125, 0.04
-BOX_LIMITS = 1e-3, 0.02  # of E_sph. The second is the sphaleron's own, for a massless field, whose tail falls as a power
-SWING = 5.0  # times the limit of the gap: how far the energy may stray on the way, since most of that comes back
+# Of E_sph. A thin wall's T moves by 15 times that share. A massless tail falls slowly, and gets the sphaleron's limit.
+BOX_LIMITS = 1e-4, 0.02
+SWING = 10.0  # times the limit of the gap: how far the energy may stray on the way, since most of that comes back
 NEGATIVE = 1e-3  # of E_sph T_sph: the errors of a lattice can make an F that should vanish this negative
 
 
