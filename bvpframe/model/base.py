@@ -157,6 +157,11 @@ class Model:
         return SCATTERER if any(field.free for field in call(self.fields)) else WELL
 
     @property
+    def _unset(self) -> set[str]:
+        """The parameters of its lattice that the user has left for a solution to choose."""
+        return set()
+
+    @property
     def _cells(self) -> int:
         """How many variables each field has, or one more."""
         return 1

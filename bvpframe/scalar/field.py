@@ -36,7 +36,7 @@ class ScalarField(LatticeModel):
     A subclass must write `fields`, with a place `beyond`, and `potential_density`.
     """
 
-    sites: int = 0  # 0 takes it from the bubble, as it does for the box
+    sites: int = 0  # 0 takes it from the bubble, and lets it grow with the solution, as it does for the box
     box: float = 0.0
     lattice_order: int = 6
     dimensions: int = 3  # of space
@@ -78,6 +78,10 @@ class ScalarField(LatticeModel):
     @property
     def _kind(self) -> Kind:
         return SCALAR_FIELD
+
+    @property
+    def _unset(self) -> set[str]:
+        return {*vars(self)["_automatic"], *["time_resolution"] * (self.time_resolution == 1)}
 
     def _completed(self, fields: Sequence[Field]) -> Sequence[Field]:
         potential = self._potential

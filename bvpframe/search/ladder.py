@@ -69,7 +69,8 @@ def _stepping_stones(model: Model) -> list[Model]:
     if not isinstance(model, LatticeModel):
         return []
     usual_box, usual_sites = model._usual
-    boxed = model._in_box(usual_box) if model.box > usual_box else model
+    # A solution that may be wider than its sphaleron needs its box from the start.
+    boxed = model._in_box(usual_box) if model.box > usual_box and not model._kind.is_watched else model
     if stated_fields(boxed) != stated_fields(model):  # the sphaleron moves with the box, as in its middle
         boxed = model
     outer_spacing = boxed.spacing * boxed.grading

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from bvpframe.bvp.checks import OF_RESOLUTION, resolution_limit
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resolution import resolving_lattice
-from bvpframe.model.base import Model
+from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.memory import slice_size
 from bvpframe.results.points import Configuration
 from bvpframe.runtime.ranks import on_first_rank
@@ -18,6 +18,8 @@ from bvpframe.search.records import STUCK, Cause, Converged, Failure
 LONGEST_RAMP = 8  # to travel on, over the first
 FINEST_TIME = 16  # the time_resolution at which a mechanical model gives up
 LARGEST_BOX = 3.0  # times a model's default
+GROWTH = 1.5  # of a box
+DENSEST = 3.0  # times a model's default density of sites: beyond it only a refinement goes on, as that takes minutes
 COSTLY = 1400  # variables in a slice, above which a solve takes many minutes
 
 Trail = Sequence[Converged]
@@ -52,6 +54,10 @@ class Plan:
 
     def afresh(self, **changes: object) -> "Plan":
         return replace(self, **{"start": None, "via": None} | changes)  # type: ignore[arg-type]
+
+    def may_change(self, parameter: str) -> bool:
+        """Of a lattice. Without `refines`, only what the user has left unset may."""
+        return self.refines or (not self.compares and parameter in self.ladder.asked._unset)
 
     def is_last(self, model: Model) -> bool:
         """Whether no finer lattice will take over from this one."""
@@ -100,18 +106,29 @@ def _shorter_steps(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
     return plan.on(model.replace(time_resolution=2 * model.time_resolution), trail[-3:][0])
 
 
+def _wider_box(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
+    """A solution that the box has squeezed is no start for the true one."""
+    if failure.check != "box" or not plan.may_change("box"):
+        return None
+    model = plan.ladder.final.system.grid.lattice
+    ladder = plan.ladder.of(model._in_box(GROWTH * model.box))
+    return plan.afresh(ladder=ladder, first=ladder.first) if slice_size(ladder.model) <= COSTLY else None
+
+
 def _better_lattice(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
     """A larger box, or more sites. If neither can be had, a lattice that was to be left early goes on to its limit."""
-    if not (plan.refines and plan.first.system.grid.is_lattice and trail):
+    if not (plan.first.system.grid.is_lattice and trail):
         return None
     here, grid, better = trail[-1], trail[-1].state.system.grid, None
     model, left_early = grid.lattice, not plan.is_last(plan.ladder.model)
-    if failure.check in ("linearity", "delta") and model.box < LARGEST_BOX * model._usual[0]:
-        better = model._in_box(1.5 * model.box)
-    elif failure.name in (*OF_RESOLUTION, "convergence") and "period" not in here.goal.targets:
-        better = model.replace(**finer_lattice_for(here, plan.ladder, room=10))
-        if failure.check == "energy" and grid.order > 2:  # there the time step is the likelier cause
-            better = better.replace(time_resolution=1.3 * model.time_resolution)
+    is_coarse = failure.name in OF_RESOLUTION or (plan.refines and failure.name == "convergence")
+    if failure.check in ("linearity", "delta") and plan.may_change("box") and model.box < LARGEST_BOX * model._usual[0]:
+        better = model._in_box(GROWTH * model.box)
+    elif is_coarse and plan.may_change("sites") and (plan.refines or _density(model) < DENSEST):
+        if "period" not in here.goal.targets or not plan.refines:
+            better = model.replace(**finer_lattice_for(here, plan.ladder, room=10))
+        if better and failure.check == "energy" and grid.order > 2 and plan.may_change("time_resolution"):
+            better = better.replace(time_resolution=1.3 * model.time_resolution)  # the likelier cause
     if better and slice_size(better) <= COSTLY and here.measured.theta >= 0 and model == plan.ladder.model:
         return plan.on(better, here if left_early else trail[-3:][0])
     return (
@@ -123,6 +140,7 @@ def _better_lattice(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
 
 # The first that applies is taken.
 REMEDIES: dict[str, Callable[[Plan, Failure, Trail], Plan | None]] = {
+    "beginning again in a wider box": _wider_box,
     "beginning again on a finer lattice": _next_lattice,
     "beginning again, to keep AB away from singularities": _steering,
     "beginning again, to cross E_1(N) with fewer particles": _detour,
@@ -130,6 +148,10 @@ REMEDIES: dict[str, Callable[[Plan, Failure, Trail], Plan | None]] = {
     "going on with shorter time steps": _shorter_steps,
     "going on with a better lattice": _better_lattice,
 }
+
+
+def _density(model: LatticeModel) -> float:
+    return model._usual[0] / model._usual[1] / model.spacing
 
 
 def finer_lattice_for(converged: Converged, ladder: LatticeLadder, room: float = 3) -> dict[str, float]:
