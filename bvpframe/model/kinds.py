@@ -25,6 +25,7 @@ class Kind:
     strides: int = 8  # by which CD is lengthened for that, at most
     instanton_accuracy: float = 2e-6  # of a solution on BC alone, which is cheap
     patience: float = 2.5e6  # for one point, in slices times Newton steps: about 15 s with a few coordinates
+    anchor: float | None = None  # of E_sph: the periodic instanton that routes start from, if not the usual one
     seed: float = 0.01
     most_counted: float = 24  # variables; with more, the AB that an instanton's N alone needs would take gigabytes
     steers: bool = True  # the contour away from singularities
@@ -59,4 +60,5 @@ LATTICE = Kind(
     size_parameters="sites, box or time_resolution",
 )
 # Such a field has no gauge to hide its singularities in. Up to its `calm`, a bend adds more error than it removes.
-SCALAR_FIELD = replace(LATTICE, steers=True, calm=1.5, is_watched=True)
+# Its wall moves far as E changes, which takes many steps, so its routes start near the top.
+SCALAR_FIELD = replace(LATTICE, steers=True, calm=1.5, is_watched=True, anchor=0.93)

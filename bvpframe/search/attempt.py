@@ -71,8 +71,8 @@ def _set_out(walker: Walker, targets: Targets) -> list[Targets] | Failure:
     if not last and carry_start(walker, targets):
         return []
     first, height = walker.plan.first, walker.plan.first.sphaleron_energy
-    wanted = targets.get("energy", height)
-    energy = min(max(wanted, DEEP * height), max(ANCHOR * height, (height + first.next_height) / 2))
+    wanted, anchor = targets.get("energy", height), (first.system.kind.anchor or ANCHOR) * height
+    energy = min(max(wanted, DEEP * height), max(anchor, (height + first.next_height) / 2))
     if any(is_contested(first, own) for own in (energy, wanted)) and wanted < HIGHEST * height:
         energy = wanted
     if failure := stand_on_instanton(walker, energy, wanted < HIGHEST * height):
