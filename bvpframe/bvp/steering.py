@@ -13,6 +13,7 @@ from bvpframe.statics.saddle import Saddle
 
 REACH = 0.5  # of a move, over the largest local rate; a pole is about 2.5 of those away
 LEVEL_STEPS = 4  # after the ramp, that stay level with it
+PASSES = 3  # of smoothing. A lattice's long steps must not bend at the peak: after one pass that moved T by 3%
 
 
 def local_rates(state: State) -> Array:
@@ -81,13 +82,16 @@ def _derivative(values: Array, times: Array) -> Array:
 def _smoothed(pull: Array, lengths: Array, level: int, width: float, pinned: bool) -> Array:
     """Solve `(1 - width^2 d^2/dt^2) h = pull`, with the first `level` slices as one of weight `width`.
 
-    If `pinned`, h vanishes on those and on the last.
+    If `pinned`, h vanishes on those and on the last, and the operator is cubed.
     """
     springs, masses = width**2 / lengths[level:], weights(lengths[level:])
     masses[0] += width
     bands = np.array([np.r_[0, -springs], masses + np.r_[0, springs] + np.r_[springs, 0], np.r_[-springs, 0]])
     if pinned:
-        return np.pad(solve_banded((1, 1), bands[:, 1:-1], pull[level + 1 : -1]), (level + 1, 1))
+        rises = pull[level + 1 : -1] / masses[1:-1]
+        for _ in range(PASSES):
+            rises = solve_banded((1, 1), bands[:, 1:-1], masses[1:-1] * rises)
+        return np.pad(rises, (level + 1, 1))
     level_pull = pull[: level + 1].sum() * min(1, 10 * width / lengths[:level].sum())
     rises = solve_banded((1, 1), bands, np.r_[level_pull, pull[level + 1 :]])
     return np.r_[np.full(level + 1, rises[0]), rises[1:]]
