@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bvpframe.bvp.checks import OF_RESOLUTION
 from bvpframe.bvp.evolution import with_incoming
 from bvpframe.bvp.resample import resample
 from bvpframe.bvp.state import Targets
@@ -34,6 +35,9 @@ def longer_leg(walker: Walker, failure: Failure) -> bool:
 
 def steered_leg(walker: Walker, failure: Failure) -> bool:
     """Move the contour for as long as that calms it. The walk goes on in any case, and may get more stressed."""
+    if halfway := _short_of_singularity(walker, failure):
+        stop = walker.walk(halfway)
+        return not stop or steered_leg(walker, stop)
     if failure.cause is not Cause.NEAR_SINGULARITY or not walker.plan.steers:
         return False
     stress, calm = walker.stress(), walker.here.state.system.kind.calm
@@ -50,6 +54,17 @@ def steered_leg(walker: Walker, failure: Failure) -> bool:
             break
     walker.tolerated = 1.15 * max(stress, calm)
     return stress < PINCHED
+
+
+def _short_of_singularity(walker: Walker, failure: Failure) -> Targets | None:
+    """Half of a step that ran into one. Its end is no place to steer from, as it may lie on the wrong side."""
+    here, there = walker.here, failure.at
+    if not (failure.check in OF_RESOLUTION and there and here.state.system.kind.calm):
+        return None
+    if Walker(walker.plan, [there]).stress() < 1.15 * max(walker.tolerated, 1.15 * walker.stress()):
+        return None
+    start = values_of(here.measured, there.goal.targets)
+    return {name: (start[name] + value) / 2 for name, value in there.goal.targets.items()}
 
 
 def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
