@@ -59,8 +59,8 @@ class ContourDefaults:
     def first_ramp(self) -> float:
         """The length of the ramp to travel on, or 0 if the incoming state becomes harmonic by itself.
 
-        It does so on the way out of a harmonic scatterer, where waves weaken as they spread, and where the potential is
-        harmonic all around the vacuum. A ramp would break Gauss' law.
+        It does so on the way out of a harmonic scatterer, where the potential is harmonic all around the vacuum, and in
+        a `Kind` whose waves weaken enough as they spread. A ramp would break Gauss' law.
         """
         system, size = self._system, self._saddle.energy**0.5
         if system.gauge.count or not len(self._frequencies):
@@ -69,7 +69,8 @@ class ContourDefaults:
             wave = np.full(system.size, np.abs(self._saddle.y - system.vacuum).max() / 10)
             linear, excess = np.maximum(self._forces(wave), self._forces(-wave))
             inner, outer = np.array_split(np.arange(system.size), 6)[1::3]
-            needed = excess[outer].mean() > max(0.8 * excess[inner].mean(), FREE * linear[outer].mean())
+            weakens = system.kind.spreads and excess[outer].mean() <= 0.8 * excess[inner].mean()
+            needed = not weakens and excess[outer].mean() > FREE * linear[outer].mean()
         else:
             wave = 0.3 * size / self._frequencies[0] * np.cos(np.arange(system.size)) / math.sqrt(system.size)
             wave[system.free] = 0

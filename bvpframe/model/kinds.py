@@ -31,6 +31,7 @@ class Kind:
     steers: bool = True  # the contour away from singularities
     calm: float = 0.0  # the stress below which it is left as it is
     is_watched: bool = False  # for a solution that the box squeezes, or that a singularity has crossed
+    spreads: bool = True  # whether waves that weaken as they spread are free enough at A without a ramp
     passes_folds: bool = True  # of solutions that have AB, and of the instantons' period
     validation_point: tuple[float, float] = (0.5, 1.0)  # of the Legendre relations: E / E_sph, and N / the instanton's
     legendre_tolerance: float = 0.002
@@ -59,6 +60,11 @@ LATTICE = Kind(
     legendre_tolerance=0.02,
     size_parameters="sites, box or time_resolution",
 )
-# Such a field has no gauge to hide its singularities in. Up to its `calm`, a bend adds more error than it removes.
-# Its wall moves far as E changes, which takes many steps, so its routes start near the top.
-SCALAR_FIELD = replace(LATTICE, steers=True, calm=1.5, is_watched=True, anchor=0.93)
+SCALAR_FIELD = replace(
+    LATTICE,
+    anchor=0.93,  # its wall moves far as E changes, which takes many steps
+    steers=True,
+    calm=1.5,  # real fields alone reach about 1.2
+    is_watched=True,
+    spreads=False,  # slow waves with a cubic term do not: without a ramp, the box can change F by half
+)

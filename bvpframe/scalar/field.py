@@ -77,7 +77,8 @@ class ScalarField(LatticeModel):
 
     @property
     def _kind(self) -> Kind:
-        return SCALAR_FIELD
+        """Spherical waves come back from the wall to a focus, so a longer ramp would gain them nothing."""
+        return SCALAR_FIELD if self.dimensions == 1 else replace(SCALAR_FIELD, longest_ramp=4)
 
     @property
     def _unset(self) -> set[str]:
