@@ -19,13 +19,15 @@ def all_errors(arrival: Arrival) -> dict[str, Observables]:
 
     These must not pass for the whole, so an unrefined lattice then adds its own. A mechanical model's time step does
     so beside any other error, and for an instanton.
+
+    The lattice of a `ScalarField`, which the user may never have chosen, does so for every complex solution.
     """
     values, base, errors = arrival.values, arrival.converged, dict(arrival.errors)
     if arrival.region == "allowed":
         return errors
     system, action = base.state.system, abs(values.exponent) + abs(values.energy * values.period)
     is_partial = system.uses or (not system.grid.is_lattice and (errors or not values.theta))
-    if is_partial and not arrival.refined:
+    if (is_partial or (system.kind.is_watched and values.theta)) and not arrival.refined:
         sources = ("box", "spacing", "time step") if system.grid.is_lattice else ("spacing",)
         errors |= {source: Observables.of(first_guess(base, source)) for source in sources}
     for source, error in approximation_errors(base.state).items():
@@ -38,13 +40,15 @@ def first_guess(base: Converged, source: str) -> Array:
     checks, values, problem = base.checks, base.measured, base.problem
     size = abs(values.energy * values.period) + abs(np.nan_to_num(values.particles) * values.theta)
     natural = problem.sphaleron_energy * problem.sphaleron_period
+    is_watched = "box" in checks and bool(values.theta)
     if source == "box":
-        error = 2 * size * (checks["linearity"].value if "linearity" in checks else 0) + 0.003 * natural
+        wall = checks["box"].value * problem.sphaleron_energy * abs(values.period) if is_watched else 0.003 * natural
+        error = 2 * size * (checks["linearity"].value if "linearity" in checks else 0) + wall
     elif source == "spacing" and "resolution" in checks:
         error = 3 * checks["resolution"].value / problem.scale.of("F")
     else:
         # The gap between the energies can be small by accident, or beside a tiny E, so the step itself counts too.
         phase = max(problem.decay_rate, lightest_frequency(problem)) * problem.contours.step
         error = 2 * size * checks["energy"].value + abs(values.exponent) * phase**TIME_ORDER / 6
-    share = min(1, SLOPES * error / (abs(values.exponent) + error))
+    share = min(1, SLOPES * error / (abs(values.exponent) + size * is_watched + error))
     return replace(Observables.of(share * np.abs(values.array)), exponent=error).array
