@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,9 @@ def solution_of(arrival: Arrival, asked_on: Problem, asked: Mapping[str, float])
     """`asked_on` is the model's own lattice, which the arrival may have left."""
     converged, contours = arrival.converged, arrival.converged.problem.contours
     curves = curves_of(converged.state, converged.problem.saddle.y, 2 / 3 * contours.outgoing, contours.step)
+    if (grid := converged.state.system.grid).is_lattice and grid.model != asked_on.model and not arrival.refined:
+        note = f"The solution needed another lattice: {grid.lattice.sites} sites in a box of {grid.lattice.box:.4g}."
+        arrival = replace(arrival, notes=(*arrival.notes, note))
     return Solution(
         **vars(point_of(arrival, asked)),
         model=model_record(asked_on.barriers),
