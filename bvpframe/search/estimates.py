@@ -12,6 +12,8 @@ from bvpframe.bvp.time_rule import TIME_ORDER
 from bvpframe.search.records import Arrival, Converged
 
 SLOPES = 15  # the relative error of T or theta, over that of the action
+# Of E T + N theta: the error from waves that the wall sends back along a ramp, thrice that of examples/bubble.py.
+REFLECTED = 1e-3
 
 
 def all_errors(arrival: Arrival) -> dict[str, Observables]:
@@ -41,6 +43,10 @@ def first_guess(base: Converged, source: str) -> Array:
     size = abs(values.energy * values.period) + abs(np.nan_to_num(values.particles) * values.theta)
     natural = problem.sphaleron_energy * problem.sphaleron_period
     is_watched = "box" in checks and bool(values.theta)
+    if source == "box" and is_watched and base.state.contour.ramp:
+        error = REFLECTED * size
+        slopes = SLOPES * error / values.energy, SLOPES * error / values.particles
+        return replace(Observables.of(0 * values.array), exponent=error, period=slopes[0], theta=slopes[1]).array
     if source == "box":
         wall = checks["box"].value * problem.sphaleron_energy * abs(values.period) if is_watched else 0.003 * natural
         error = 2 * size * (checks["linearity"].value if "linearity" in checks else 0) + wall
