@@ -26,6 +26,7 @@ class Kind:
     instanton_accuracy: float = 2e-6  # of a solution on BC alone, which is cheap
     patience: float = 2.5e6  # for one point, in slices times Newton steps: about 15 s with a few coordinates
     anchor: float | None = None  # of E_sph: the periodic instanton that routes start from, if not the usual one
+    detour: float = 1.0  # how far below its N they go to cross E_1(N), over the usual
     seed: float = 0.01
     most_counted: float = 24  # variables; with more, the AB that an instanton's N alone needs would take gigabytes
     steers: bool = True  # the contour away from singularities
@@ -63,6 +64,7 @@ LATTICE = Kind(
 SCALAR_FIELD = replace(
     LATTICE,
     anchor=0.93,  # its wall moves far as E changes, which takes many steps
+    detour=0.25,  # a bubble has theta = 3.7 already at 0.8 of that N
     steers=True,
     calm=1.5,  # real fields alone reach about 1.2
     is_watched=True,

@@ -90,7 +90,8 @@ def _waypoints(walker: Walker, targets: Targets) -> list[Targets]:
         next((name for name in ("theta", "particles") if name in targets), None),
     )
     is_above = wanted > first.sphaleron_energy
-    fewer = most * (0.5 if walker.plan.detours or not held else DETOUR if first.system.grid.is_lattice else math.inf)
+    share = 0.5 if walker.plan.detours or not held else DETOUR if first.system.grid.is_lattice else math.inf
+    fewer = most * (1 - (1 - share) * first.system.kind.detour)
     if is_above and (not held or targets.get("particles", 0) > fewer):
         return [{"energy": energy, "particles": fewer}, {"energy": wanted, "particles": fewer}]
     if is_above and targets.get("particles", 0) > most and len(first.system.free):
