@@ -70,3 +70,5 @@ SCALAR_FIELD = replace(
     is_watched=True,
     spreads=False,  # slow waves with a cubic term do not: without a ramp, the box can change F by half
 )
+# Its waves come back from the wall to a focus, so F drifts on as the ramp grows, by about this accuracy.
+SPHERICAL_FIELD = replace(SCALAR_FIELD, ramp_accuracy=1e-3, longest_ramp=4)

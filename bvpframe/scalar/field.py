@@ -15,7 +15,7 @@ from bvpframe.formulas.symbols import Expression, dr, r
 from bvpframe.model.base import LatticeModel, Model
 from bvpframe.model.declarations import Field, Values
 from bvpframe.model.holomorphy import holomorphic
-from bvpframe.model.kinds import SCALAR_FIELD, Kind
+from bvpframe.model.kinds import SCALAR_FIELD, SPHERICAL_FIELD, Kind
 from bvpframe.model.plugin import Namespace, call, location
 from bvpframe.model.system import stated_fields
 from bvpframe.model.terms import symbols_of
@@ -77,8 +77,7 @@ class ScalarField(LatticeModel):
 
     @property
     def _kind(self) -> Kind:
-        """Spherical waves come back from the wall to a focus, so a longer ramp would gain them nothing."""
-        return SCALAR_FIELD if self.dimensions == 1 else replace(SCALAR_FIELD, longest_ramp=4)
+        return SCALAR_FIELD if self.dimensions == 1 else SPHERICAL_FIELD
 
     @property
     def _unset(self) -> set[str]:

@@ -107,10 +107,12 @@ def _shorter_steps(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
 
 
 def _wider_box(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
-    """A solution that the box has squeezed is no start for the true one."""
-    if failure.check != "box" or not plan.may_change("box"):
+    """For the solution, or for waves that come back along the ramp. What the old box has spoilt is no start."""
+    if not (plan.first.system.kind.is_watched and plan.may_change("box")):
         return None
     model = plan.ladder.final.system.grid.lattice
+    if failure.check != "box" and not (failure.cause is Cause.NOT_ADIABATIC and model.box < GROWTH * model._usual[0]):
+        return None
     ladder = plan.ladder.of(model._in_box(GROWTH * model.box))
     return plan.afresh(ladder=ladder, first=ladder.first) if slice_size(ladder.model) <= COSTLY else None
 
