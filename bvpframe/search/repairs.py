@@ -37,7 +37,7 @@ def steered_leg(walker: Walker, failure: Failure) -> bool:
     """Move the contour for as long as that calms it. The walk goes on in any case, and may get more stressed."""
     if halfway := _short_of_singularity(walker, failure):
         stop = walker.walk(halfway)
-        return not stop or steered_leg(walker, stop)
+        return not stop or steered_leg(walker, stop) or land(walker, stop)
     if failure.cause is not Cause.NEAR_SINGULARITY or not walker.plan.steers:
         return False
     stress, calm = walker.stress(), walker.here.state.system.kind.calm
