@@ -13,6 +13,7 @@ from bvpframe.statics.saddle import Saddle
 
 REACH = 0.5  # of a move, over the largest local rate; a pole is about 2.5 of those away
 LEVEL_STEPS = 4  # after the ramp, that stay level with it
+MOST_GROWTH = 9.0  # e-folds: beyond it, more sites have made a bubble stall sooner
 PASSES = 3  # of smoothing. A lattice's long steps must not bend at the peak: after one pass that moved T by 3%
 
 
@@ -59,6 +60,12 @@ def steered(state: State) -> State:
     y = state.y + shifts * state.momenta(slices) - shifts**2 / 2 * force
     moved = replace(contour, incoming=contour.incoming + 1j * np.diff(rises), lift=contour.lift - 2 * float(rises[0]))
     return replace(state, contour=moved, y=y, period=state.period + 2 * rises[-1])
+
+
+def amplifies_noise(state: State) -> bool:
+    """Whether the bump is too high for a finer lattice: a mode's errors grow across it as `exp(w height)`."""
+    heights = distances(state.contour.incoming).imag
+    return bool(np.abs(heights).max() * state.modes.frequencies[-1] > MOST_GROWTH)
 
 
 def tied_to_main_mode(state: State) -> State:

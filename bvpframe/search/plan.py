@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from bvpframe.bvp.checks import OF_RESOLUTION, resolution_limit
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resolution import resolving_lattice
-from bvpframe.model.base import LatticeModel, Model
+from bvpframe.bvp.steering import amplifies_noise
+from bvpframe.model.base import Model
 from bvpframe.model.memory import slice_size
 from bvpframe.results.points import Configuration
 from bvpframe.runtime.ranks import on_first_rank
@@ -126,7 +127,7 @@ def _better_lattice(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
     is_coarse = failure.name in OF_RESOLUTION or (plan.refines and failure.name == "convergence")
     if failure.check in ("linearity", "delta") and plan.may_change("box") and model.box < LARGEST_BOX * model._usual[0]:
         better = model._in_box(GROWTH * model.box)
-    elif is_coarse and plan.may_change("sites") and (plan.refines or _density(model) < DENSEST):
+    elif is_coarse and plan.may_change("sites") and (plan.refines or _may_get_finer(here)):
         if "period" not in here.goal.targets or not plan.refines:
             better = model.replace(**finer_lattice_for(here, plan.ladder, room=10))
         if better and failure.check == "energy" and grid.order > 2 and plan.may_change("time_resolution"):
@@ -152,8 +153,10 @@ REMEDIES: dict[str, Callable[[Plan, Failure, Trail], Plan | None]] = {
 }
 
 
-def _density(model: LatticeModel) -> float:
-    return model._usual[0] / model._usual[1] / model.spacing
+def _may_get_finer(here: Converged) -> bool:
+    model = here.state.system.grid.lattice
+    is_sparse = model._usual[0] / model._usual[1] < DENSEST * model.spacing
+    return here.problem.comm.bcast(is_sparse and not amplifies_noise(here.state))
 
 
 def finer_lattice_for(converged: Converged, ladder: LatticeLadder, room: float = 3) -> dict[str, float]:
