@@ -15,6 +15,7 @@ POINTS: dict[str, dict[str, Any]] = {
     "mueller_brown": {"energy": 6, "theta": 0},
     "hydrogen_exchange": {"energy": 0.008, "theta": 0},
     "henon_heiles": {"energy": 0.05, "theta": 0},
+    "collision": {"energy": 7.94, "particles": 3.7},
 }
 
 
