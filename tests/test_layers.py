@@ -17,6 +17,7 @@ FLOORS = [
     {"channels"},
     {"bvp", "plots"},
     {"search"},
+    {"answers"},
     {"refinement"},
     {"decay"},
     {"studies"},

@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 from mpi4py import MPI
 
+from bvpframe.answers.refusals import refusal
 from bvpframe.bvp.kinematics import require_countable
 from bvpframe.bvp.targets import checked_targets
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.model.base import Model
+from bvpframe.model.complex_fields import for_complex_fields
 from bvpframe.model.registry import require_model
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.session import session
-from bvpframe.search.complex_fields import for_complex_fields
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Failure
-from bvpframe.search.refusals import refusal
 from bvpframe.studies.boundaries import find_classical_boundary, find_direct_boundary
 
 

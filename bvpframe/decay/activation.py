@@ -9,6 +9,8 @@ from functools import cached_property, partial
 import numpy as np
 from mpi4py import MPI
 
+from bvpframe.answers.refusals import refusal
+from bvpframe.answers.report import model_record, record_of
 from bvpframe.bvp.resolution import interpolate
 from bvpframe.decay.sensitivity import change_of_energy
 from bvpframe.errors import InputError
@@ -20,8 +22,6 @@ from bvpframe.refinement.sphaleron import LIMIT, as_it_stands, sphaleron_of
 from bvpframe.results.points import Check, ModelRecord, Point, Sphaleron
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.records import Failure
-from bvpframe.search.refusals import refusal
-from bvpframe.search.report import model_record, record_of
 from bvpframe.statics.barriers import Barriers, surveyed
 from bvpframe.statics.vacuum import polished
 

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.optimize import brentq
 
+from bvpframe.answers.refusals import refusal
+from bvpframe.answers.report import point_of
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import State, Targets
 from bvpframe.decay.zero_energy import aim_for
@@ -15,8 +17,6 @@ from bvpframe.results.points import Point
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.plan import Plan
 from bvpframe.search.records import Arrival, Cause, Failure
-from bvpframe.search.refusals import refusal
-from bvpframe.search.report import point_of
 from bvpframe.search.route import Route
 
 # Each is ln(E_sph / E).

@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
+from bvpframe.answers.refusals import TABLE_REMEDIES
+from bvpframe.answers.report import model_record
 from bvpframe.arrays import Array
 from bvpframe.bvp.checks import LIMITS, RESIDUAL_LIMIT, of_approximations
 from bvpframe.channels.at_energy import Channels
@@ -21,8 +23,6 @@ from bvpframe.model.signature import signature
 from bvpframe.model.system import System
 from bvpframe.results.contour import Contour
 from bvpframe.results.points import CHECK_MEANINGS, Check, Configuration, Point, Solution, place_of
-from bvpframe.search.refusals import TABLE_REMEDIES
-from bvpframe.search.report import model_record
 from bvpframe.statics.barriers import surveyed
 from bvpframe.statics.saddle import Saddle
 from bvpframe.statics.surface import heights

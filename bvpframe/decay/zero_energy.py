@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from bvpframe.answers.refusals import refusal
+from bvpframe.answers.report import model_record, record_of, solution_of
 from bvpframe.decay.sensitivity import change_of_action, change_of_energy
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
@@ -25,8 +27,6 @@ from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import COUNTABLE, LOWEST, lost
 from bvpframe.search.plan import Plan
 from bvpframe.search.records import Arrival, Failure
-from bvpframe.search.refusals import refusal
-from bvpframe.search.report import model_record, record_of, solution_of
 from bvpframe.search.route import Route
 from bvpframe.search.walker import Walker
 from bvpframe.statics.barriers import surveyed

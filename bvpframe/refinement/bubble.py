@@ -6,6 +6,7 @@ from typing import Any, TypeGuard
 
 from mpi4py import MPI
 
+from bvpframe.answers.refusals import refusal
 from bvpframe.bvp.checks import of_approximations
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
@@ -17,7 +18,6 @@ from bvpframe.refinement.sphaleron import LIMIT, as_it_stands, off_the_table, sp
 from bvpframe.results.points import Check, Sphaleron, place_of
 from bvpframe.scalar.field import ScalarField
 from bvpframe.search.records import Failure
-from bvpframe.search.refusals import refusal
 from bvpframe.statics.barriers import surveyed
 
 MODEST = 2000  # variables: a step of Newton's method in time takes minutes on more

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bvpframe.answers.estimates import first_guess
 from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import Targets
@@ -17,7 +18,6 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.refinement import richardson
 from bvpframe.refinement.lattice_series import LatticeSeries, TimeSeries
-from bvpframe.search.estimates import first_guess
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.route import Route
 

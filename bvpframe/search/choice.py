@@ -1,4 +1,4 @@
-"""Which channel a route takes through a mechanical model's landscape, and what a user is told of the others."""
+"""Which channel a route takes through a mechanical model's landscape, and which mode gets the quanta."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -6,14 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bvpframe.arrays import Array
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import State, Targets
 from bvpframe.bvp.targets import solvable
 from bvpframe.channels.at_temperature import HeatBath
 from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Chain
-from bvpframe.channels.notes import notes_on, picture_of, quoted, where
 from bvpframe.errors import NoSolution
 from bvpframe.model.system import System
 from bvpframe.results.contour import distances
@@ -118,7 +116,7 @@ def outdone(arrival: Arrival) -> Failure | None:
     problem, energy = arrival.converged.problem, arrival.values.energy
     if not (least := chosen(problem, energy)):
         return None
-    if _as_path(arrival, least.system).exponent <= (1 + SAME) * least.exponent:
+    if as_path(arrival, least.system).exponent <= (1 + SAME) * least.exponent:
         return None
     facts = (least.exponent * least.system.scale.of("F"),)
     return Failure(Cause.OUTDONE, problem.model, arrival.converged, {"energy": energy}, facts=facts)
@@ -154,32 +152,7 @@ def least_of_modes(results: list[Arrival | Failure], targets: Targets) -> Arriva
     return replace(least, notes=(*least.notes, note))
 
 
-def notes_on_channels(arrival: Arrival, is_instanton: bool) -> list[str]:
-    problem = arrival.converged.problem
-    if not (channels := problem.channels) or not (chains := chains_at(problem, arrival.values.energy)):
-        return problem.barriers.pass_notes
-    if channels.avoids_the_guess(chains[0]) or len(chains[0].steps) > 1 or (is_instanton and outdone(arrival)):
-        cause = "The `sphaleron` guess chooses this channel, but" if channels.landscape.named else "But"
-        return [
-            f"{cause} another channel is cheaper at this energy: its periodic instanton has "
-            f"F = {quoted(channels, chains[0].highest)}, {where(channels, chains[0])}."
-        ]
-    notes = notes_on(channels, chains, "F")
-    if notes and not is_instanton:
-        caveat = "The channel was chosen at theta = 0, and at this N another may be cheaper."
-        notes[0] = f"{caveat} At theta = 0: {notes[0]}"
-    return notes
-
-
-def picture_of_channels(arrival: Arrival) -> dict[str, Array]:
-    problem = arrival.converged.problem
-    if not problem.channels or arrival.values.theta or arrival.region != "direct":
-        return {}
-    own = _as_path(arrival, problem.channels.system)
-    return picture_of(problem.channels, chains_at(problem, arrival.values.energy), own)
-
-
-def _as_path(arrival: Arrival, system: System) -> Instanton:
+def as_path(arrival: Arrival, system: System) -> Instanton:
     """BC in the landscape's units, without the slices that all but stand still."""
     state = arrival.converged.state
     path = state.y[state.contour.b : state.contour.c + 1].real * state.system.scale.length

@@ -81,3 +81,11 @@ class Failure:
     def name(self) -> str:
         """`NoSolution.cause`."""
         return self.check or _NAMES.get(self.cause, "convergence")
+
+
+def explaining(failures: list[Failure], is_cut_short: bool) -> Failure:
+    """Which of one point's failures to report. A ramp that did not settle explains what goes wrong on longer ones."""
+    last = failures[-2] if is_cut_short and len(failures) > 1 else failures[-1]
+    if is_cut_short and len(failures) == 1 and last.cause is not Cause.NOT_ADIABATIC and not last.check:
+        last = replace(last, cause=Cause.GIVEN_UP)
+    return next((own for own in failures if own.cause is Cause.NOT_ADIABATIC and own.model == last.model), last)

@@ -11,8 +11,7 @@ from bvpframe.model.base import Model
 from bvpframe.search.attempt import attempt, concluded, regulated_attempt
 from bvpframe.search.choice import changes_channel, least_of_modes, obstacle, rival_modes
 from bvpframe.search.plan import REMEDIES, Plan
-from bvpframe.search.records import Arrival, Converged, Failure
-from bvpframe.search.refusals import explaining
+from bvpframe.search.records import Arrival, Converged, Failure, explaining
 from bvpframe.search.repairs import finish
 from bvpframe.search.walker import Walker
 

@@ -6,6 +6,8 @@ from functools import cache
 import numpy as np
 from mpi4py import MPI
 
+from bvpframe.answers.refusals import refusal
+from bvpframe.answers.report import model_record, record_of
 from bvpframe.arrays import Array
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.workspace import Workspace
@@ -22,8 +24,6 @@ from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Converged, Failure
-from bvpframe.search.refusals import refusal
-from bvpframe.search.report import model_record, record_of
 from bvpframe.statics.barriers import Barriers, surveyed
 from bvpframe.statics.saddle import NoSaddle, Saddle, stationary_point
 from bvpframe.statics.vacuum import polished

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
+from bvpframe.answers.refusals import refusal
 from bvpframe.bvp.kinematics import require_kinematics
 from bvpframe.bvp.targets import describe
 from bvpframe.decay.at_rest import at_rest
@@ -10,17 +11,16 @@ from bvpframe.errors import InputError, NoSolution
 from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Solution
 from bvpframe.results.table import Missing, ScanGrid
-from bvpframe.search.allowed import over_the_barrier
 from bvpframe.search.attempt import ANCHOR
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import stand_on_instanton
 from bvpframe.search.plan import Plan
 from bvpframe.search.records import Arrival, Failure
-from bvpframe.search.refusals import refusal
 from bvpframe.search.route import Route
 from bvpframe.search.walker import Walker
 from bvpframe.studies.boundaries import direct_boundary_from
 from bvpframe.studies.constant_exponent import reach_exponent
+from bvpframe.studies.free_passage import over_the_barrier
 
 FIRST_TRIES = 4  # points at which a line tries to begin
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 
+from bvpframe.answers.refusals import refusal
+from bvpframe.answers.report import passing_freely, solution_of
 from bvpframe.bvp.kinematics import require_kinematics
 from bvpframe.bvp.state import Targets
 from bvpframe.bvp.targets import is_instanton
@@ -12,17 +14,15 @@ from bvpframe.decay.at_rest import at_rest
 from bvpframe.decay.zero_energy import Keeper
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import Model
+from bvpframe.model.complex_fields import for_complex_fields
 from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Configuration, Solution
-from bvpframe.search.allowed import over_the_barrier
-from bvpframe.search.complex_fields import for_complex_fields
 from bvpframe.search.homotopy import Via
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.plan import Plan
 from bvpframe.search.records import Arrival, Cause, Failure
-from bvpframe.search.refusals import refusal
-from bvpframe.search.report import passing_freely, solution_of
 from bvpframe.search.route import Route
+from bvpframe.studies.free_passage import over_the_barrier
 
 logger = logging.getLogger(__name__)
 

@@ -14,11 +14,11 @@ from mpi4py import MPI
 
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
+from bvpframe.model.complex_fields import with_series
 from bvpframe.model.signature import fingerprints
 from bvpframe.results.table import Missing, Place, Table
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.runtime.session import offer
-from bvpframe.search.complex_fields import with_series
 from bvpframe.store.files import PathLike, require_writable
 from bvpframe.store.locks import sole_writer, take_ticket, turn
 from bvpframe.store.output import holds_earlier, is_picture, read, stored_at, write

@@ -7,18 +7,18 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from bvpframe.answers.report import model_record, point_of, solution_of
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
+from bvpframe.model.complex_fields import for_complex_fields
 from bvpframe.model.signature import signature
 from bvpframe.results.points import Solution
 from bvpframe.results.table import BOUNDARIES, INSTANTON_LINE, Missing, Place, Scan, ScanGrid
 from bvpframe.runtime.ranks import on_first_rank, together
-from bvpframe.search.complex_fields import for_complex_fields
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.records import Arrival
-from bvpframe.search.report import model_record, point_of, solution_of
 from bvpframe.store.files import PathLike
 from bvpframe.store.output import write
 from bvpframe.studies.lines import Line, Report

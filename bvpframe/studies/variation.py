@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from bvpframe.answers.report import plain_parameters
 from bvpframe.bvp.targets import checked_rows
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.results.table import Missing, Variation
-from bvpframe.search.report import plain_parameters
 from bvpframe.store.files import PathLike
 from bvpframe.studies.following import SolutionFollower, SphaleronFollower
 from bvpframe.studies.running_table import running

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from bvpframe.answers.estimates import all_errors
+from bvpframe.answers.rivals import notes_on_channels, picture_of_channels
 from bvpframe.bvp.curves import curves_of
 from bvpframe.bvp.kinematics import notes_on_binding
 from bvpframe.bvp.problem import Problem
@@ -14,8 +16,6 @@ from bvpframe.bvp.targets import SYMBOLS, values_of
 from bvpframe.model.base import Model
 from bvpframe.model.plugin import call
 from bvpframe.results.points import Check, ModelRecord, Point, Solution
-from bvpframe.search.choice import notes_on_channels, picture_of_channels
-from bvpframe.search.estimates import all_errors
 from bvpframe.search.records import Arrival
 from bvpframe.statics.barriers import Barriers
 

@@ -1,7 +1,6 @@
 """A failure in words: what went wrong and where, and a remedy only if we know one that fits the model and the flags."""
 
 import math
-from dataclasses import replace
 
 from bvpframe.bvp.checks import OF_RESOLUTION
 from bvpframe.bvp.targets import SYMBOLS, describe, values_of
@@ -63,14 +62,6 @@ TOO_MANY_PARTICLES = (
     "The state has more particles than the periodic instanton (theta < 0), and such solutions turn singular before "
     "the kinematic limit. Lower N or raise E; the least F at this E is at theta = 0."
 )
-
-
-def explaining(failures: list[Failure], is_cut_short: bool) -> Failure:
-    """Which of one point's failures to report. A ramp that did not settle explains what goes wrong on longer ones."""
-    last = failures[-2] if is_cut_short and len(failures) > 1 else failures[-1]
-    if is_cut_short and len(failures) == 1 and last.cause is not Cause.NOT_ADIABATIC and not last.check:
-        last = replace(last, cause=Cause.GIVEN_UP)
-    return next((own for own in failures if own.cause is Cause.NOT_ADIABATIC and own.model == last.model), last)
 
 
 def refusal(failure: Failure, ladder: LatticeLadder | None = None, refine: bool = False) -> NoSolution:
