@@ -57,11 +57,12 @@ def consistency(
     checks = {name: Check(float(value), limits[name]) for name, value in values.items()}
     action = max(measured.exponent, 0) + energy * abs(measured.period) + 1e-3 * saddle.energy / saddle.rate
     checks = of_approximations(system.uses, state.y[contour.ramp :], approximation_errors(state), action) | checks
+    unit, natural = system.scale.of("F"), saddle.energy * 2 * np.pi / saddle.rate
+    if (state.window or system.kind.is_watched) and measured.exponent < 0 <= measured.period:
+        checks["sign"] = Check(-measured.exponent * unit, NEGATIVE * natural * unit)
     if better is None:
         return checks
-    unit, limit = system.scale.of("F"), resolution_limit(measured.exponent, saddle.energy * 2 * np.pi / saddle.rate)
-    if system.kind.is_watched and measured.exponent < 0 <= measured.period:
-        checks["sign"] = Check(-measured.exponent * unit, NEGATIVE * saddle.energy * 2 * np.pi / saddle.rate * unit)
+    limit = resolution_limit(measured.exponent, natural)
     resolution = Check(abs(spacing_error(state, *better)) * unit, limit * unit)
     return of_the_box(state, saddle) | {"resolution": resolution} | checks
 

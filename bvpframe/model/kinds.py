@@ -25,8 +25,9 @@ class Kind:
     strides: int = 8  # by which CD is lengthened for that, at most
     instanton_accuracy: float = 2e-6  # of a solution on BC alone, which is cheap
     patience: float = 2.5e6  # for one point, in slices times Newton steps: about 15 s with a few coordinates
-    anchor: float | None = None  # of E_sph: the periodic instanton that routes start from, if not the usual one
-    detour: float = 1.0  # how far below its N they go to cross E_1(N), over the usual
+    anchor: float = 0.8  # of E_sph: the periodic instanton that routes to higher energies start from
+    # The most N with which they cross E_1(N), over that instanton's: at first, and on a detour.
+    crossing: tuple[float, float] = (math.inf, 0.5)
     seed: float = 0.01
     most_counted: float = 24  # variables; with more, the AB that an instanton's N alone needs would take gigabytes
     steers: bool = True  # the contour away from singularities
@@ -54,6 +55,7 @@ LATTICE = Kind(
     strides=4,
     instanton_accuracy=1e-4,
     patience=math.inf,
+    crossing=(0.8, 0.5),  # few enough for waves to go out from the sphaleron
     most_counted=math.inf,
     steers=False,
     passes_folds=False,  # a lattice stalls for want of resolution, and a search for a fold would cost minutes
@@ -64,7 +66,7 @@ LATTICE = Kind(
 SCALAR_FIELD = replace(
     LATTICE,
     anchor=0.93,  # its wall moves far as E changes, which takes many steps
-    detour=0.25,  # a bubble has theta = 3.7 already at 0.8 of that N
+    crossing=(0.95, 0.875),  # a bubble has theta = 3.7 already at 0.8 of that N
     steers=True,
     calm=1.5,  # real fields alone reach about 1.2
     is_watched=True,

@@ -24,7 +24,7 @@ def past_the_end(walker: Walker, failure: Failure, targets: Targets) -> Arrival 
         return None
     energy, particles = targets["energy"], targets["particles"]
     if shown := _with_spectators(walker, energy, particles):
-        return replace(shown, values=replace(shown.values, energy=energy, particles=particles))
+        return shown
     end, found = line_end(walker, particles)
     if isinstance(found, Failure):
         return found
@@ -51,7 +51,7 @@ def line_end(start: Walker, particles: float) -> tuple[Walker, Arrival | Failure
     here = next((converged for converged in start.trail[::-1] if converged.measured.period > 0), start.here)
     walker = Walker(start.plan, [here])
     found = finish(walker, onset(start, particles)) or concluded(walker)
-    if isinstance(found, Failure) or not _is_real(found.values):
+    if isinstance(found, Failure) or not _is_real(found.converged.measured):
         return walker, found
     found = found.with_checks(passage=found.converged.problem.passage(found.converged.state))
     if not found.converged.checks["passage"].passed:
@@ -86,13 +86,10 @@ def _with_spectators(start: Walker, energy: float, particles: float) -> Arrival 
     def will_do() -> bool:
         return _is_real(walker.here.measured) and has_room(walker.here.measured, 0.99)
 
-    if finish(walker, onset(walker, start.here.measured.particles)) or not (
-        will_do() or not go(walker, onset(walker, particles), until=will_do)
-    ):
+    failure = finish(walker, onset(walker, start.here.measured.particles))
+    if failure or (not will_do() and go(walker, onset(walker, particles), until=will_do)):
         return None
     found = line_end(walker, walker.here.measured.particles)[1]
-    return (
-        replace(found, onset=None)
-        if isinstance(found, Arrival) and found.region == "allowed" and has_room(found.values)
-        else None
-    )
+    if isinstance(found, Failure) or found.region != "allowed" or not has_room(found.values):
+        return None
+    return replace(found, values=replace(found.values, energy=energy, particles=particles), onset=None)

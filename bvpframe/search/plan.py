@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from bvpframe.bvp.checks import OF_RESOLUTION, resolution_limit
 from bvpframe.bvp.problem import Problem
@@ -34,7 +35,7 @@ class Plan:
     energy: float = math.inf  # that is asked for, if any is
     ramp: float = 1  # to travel on, over the first
     steers: bool = False  # the contour away from singularities, from the start
-    detours: bool = False  # crosses E_1(N) with half of the periodic instanton's particles
+    detours: bool = False  # crosses E_1(N) with fewer particles, and then follows E_0(N) if need be
     excites: int | None = None  # the one mode that the seed pushes, of those that tunneling leaves at rest
     refines: bool = False  # may go on with a better lattice
     compares: bool = False  # this lattice with others, so it changes neither that nor the length of CD
@@ -53,8 +54,8 @@ class Plan:
         ladder = self.ladder.of(model)
         return replace(self, ladder=ladder, first=ladder.first, start=start.configuration, via=None)
 
-    def afresh(self, **changes: object) -> "Plan":
-        return replace(self, **{"start": None, "via": None} | changes)  # type: ignore[arg-type]
+    def afresh(self, **changes: Any) -> "Plan":
+        return replace(self, **{"start": None, "via": None} | changes)
 
     def may_change(self, parameter: str) -> bool:
         """Of a lattice. Without `refines`, only what the user has left unset may."""
@@ -74,18 +75,15 @@ def _next_lattice(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
 def _steering(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
     """A singularity is easier to keep away from than to get away from."""
     singular = _is_singular(failure) and failure.at and failure.at.state.theta and plan.first.system.kind.steers
-    return plan.afresh(steers=True) if singular and not plan.steers else None
+    return plan.afresh(steers=True, detours=False) if singular and not plan.steers else None
 
 
 def _detour(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
     """Next to the sphaleron's own N no waves go out, and with more, direct solutions turn singular before real ones."""
     crowded = _is_singular(failure) and failure.at and failure.at.state.theta < 0
     may_help = failure.cause is Cause.NO_LANDING or (crowded and not plan.first.system.seed)
-    return (
-        plan.afresh(detours=True)
-        if may_help and plan.energy > plan.first.sphaleron_energy and not plan.detours
-        else None
-    )
+    is_above = plan.energy > plan.first.sphaleron_energy
+    return plan.afresh(detours=True) if may_help and is_above and not plan.detours else None
 
 
 def _longer_ramp(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
@@ -134,19 +132,16 @@ def _better_lattice(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
             better = better.replace(time_resolution=1.3 * model.time_resolution)  # the likelier cause
     if better and slice_size(better) <= COSTLY and here.measured.theta >= 0 and model == plan.ladder.model:
         return plan.on(better, here if left_early else trail[-3:][0])
-    return (
-        replace(plan.on(plan.ladder.model, here), refines=False)
-        if left_early and failure.check in OF_RESOLUTION
-        else None
-    )
+    to_its_limit = left_early and failure.check in OF_RESOLUTION
+    return replace(plan.on(plan.ladder.model, here), refines=False) if to_its_limit else None
 
 
 # The first that applies is taken.
 REMEDIES: dict[str, Callable[[Plan, Failure, Trail], Plan | None]] = {
     "beginning again in a wider box": _wider_box,
     "beginning again on a finer lattice": _next_lattice,
-    "beginning again, to keep AB away from singularities": _steering,
     "beginning again, to cross E_1(N) with fewer particles": _detour,
+    "beginning again, to keep AB away from singularities": _steering,
     "beginning again on a longer ramp": _longer_ramp,
     "going on with shorter time steps": _shorter_steps,
     "going on with a better lattice": _better_lattice,

@@ -16,7 +16,7 @@ from bvpframe.search.landing import has_crossed, land, take_off, travel
 from bvpframe.search.records import Cause, Converged, Failure
 from bvpframe.search.walker import Until, Walker
 
-Repair = Callable[[Walker, Failure], bool]
+Repairs = Sequence[Callable[[Walker, Failure], bool]]
 MOST_MOVES = 6
 PINCHED = 25.0  # the stress at which singularities have closed in on AB from both sides
 LONGEST_LEG = 40_000  # steps
@@ -84,9 +84,7 @@ def finer_lattice(walker: Walker, failure: Failure | None = None) -> bool:
 REPAIRS = (longer_leg, steered_leg, land, take_off, finer_lattice)
 
 
-def go(
-    walker: Walker, targets: Targets, repairs: Sequence[Repair] = REPAIRS, until: Until | None = None
-) -> Failure | None:
+def go(walker: Walker, targets: Targets, repairs: Repairs = REPAIRS, until: Until | None = None) -> Failure | None:
     while failure := walker.walk(targets, until) if until else travel(walker, solvable(targets)):
         if not any(repair(walker, failure) for repair in repairs):
             if walker.plan.epsilon is None and has_crossed(walker, failure):
@@ -101,10 +99,8 @@ def finish(walker: Walker, *waypoints: Targets) -> Failure | None:
     If a line ends before one of them, a given period is sought from there.
     """
     for waypoint in waypoints:
-        failure = go(walker, waypoint)
-        if failure and not (
-            failure.cause is Cause.PERIOD_VANISHES and "period" in waypoints[-1].keys() - waypoint.keys()
-        ):
+        failure, goes_on = go(walker, waypoint), "period" in waypoints[-1] and "period" not in waypoint
+        if failure and not (goes_on and failure.cause is Cause.PERIOD_VANISHES):
             return failure
     while walker.here.problem.model != walker.ladder.model:
         if not finer_lattice(walker):

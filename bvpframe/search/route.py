@@ -8,10 +8,12 @@ from bvpframe.bvp.state import Targets
 from bvpframe.bvp.targets import is_instanton
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
-from bvpframe.search.attempt import attempt, concluded, regulated_attempt
+from bvpframe.search.attempt import attempt
 from bvpframe.search.choice import changes_channel, least_of_modes, obstacle, rival_modes
+from bvpframe.search.landing import concluded
 from bvpframe.search.plan import REMEDIES, Plan
 from bvpframe.search.records import Arrival, Converged, Failure, explaining
+from bvpframe.search.regulator import regulated_attempt
 from bvpframe.search.repairs import finish
 from bvpframe.search.walker import Walker
 

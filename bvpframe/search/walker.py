@@ -12,8 +12,6 @@ import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.checks import OF_APPROXIMATIONS, OF_RESOLUTION, residual
-from bvpframe.bvp.contour_defaults import even_steps
-from bvpframe.bvp.evolution import with_outgoing
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Goal, State, Targets
 from bvpframe.bvp.steering import stress
@@ -124,14 +122,6 @@ class Walker:
             return replace(here.goal, **changes)
 
         return self._take(Homotopy(here.problem, [(0.0, here.state)], goal_at, 1.0), here.goal.targets)
-
-    def extend_outgoing(self, length: float) -> Failure | None:
-        """Lengthen CD to `length`, if it is shorter."""
-        here, step = self.here, self.here.problem.contours.step
-        if (missing := length - here.state.contour.outgoing.sum()) <= step:
-            return None
-        longer = with_outgoing(here.state, even_steps(missing, step))
-        return self.settle(here.problem, longer, here.goal) if longer else self.failure(Cause.RUNS_AWAY)
 
     def converge(self) -> Failure | None:
         """Bring the current state to the full tolerance."""

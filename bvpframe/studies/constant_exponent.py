@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bvpframe.search.attempt import ANCHOR
 from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.route import Route
 
@@ -14,8 +13,9 @@ TOLERANCE = 1e-7  # relative to E_sph T_sph; or else a tenth of the error that i
 
 def reach_exponent(route: Route, energy: float, exponent: float, neighbour: Arrival | None) -> Arrival | Failure:
     height = route.plan.ladder.first.sphaleron_energy
+    anchor = route.plan.first.system.kind.anchor * height
     missed = Failure(Cause.NO_SUCH_EXPONENT, route.plan.ladder.model, None, {"energy": energy, "F": exponent})
-    found = neighbour or route.reach({"energy": energy if energy < height else ANCHOR * height, "theta": 0.0})
+    found = neighbour or route.reach({"energy": energy if energy < height else anchor, "theta": 0.0})
     if isinstance(found, Failure):
         return found
     known = found.values

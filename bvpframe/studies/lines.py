@@ -11,7 +11,6 @@ from bvpframe.errors import InputError, NoSolution
 from bvpframe.refinement.refiner import Refiner, working_ladder
 from bvpframe.results.points import Solution
 from bvpframe.results.table import Missing, ScanGrid
-from bvpframe.search.attempt import ANCHOR
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.periodic import stand_on_instanton
 from bvpframe.search.plan import Plan
@@ -59,7 +58,7 @@ class Line:
     def _seed(self) -> int:
         if self._grid.moving != "energy":
             return len(self._targets) // 2
-        best = ANCHOR * self._ladder.first.sphaleron_energy
+        best = self._ladder.first.system.kind.anchor * self._ladder.first.sphaleron_energy
         walker = Walker(self._plan)
         if self._at_fixed_particles and not stand_on_instanton(walker, best):
             # N is nearly proportional to E along the periodic instantons.
