@@ -55,7 +55,7 @@ class Plan:
         return replace(self, ladder=ladder, first=ladder.first, start=start.configuration, via=None)
 
     def afresh(self, **changes: Any) -> "Plan":
-        return replace(self, **{"start": None, "via": None} | changes)
+        return replace(self, start=None, via=None, **changes)
 
     def may_change(self, parameter: str) -> bool:
         """Of a lattice. Without `refines`, only what the user has left unset may."""
