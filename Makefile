@@ -8,7 +8,7 @@ export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
-.PHONY: run setup test test-slow lint bench survey paper paper-quick continuum continuum-figures gallery
+.PHONY: run setup test test-slow lint bench survey paper paper-quick continuum continuum-figures phi4 gallery
 
 run: $(READY) | results
 	$(BIN)/bvpframe solve su2-higgs --energy 3.35 --particles 1 --output results/su2-higgs.h5
@@ -61,6 +61,9 @@ continuum: $(READY) | results
 
 continuum-figures: $(READY)
 	$(BIN)/python scripts/continuum_figures.py
+
+phi4: $(READY) | results
+	OMP_NUM_THREADS=1 mpiexec -n $(RANKS) $(BIN)/python scripts/phi4.py
 
 gallery: $(READY)
 	$(BIN)/python scripts/gallery.py

@@ -24,11 +24,11 @@ class Workspace(AbstractContextManager["Workspace"]):
     @contextmanager
     def allowing(self, work: float) -> Iterator[None]:
         """Continuations stall at once when this much more has been done."""
-        self._limit = self.work + work
+        outer, self._limit = self._limit, min(self._limit, self.work + work)
         try:
             yield
         finally:
-            self._limit = math.inf
+            self._limit = outer
 
     @property
     def is_spent(self) -> bool:

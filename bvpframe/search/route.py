@@ -51,8 +51,11 @@ class Route:
             self.walker, self._regulated = self.walker.branch(plan), self._regulated.branch(plan)
         found = self._by_plans(targets)
         if modes := rival_modes(found, targets):
-            rivals = [Route(self.plan.afresh(excites=k, ramp=1))._by_plans(targets) for k in modes]
-            found = least_of_modes([found, *rivals], targets)
+            # Where the mixture of modes has failed, a refusal is likely, and must not be long in coming.
+            workspace, patience = plan.ladder.workspace, plan.first.system.kind.patience
+            with workspace.allowing(patience / 2 if isinstance(found, Failure) else math.inf):
+                rivals = [Route(self.plan.afresh(excites=k, ramp=1))._by_plans(targets) for k in modes]
+                found = found if workspace.is_spent else least_of_modes([found, *rivals], targets)
         return found if isinstance(found, Failure) else obstacle(plan.first, found.values.energy) or found
 
     def last_good(self) -> Arrival | None:
