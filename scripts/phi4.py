@@ -3,6 +3,7 @@
 import csv
 import time
 from pathlib import Path
+from typing import cast
 
 from matplotlib.figure import Figure
 from mpi4py import MPI
@@ -64,7 +65,7 @@ def draw(lines: dict[float, list[Point]], two: Extrapolation, at_rest: float) ->
 def report() -> None:
     scans = {particles: refined(particles) for particles in sorted(LINES)}
     lines = {count: [p for p in scan.points if p.particles == count] for count, scan in scans.items()}
-    two, at_rest = bvpframe.extrapolate(*scans.values()), MODEL.zero_energy_exponent() or 1
+    two, at_rest = bvpframe.extrapolate(*scans.values()), cast(float, scans[4].model.zero_energy_exponent)
     write(lines)
     draw(lines, two, at_rest)
     for gap in (gap for scan in scans.values() for gap in scan.missing):

@@ -18,7 +18,7 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.refinement import richardson
 from bvpframe.refinement.lattice_series import LatticeSeries, TimeSeries
-from bvpframe.search.records import Arrival, Failure
+from bvpframe.search.records import Arrival, Converged, Failure
 from bvpframe.search.route import Route
 
 SLOPES = 150  # times the aim for W: the relative error that is enough for T and theta
@@ -32,12 +32,14 @@ logger = logging.getLogger(__name__)
 class Sample:
     """The point on one lattice. All have the base's CD, whose error is the base's alone."""
 
-    route: Route
+    model: Model
     arrival: Arrival
+    start: Converged  # for other lattices
 
-    @property
-    def model(self) -> Model:
-        return self.route.plan.ladder.model
+    @classmethod
+    def of(cls, route: Route, found: Arrival) -> "Sample":
+        start = found.converged if found.converged.state.window or not route.latest.trail else route.latest.here
+        return cls(route.plan.ladder.model, found, start)
 
     @property
     def values(self) -> Array:
@@ -45,10 +47,10 @@ class Sample:
 
 
 class ErrorBudget:
-    """`aim` is the error of W that is enough, over E_sph T_sph. `known` keeps the route of each lattice."""
+    """`aim` is the error of W that is enough, over E_sph T_sph. `known` keeps the last solution on each lattice."""
 
-    def __init__(self, route: Route, found: Arrival, targets: Targets, aim: float, known: dict[str, Route]) -> None:
-        self._base, self._targets = Sample(route, found), targets
+    def __init__(self, route: Route, found: Arrival, targets: Targets, aim: float, known: dict[str, Converged]) -> None:
+        self._route, self._base, self._targets = route, Sample.of(route, found), targets
         on_lattice, self._aim, self._known = found.converged.state.system.grid.is_lattice, aim, known
         self._lattices = (LatticeSeries if on_lattice else TimeSeries)(found.converged)
         self._series: dict[str, list[Sample]] = {source: [] for source in self._lattices.sources}
@@ -102,7 +104,7 @@ class ErrorBudget:
         period, theta, _ = _aimed_at(np.abs(self._base.values + change))
         # T and theta may be small, and then need no more than a share of their natural sizes.
         slopes = SLOPES * max(period, 0.005 * problem.sphaleron_period), SLOPES * max(theta, 1)
-        aims = self._aim * np.array([*slopes, self._base.route.plan.ladder.natural_exponent])
+        aims = self._aim * np.array([*slopes, self._route.plan.ladder.natural_exponent])
         shares = {source: _aimed_at(error) / aims for source, error in errors.items()}
         over = np.sum([*shares.values()], axis=0) > 1
         needs = {}
@@ -140,15 +142,10 @@ class ErrorBudget:
         return np.sum([change for change, _ in parts.values()], axis=0), errors
 
     def _sample(self, source: str, model: Model, neighbour: Sample) -> Sample | None:
-        route = self._known.pop(repr(model), None)
+        known = self._known.pop(repr(model), None)
+        start = known if known and known.measured.is_near(self._targets, NEARBY) else neighbour.start
         try:
-            if not route or not route.latest.here.measured.is_near(self._targets, NEARBY):
-                start = (
-                    neighbour.arrival.converged
-                    if neighbour.arrival.converged.state.window
-                    else neighbour.route.latest.here
-                )
-                route = neighbour.route.on(model, start, compares=True)
+            route = self._route.on(model, start, compares=True)
             found = route.reach(self._targets)
         except (InputError, MemoryError) as limit:
             self.notes.append(f"The {source} was not refined further. {str(limit) or 'Memory ran out.'}")
@@ -156,8 +153,9 @@ class ErrorBudget:
         if isinstance(found, Failure):
             logger.info("a lattice for the %s failed (%s)", source, found.name)
             return None
-        self._known[repr(model)] = route
-        return Sample(route, found)
+        sample = Sample.of(route, found)
+        self._known[repr(model)] = sample.start
+        return sample
 
 
 def _aimed_at(array: Array) -> Array:

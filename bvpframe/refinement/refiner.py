@@ -14,7 +14,7 @@ from bvpframe.refinement.error_budget import ErrorBudget
 from bvpframe.refinement.lattice_series import SPACING_RATIO, better_base
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.line_end import line_end, on_plateau, onset
-from bvpframe.search.records import Arrival, Cause, Failure
+from bvpframe.search.records import Arrival, Cause, Converged, Failure
 from bvpframe.search.route import Route
 
 AIM = 3e-4  # of E_sph T_sph, for the sum of the errors of W
@@ -41,7 +41,7 @@ class Refiner:
 
     def __init__(self, wanted: bool | float, keep: Callable[[Arrival], object] | None = None) -> None:
         self._wanted, self._keep = wanted, keep
-        self._known: dict[str, Route] = {}
+        self._known: dict[str, Converged] = {}
 
     def refine(self, route: Route, targets: Targets) -> tuple[Route, Arrival | Failure]:
         """The continuum limit of a point, and the route of its base lattice."""

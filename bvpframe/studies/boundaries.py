@@ -44,11 +44,9 @@ def find_classical_boundary(ladder: LatticeLadder, particles: float) -> float | 
     found = walker if isinstance(walker, Failure) else line_end(walker, particles)[1]
     if isinstance(found, Failure):
         return found
-    return (
-        found.values.energy
-        if found.region == "allowed"
-        else Failure(Cause.NEVER_ALLOWED, ladder.model, found.converged)
-    )
+    if found.region != "allowed":
+        return Failure(Cause.NEVER_ALLOWED, ladder.model, found.converged)
+    return found.values.energy
 
 
 def _landed(ladder: LatticeLadder, particles: float) -> Walker | Failure:

@@ -99,11 +99,9 @@ class SolutionFollower:
         near = _follow_saddle(last.problem.barriers.sphaleron, model_at) if last and model_at and on_lattice else None
         with Workspace(self._comm) as workspace:
             ladder = LatticeLadder(model, workspace, near=near)
-            start = (
-                last.configuration if last else None if self._last or not self._origin else self._origin.configuration
-            )
+            origin = last or (None if self._last else self._origin)
             via = model_at and cache(lambda s: ladder.final if s == 1 else Problem(model_at(s), workspace))
-            route = question.route(ladder, start, None if question.refine else via)
+            route = question.route(ladder, origin.configuration if origin else None, None if question.refine else via)
             answer = question.answer(route, with_last_good=False)
             if isinstance(answer, NoSolution) and last:  # the branch that was followed may have ended
                 answer = question.answer(route := question.route(ladder), with_last_good=False)
