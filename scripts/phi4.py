@@ -3,7 +3,6 @@
 import csv
 import time
 from pathlib import Path
-from typing import cast
 
 from matplotlib.figure import Figure
 from mpi4py import MPI
@@ -14,7 +13,7 @@ from bvpframe_models import Phi4
 
 FOLDER, STORE = Path("docs/results"), Path("results/phi4")
 # The field is steep at the origin, and with few particles it is steep in time near the corner B.
-MODEL = Phi4(sites=110, lattice_order=6, grading=6, time_grading=3)
+MODEL = Phi4(sites=150, lattice_order=6, grading=6, time_grading=3)
 HEIGHT = 18.897  # E_sph
 WANTED = 0.03  # the error of F at which refinement may stop
 # For each N, the energies over E_sph. The dearest come first, so that ranks which take them in turn end together.
@@ -65,16 +64,16 @@ def draw(lines: dict[float, list[Point]], two: Extrapolation, at_rest: float) ->
 def report() -> None:
     scans = {particles: refined(particles) for particles in sorted(LINES)}
     lines = {count: [p for p in scan.points if p.particles == count] for count, scan in scans.items()}
-    two, at_rest = bvpframe.extrapolate(*scans.values()), cast(float, scans[4].model.zero_energy_exponent)
+    two, at_rest = bvpframe.extrapolate(*scans.values()), MODEL.zero_energy_exponent()
     write(lines)
     draw(lines, two, at_rest)
     for gap in (gap for scan in scans.values() for gap in scan.missing):
         print(f"Missing at {gap.targets}: {gap.reason}")
     for bound in (*two.particle_bounds, *two.level_bounds):
-        low, high = (energy / HEIGHT for energy in bound.energy_range)
+        share, error, source = bound.F / at_rest, (bound.F_error or 0) / at_rest, bound.source
         print(
-            f"F / F(0) >= {bound.F / at_rest:.3f} +- {bound.F_error / at_rest:.3f} up to {bound.energy / HEIGHT:.3g} "
-            f"E_sph ({low:.3g} to {high:.3g}), from E = {bound.source.energy:g}, N = {bound.source.particles:g}"
+            f"F / F(0) >= {share:.3f} +- {error:.3f} up to {bound.energy / HEIGHT:.3g} E_sph, and surely to "
+            f"{bound.energy_range[0] / HEIGHT:.3g}, from E = {source.energy:g}, N = {source.particles:g}"
         )
 
 
