@@ -2,7 +2,7 @@
 
 Each model gets two requests at one random energy. `anywhere` draws N evenly from the range that this energy can hold.
 `near` draws it up to a quarter of the way from the periodic instanton's N to the upper limit, and down to zero, or in a
-well a quarter of the way to the lower limit. A scatterer gets a third, `above`: E up to 1.4 times the
+well a quarter of the way to the lower limit. A scatterer gets a third, `above`: E up to 1.2 times the
 sphaleron's, and N up to the sphaleron's, both mostly small, since elsewhere the transition is allowed.
 Each solved request is tested against a neighbour, solved from nothing.
 Finished rows are kept in results/survey, so it resumes. A number as its argument takes only that many of the models.
@@ -57,7 +57,7 @@ def request_above(seed: int) -> Row:
     model, random = RandomModel(seed=seed), np.random.default_rng([seed, 2])
     top = bvpframe.sphaleron(model, **ALONE).energy
     most = bvpframe.solve(model, energy=0.999 * top, theta=0, **ALONE).particles or 0.0
-    return {"energy": top * (1.01 + 0.4 * random.random() ** 2), "particles": most * random.random() ** 2}
+    return {"energy": top * (1.005 + 0.2 * random.random() ** 2), "particles": most * random.random() ** 2}
 
 
 def outcome(seed: int, asked: Row) -> Row:

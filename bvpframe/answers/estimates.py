@@ -20,7 +20,7 @@ def all_errors(arrival: Arrival) -> dict[str, Observables]:
     """Those that it has, and those of tables and numerical functions.
 
     These must not pass for the whole, so an unrefined lattice then adds its own. A mechanical model's time step does
-    so beside any other error, and for an instanton.
+    so beside any other error, for an instanton, and with a seed, whose solutions feel the origin of time.
 
     The lattice of a `ScalarField`, which the user may never have chosen, does so for every complex solution.
     """
@@ -28,7 +28,7 @@ def all_errors(arrival: Arrival) -> dict[str, Observables]:
     if arrival.region == "allowed":
         return errors
     system, action = base.state.system, abs(values.exponent) + abs(values.energy * values.period)
-    is_partial = system.uses or (not system.grid.is_lattice and (errors or not values.theta))
+    is_partial = system.uses or (not system.grid.is_lattice and (errors or system.seed or not values.theta))
     if (is_partial or (system.kind.is_watched and values.theta)) and not arrival.refined:
         sources = ("box", "spacing", "time step") if system.grid.is_lattice else ("spacing",)
         errors |= {source: Observables.of(first_guess(base, source)) for source in sources}
@@ -40,7 +40,8 @@ def all_errors(arrival: Arrival) -> dict[str, Observables]:
 def first_guess(base: Converged, source: str) -> Array:
     """Of an error that no second lattice has measured, from the check that it shows in."""
     checks, values, problem = base.checks, base.measured, base.problem
-    size = abs(values.energy * values.period) + abs(np.nan_to_num(values.particles) * values.theta)
+    quanta = abs(np.nan_to_num(values.particles) * values.theta)
+    size = abs(values.energy * values.period) + quanta
     natural = problem.sphaleron_energy * problem.sphaleron_period
     is_watched = "box" in checks and bool(values.theta)
     if source == "box" and is_watched and base.state.contour.ramp:
@@ -55,6 +56,6 @@ def first_guess(base: Converged, source: str) -> Array:
     else:
         # The gap between the energies can be small by accident, or beside a tiny E, so the step itself counts too.
         phase = max(problem.decay_rate, lightest_frequency(problem)) * problem.contours.step
-        error = 2 * size * checks["energy"].value + abs(values.exponent) * phase**TIME_ORDER / 6
+        error = 2 * size * checks["energy"].value + (abs(values.exponent) + quanta) * phase**TIME_ORDER / 6
     share = min(1, SLOPES * error / (abs(values.exponent) + size * is_watched + error))
     return replace(Observables.of(share * np.abs(values.array)), exponent=error).array

@@ -16,6 +16,13 @@ FINDINGS = {
     Cause.STALLED: "Continuation stalled at {reached}, on the way to {heading}.",
     Cause.TURNED_BACK: "The solutions turn back before {heading}. They were followed past the fold to {reached}.",
     Cause.GIVEN_UP: "The steps had become too short to get to {heading} in good time. The search was given up.",
+    Cause.CHEAPER_BRANCH: "The solution that was followed to {reached} has F = {1:.5g}, which is only an upper bound. "
+    "A real trajectory with that N gets through at E = {0:.5g}, where this branch is still suppressed, so there is a "
+    "cheaper one that was not found. A bend of the valley, or a lower barrier before the highest, can do that.",
+    Cause.SEVERAL_PARTS: "The solutions that were followed turn real at E = {0:.6g}, but a real trajectory gets "
+    "through at E = {1:.6g} already. The allowed region has several parts, and E_0(N) is no higher.",
+    Cause.GAP: "At {heading} every real trajectory is turned back, though some get through at a lower energy. The "
+    "solution that gives F in this gap of the allowed region was not found.",
     Cause.CHEAPER_MODE: "At {heading} several modes can hold the quanta. One gives F = {0:.5g}, which is only an upper "
     "bound: another seems cheaper, but its solution could not be completed.",
     Cause.NOT_CONVERGED: "Newton did not converge at {heading}.",
@@ -24,7 +31,7 @@ FINDINGS = {
     Cause.STILL_INTERACTING: "At {reached} the free coordinate does not get clear of the barrier, however long AB is.",
     Cause.NEAR_SINGULARITY: "At {reached}, on the way to {heading}, singularities in complex time close in on AB.",
     Cause.RUNS_AWAY: "The fields blow up after tunneling, so the regulator cannot be used. Leave out --epsilon.",
-    Cause.UNREGULATED: "The direct solutions end near {reached}. Above the line E_1(N) the system tunnels onto the "
+    Cause.UNREGULATED: "The direct solutions end before {reached}. Above the line E_1(N) the system tunnels onto the "
     "sphaleron, and a direct solution ends in the wrong vacuum. Leave out --epsilon 0.",
     Cause.NO_LANDING: "The direct solutions end near {reached}, and none was found there that lands on the sphaleron.",
     Cause.TAKES_OFF: "At {reached} the solution that lands on the sphaleron would rather leave it, and so is not the "
@@ -44,7 +51,7 @@ FINDINGS = {
     "near {1:.5g} with an error of {2:.2g}, which is more than {3:.0%}.",
     Cause.OFF_THE_TABLE: "At the sphaleron the {0} check failed: the {1} is {2.value:.2g}, above {2.limit:.2g}.",
     Cause.UNCHECKED_SPHALERON: "The sphaleron was not found again with another {0}, so it cannot be checked.",
-    Cause.NEVER_ALLOWED: "With this many particles the transition is never allowed: T vanishes at {reached}, where a "
+    Cause.NEVER_ALLOWED: "The solutions with this many particles never turn real: T vanishes at {reached}, where a "
     "plateau begins. Raise N.",
     Cause.NO_BOUNDARY: "The boundary lies beyond {heading}, where the search for it ends.",
     Cause.UNSEARCHED: "At {heading} the search for the least action failed. {0}",
@@ -108,7 +115,7 @@ def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:
             "The potential has a branch point at the vacuum, as (x**2)**1.5 has, so complex fields cannot oscillate "
             "there. Ask for a real solution, such as with --theta 0, or move it off with a small constant."
         )
-    if converged and converged.measured.theta < -1e-3 and failure.name not in ("outcome", "ramp"):
+    if converged and converged.measured.theta < -1e-3 and failure.name not in ("outcome", "ramp", "passage"):
         return TOO_MANY_PARTICLES
     if failure.name in ("convergence", "residual", "gauss") and (options := solver_options()):
         return f"Try it without the PETSc options {' '.join(options)}."

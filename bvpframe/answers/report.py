@@ -9,6 +9,7 @@ import numpy as np
 
 from bvpframe.answers.estimates import all_errors
 from bvpframe.answers.rivals import notes_on_channels, picture_of_channels
+from bvpframe.bvp.checks import LIMITS
 from bvpframe.bvp.curves import curves_of
 from bvpframe.bvp.kinematics import notes_on_binding
 from bvpframe.bvp.problem import Problem
@@ -90,11 +91,13 @@ def solution_of(arrival: Arrival, asked_on: Problem, asked: Mapping[str, float])
     )
 
 
-def passing_freely(problem: Problem, energy: float, passage: Check) -> Solution:
-    """A single coordinate with more energy than the barrier's top: there is nothing to solve."""
-    zeros: dict[str, Any] = dict.fromkeys(("particles", "F", "period", "theta", "epsilon"), 0.0)
-    notes, record = tuple(problem.barriers.notes), model_record(problem.barriers)
-    return Solution(**zeros, energy=energy, region="allowed", checks={"passage": passage}, notes=notes, model=record)
+def passing_freely(problem: Problem, asked: Mapping[str, float]) -> Solution:
+    """A real trajectory gets through at the `asked` point, and there is nothing to solve."""
+    place: dict[str, Any] = dict.fromkeys(("particles", "F", "period", "theta", "epsilon"), 0.0) | dict(asked)
+    notes, checks = tuple(problem.barriers.notes), {"passage": Check(0.0, LIMITS["outcome"])}
+    if problem.modes.count:
+        notes += ("A real trajectory at this E and N shows that the transition is allowed. No fields are kept.",)
+    return Solution(**place, region="allowed", checks=checks, notes=notes, model=model_record(problem.barriers))
 
 
 def _of_plateau(arrival: Arrival) -> list[str]:
@@ -106,7 +109,11 @@ def _of_plateau(arrival: Arrival) -> list[str]:
         f"T vanishes at E = {energy:.5g}{f' +- {error:.2g}' if error else ''}, and F is its value there. That F stays "
         "constant beyond is not computed: it is an argument of Levkov and Sibiryakov (hep-th/0412253) and of Demidov "
         "and Levkov (arXiv:1503.06339), in which a few hard particles carry off the spare energy."
-        + ("" if problem.system.grid.is_lattice else " A mechanical model has none, so here F is only a lower bound.")
+        + (
+            ""
+            if problem.system.grid.is_lattice
+            else " A mechanical model has none, so here F is only the least of this branch."
+        )
     ]
 
 

@@ -1,5 +1,6 @@
 """A continuation of states, corrected by Newton's method."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -14,6 +15,8 @@ from bvpframe.runtime.profiling import logged
 History = Sequence[tuple[float, State]]
 Via = Callable[[float], Problem]
 SHORT_PERIOD = 0.05  # of the sphaleron's. A longer one does not fall by much in one step, so such a guess is not tried
+
+logger = logging.getLogger(__name__)
 
 
 class Homotopy:
@@ -65,6 +68,8 @@ class Homotopy:
         plane = normal and Plane(posed_at, guess.place, normal.x, normal.place)
         with logged("Continuation" if state.contour.b else "Instantons"):
             found, contraction, place = self._problem.newton(state).solve(state, goal, reference, True, plane=plane)
+        if not found:
+            logger.info("trying a shorter step")
         return Correction(Node(guess.place if place is None else place, found.vector), contraction) if found else None
 
 

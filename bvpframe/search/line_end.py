@@ -10,7 +10,7 @@ from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.repairs import finish, go
 from bvpframe.search.walker import Walker
 
-CLOSE = 0.3  # of the sphaleron's period
+CLOSE = 0.01  # of T E: with a smaller W, E_0(N) is within 1.5% of E
 REAL = 0.1  # of T E at the shortest period: a smaller W is that of a real solution, which goes as T^3
 
 
@@ -18,8 +18,10 @@ def past_the_end(walker: Walker, failure: Failure, targets: Targets) -> Arrival 
     """The point, if T has vanished on the way to it."""
     here, period = walker.here, walker.here.problem.sphaleron_period
     # A slower ramp or a longer CD may move the end of the line past a point that is close to it.
-    moved = failure.cause in (Cause.NOT_ADIABATIC, Cause.NO_LANDING) and here.measured.period < CLOSE * period
-    ended = failure.cause is Cause.PERIOD_VANISHES or (moved and here.state.window)
+    is_close = here.state.window and here.measured.exponent < CLOSE * here.measured.period * here.measured.energy
+    ended = failure.cause is Cause.PERIOD_VANISHES or (
+        is_close and failure.cause in (Cause.NOT_ADIABATIC, Cause.NO_LANDING)
+    )
     if not ended or targets.keys() != {"energy", "particles"}:
         return None
     energy, particles = targets["energy"], targets["particles"]

@@ -13,20 +13,22 @@ from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.landing import concluded, land
 from bvpframe.search.line_end import line_end
 from bvpframe.search.plan import Plan
-from bvpframe.search.records import Cause, Failure
+from bvpframe.search.records import Arrival, Cause, Failure
 from bvpframe.search.repairs import finish
 from bvpframe.search.route import Route
 from bvpframe.search.walker import Walker
+from bvpframe.studies.trajectories import crossings
 
 STRIDE = 1.06  # in energy, until E_1(N) has been crossed
+ACCURACY = 2e-4  # relative: what the time step may leave between a trajectory and a solution
 HIGHEST = 10.0  # times the sphaleron's energy
 DECAY_BOX = 5.0  # times a model's default box: room for the sphaleron's debris to become linear
 FIRST_PUSH = 0.01  # of the swing that would use up the sphaleron's energy
 
 
 def find_direct_boundary(ladder: LatticeLadder, particles: float) -> float | Failure:
-    walker = _landed(ladder, particles)
-    return walker if isinstance(walker, Failure) else direct_boundary_from(walker, particles)
+    walker, found = _past_direct(ladder, particles)
+    return direct_boundary_from(walker, particles) if walker.landed or isinstance(found, Arrival) else found
 
 
 def direct_boundary_from(start: Walker, particles: float) -> float | Failure:
@@ -40,27 +42,46 @@ def direct_boundary_from(start: Walker, particles: float) -> float | Failure:
 
 def find_classical_boundary(ladder: LatticeLadder, particles: float) -> float | Failure:
     """E_0(N), where T and theta vanish together."""
-    walker = _landed(ladder, particles)
-    found = walker if isinstance(walker, Failure) else line_end(walker, particles)[1]
+    walker, found = _past_direct(ladder, particles)
+    if walker.landed and not (isinstance(found, Arrival) and found.onset):
+        found = line_end(walker, particles)[1]
     if isinstance(found, Failure):
         return found
-    if found.region != "allowed":
-        return Failure(Cause.NEVER_ALLOWED, ladder.model, found.converged)
-    return found.values.energy
+    return (
+        least_allowed(found)
+        if found.region == "allowed"
+        else Failure(Cause.NEVER_ALLOWED, ladder.model, found.converged)
+    )
 
 
-def _landed(ladder: LatticeLadder, particles: float) -> Walker | Failure:
-    """Just past E_1(N), on a line of rising energy."""
+def least_allowed(found: Arrival) -> float | Failure:
+    """The energy at which the branch of an allowed point turned real, unless real trajectories get through below."""
+    assert found.onset is not None
+    (energy, error), problem = found.onset, found.converged.problem
+    if not len(problem.system.free) or not problem.modes.count:
+        return energy
+    reach = ((1 - ACCURACY) * energy - 3 * error - problem.sphaleron_energy) / 2
+    particles, ramp = found.converged.measured.particles, found.converged.state.contour.ramp_length
+    if (
+        reach <= 0
+        or not (below := crossings(problem, max(particles, 0), problem.sphaleron_energy + reach, reach, ramp)).size
+    ):
+        return energy
+    facts = energy * problem.scale.of("energy"), min(below) * problem.scale.of("energy")
+    return Failure(Cause.SEVERAL_PARTS, problem.model, facts=facts)
+
+
+def _past_direct(ladder: LatticeLadder, particles: float) -> tuple[Walker, Arrival | Failure]:
+    """The first point of a line of rising energy that is not direct, or its failure."""
     route, height = Route(Plan.of(ladder)), ladder.first.sphaleron_energy
-    energy = max(STRIDE * height, 1.3 * particles * lightest_frequency(ladder.first))
+    quanta = 1.3 * particles * lightest_frequency(ladder.first)
+    energy = STRIDE * height + quanta if len(ladder.first.system.free) else max(STRIDE * height, quanta)
     while energy < HIGHEST * height:
         found = route.reach({"energy": energy, "particles": particles})
-        if route.walker.landed:
-            return route.walker
-        if isinstance(found, Failure):
-            return found
+        if isinstance(found, Failure) or found.region != "direct":
+            return route.walker, found
         energy *= STRIDE
-    return Failure(Cause.NO_BOUNDARY, ladder.model, None, {"energy": HIGHEST * height})
+    return route.walker, Failure(Cause.NO_BOUNDARY, ladder.model, None, {"energy": HIGHEST * height})
 
 
 def decay_model(model: Model) -> Model:

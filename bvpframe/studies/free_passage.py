@@ -4,18 +4,16 @@ import math
 
 import numpy as np
 
-from bvpframe.bvp.checks import LIMITS
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.time_rule import evolve
-from bvpframe.results.points import Check
 from bvpframe.search.records import Cause, Failure
 from bvpframe.statics.vacuum import describe_place
 
 LONGEST_ROLL = 200_000  # steps
 
 
-def over_the_barrier(problem: Problem, energy: float) -> Check | Failure:
-    """A single coordinate with more energy than its highest barrier, shown to pass by rolling from its top."""
+def over_the_barrier(problem: Problem, energy: float) -> Failure | None:
+    """A single coordinate with more energy than its highest barrier, is shown to pass by rolling from its top."""
     system, contours, saddle = problem.system, problem.contours, problem.saddle
     speed = math.sqrt(2 * max(energy - saddle.energy, 1e-6 * saddle.energy))
     longest = contours.outgoing + np.abs(system.declared_vacuum - saddle.y).sum() / math.sqrt(energy)
@@ -29,4 +27,4 @@ def over_the_barrier(problem: Problem, energy: float) -> Check | Failure:
         if not arrived:
             place = describe_place(system, furthest)
             return Failure(Cause.REFLECTED, problem.model, None, {"energy": energy}, facts=(place,))
-    return Check(0.0, LIMITS["outcome"])
+    return None

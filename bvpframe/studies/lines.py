@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from bvpframe.answers.refusals import refusal
+from bvpframe.answers.report import passing_freely
 from bvpframe.bvp.kinematics import require_kinematics
 from bvpframe.bvp.targets import describe
 from bvpframe.decay.at_rest import at_rest
@@ -17,9 +18,10 @@ from bvpframe.search.plan import Plan
 from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.route import Route
 from bvpframe.search.walker import Walker
-from bvpframe.studies.boundaries import direct_boundary_from
+from bvpframe.studies.boundaries import direct_boundary_from, least_allowed
 from bvpframe.studies.constant_exponent import reach_exponent
 from bvpframe.studies.free_passage import over_the_barrier
+from bvpframe.studies.trajectories import is_turned_back, second_opinion
 
 FIRST_TRIES = 4  # points at which a line tries to begin
 
@@ -71,25 +73,31 @@ class Line:
         resumed = steps and tries == 1 and direction > 0 and steps[0]
         if resumed and self._targets[steps[0] - 1].get("energy") != 0 and not self._nothing_to_solve(steps[0] - 1):
             # A resumed line needs the point before, to place the boundaries.
-            before = self._reach(route, steps[0] - 1, None)
+            before = self._reach(route, steps[0] - 1, None)[1]
             previous = before if isinstance(before, Arrival) else None
         ending: tuple[str, str] | None = None
         for step in steps:
             if known := self._nothing_to_solve(step) or self._at_rest(step):
                 yield Report(step, known)
                 continue
-            if ending:
+            targets, refine, final = self._targets[step], bool(self._grid.refine), self._ladder.final
+            if ending and not (ending[0] == "allowed" and is_turned_back(final, targets)):
                 yield Report(step, Missing(self._asked[step], *ending))
                 continue
-            targets, refine = self._targets[step], bool(self._grid.refine)
             place = describe(targets, self._ladder.final.scale)
-            route, result = (
-                self._refiner.refine(route, targets) if refine else (route, self._reach(route, step, previous))
-            )
+            route, found = self._reach(route, step, previous, refine)
+            result = found if self._plan.epsilon is not None else second_opinion(final, targets, found)
+            if result is None:
+                yield Report(step, passing_freely(final, self._asked[step]))
+                previous, self._begun = None, True
+                continue
             if isinstance(result, Failure):
                 reason = refusal(result, self._ladder, refine)
                 gap = Missing(self._asked[step], result.name, str(reason))
                 yield Report(step, self._nothing_to_solve(step, closely=True) or gap)
+                if result.name == "passage":  # the branch itself goes on
+                    previous = found if isinstance(found, Arrival) else previous
+                    continue
                 tries = 0 if self._begun else tries - 1
                 ending = None if tries > 0 else (result.name, f"The line stopped at {place}. {reason}")
                 route, previous = Route(self._plan), None
@@ -100,11 +108,15 @@ class Line:
                 ending = "allowed", f"Beyond E_0(N): the transition is classically allowed from {place} on, with F = 0."
             previous, self._begun = result, True
 
-    def _reach(self, route: Route, step: int, previous: Arrival | None) -> Arrival | Failure:
+    def _reach(
+        self, route: Route, step: int, previous: Arrival | None, refine: bool = False
+    ) -> tuple[Route, Arrival | Failure]:
         targets = self._targets[step]
+        if refine:
+            return self._refiner.refine(route, targets)
         if "F" in targets:
-            return reach_exponent(route, targets["energy"], targets["F"], previous)
-        return route.reach(targets)
+            return route, reach_exponent(route, targets["energy"], targets["F"], previous)
+        return route, route.reach(targets)
 
     def _at_rest(self, step: int) -> Solution | Missing | None:
         if self._targets[step].get("energy") != 0:
@@ -117,7 +129,7 @@ class Line:
     def _nothing_to_solve(self, step: int, closely: bool = False) -> Missing | None:
         targets, final = self._targets[step], self._ladder.final
         above = final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy
-        if above and not isinstance(over_the_barrier(final, targets["energy"]), Failure):
+        if above and not over_the_barrier(final, targets["energy"]):
             return Missing(self._asked[step], "allowed", "Above the barrier the transition is allowed, with F = 0.")
         try:
             require_kinematics(targets, final, closely)
@@ -130,6 +142,6 @@ class Line:
     def _boundaries(self, route: Route, before: Arrival | None, now: Arrival) -> list[float | None]:
         crossed = now.region != "direct" and (before is None or before.region == "direct")
         direct = direct_boundary_from(route.walker, self._particles) if crossed else None
-        classical = now.onset[0] if now.region == "allowed" and now.onset else None
+        classical = least_allowed(now) if now.region == "allowed" and now.onset else None
         scale = self._ladder.final.scale.of("energy")
         return [scale * found if isinstance(found, float) else None for found in (direct, classical)]

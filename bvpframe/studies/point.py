@@ -20,9 +20,10 @@ from bvpframe.results.points import Configuration, Solution
 from bvpframe.search.homotopy import Via
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.plan import Plan
-from bvpframe.search.records import Arrival, Cause, Failure
+from bvpframe.search.records import Arrival, Failure
 from bvpframe.search.route import Route
 from bvpframe.studies.free_passage import over_the_barrier
+from bvpframe.studies.trajectories import second_opinion
 
 logger = logging.getLogger(__name__)
 
@@ -70,17 +71,18 @@ class Question:
             return replace(found, epsilon=self.epsilon) if found.epsilon and self.epsilon else found
 
         if final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy:
-            passage = over_the_barrier(final, targets["energy"])
-            if isinstance(passage, Failure):
-                return refusal(passage, ladder)
-            return passing_freely(final, self.targets["energy"], passage)
+            back = over_the_barrier(final, targets["energy"])
+            return refusal(back, ladder) if back else passing_freely(final, self.targets)
         refiner = Refiner(self.refine, keep and (lambda best: keep(solution(best))))
-        route, arrival = refiner.refine(route, targets) if self.refine else (route, route.reach(targets))
+        route, found = refiner.refine(route, targets) if self.refine else (route, route.reach(targets))
+        arrival = found if self.epsilon is not None else second_opinion(final, targets, found)
+        if arrival is None:
+            return passing_freely(final, self.targets)
         if not isinstance(arrival, Failure):
             return solution(arrival)
         require_kinematics(targets, final, closely=True)
         failure = refusal(arrival, ladder, bool(self.refine))
-        if with_last_good and arrival.cause is not Cause.NOT_ADIABATIC:
+        if with_last_good and arrival.name not in ("ramp", "passage"):
             logger.info("looking for the last solution that passes its checks")
             failure.last_good = (good := route.last_good()) and solution_of(good, final, {})
         return failure
