@@ -57,7 +57,7 @@ def draw(lines: dict[float, list[Point]], two: Extrapolation, at_rest: float) ->
     right.set(xscale="log", ylim=(0, 1), ylabel="$F / F(0)$", title="Two particles: lower bounds")
     for axes in (left, right):
         axes.set(xlabel=r"$E / E_\mathrm{sph}$")
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, loc="upper right" if axes is left else "lower left")
     figure.savefig(FOLDER / "phi4.png", dpi=110)
 
 

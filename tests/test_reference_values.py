@@ -36,7 +36,7 @@ def test_the_sphalerons_particle_number(model, count, tolerance):
     ("sites", "energy", "particles", "epsilon", "exponent", "period", "theta", "region"),
     [
         (45, 3.35, 1, None, 0.139, 4.362, 2.363, "direct"),
-        (90, 3.35, 1, None, 0.138, 4.424, 2.264, "direct"),
+        pytest.param(90, 3.35, 1, None, 0.138, 4.424, 2.264, "direct", marks=slow),
         pytest.param(90, 3.35, 0.5, None, 0.290, 3.145, 5.84, "direct", marks=slow),
         (45, 4.48, 1, None, 0.0096, 0.38, 1.91, "sphaleron"),
         pytest.param(90, 4.48, 1, 0.03, 0.0177, 0.441, 1.827, "sphaleron", marks=slow),

@@ -58,8 +58,9 @@ def test_the_jacobian_of_a_landing(landed, names):
         assert_exact_jacobian(state, Goal(dict.fromkeys(names, 1.0), window=1), comm)
 
 
-def test_the_window_is_the_same_in_every_gauge(su2):
-    problem, _ = su2
+def test_the_window_is_the_same_in_every_gauge():
+    with session() as comm:
+        problem = Problem(SU2Higgs(sites=45), Workspace(comm))
     system, random = problem.system, np.random.default_rng(0)
     y = problem.saddle.y + 0.02 * random.normal(size=system.size) * system.root_mass
     rotated = system.gauge.transform(y, random.uniform(-2, 2, system.gauge.count)).real

@@ -57,7 +57,7 @@ def test_one_rank_computes_alone_and_later_with_the_others(direct):
 def test_an_unexpected_exception_on_the_first_rank_is_raised_on_all():
     program = """
         from bvpframe.bvp import checks
-        checks.outcome = lambda *_: 1 / 0
+        checks.consistency = lambda *_: 1 / 0
         try:
             solve(QM2(), **point)
         except ZeroDivisionError:
