@@ -106,7 +106,10 @@ def lengthen(walker: Walker, length: float) -> Failure | None:
     rate, step = walker.here.problem.decay_rate, walker.here.problem.contours.step
     while (missing := length / rate - walker.here.state.contour.outgoing.sum()) > step:
         steps = even_steps(missing / np.ceil(missing * rate / (1.1 * STRIDE)), step)
-        if walker.settle(walker.here.problem, with_outgoing(walker.here.state, steps), walker.here.goal):
+        here = walker.here
+        # Next to E_0(N) a kink is hard to remove, and it is safer to go a short way with the growing mode left in.
+        tries = (here.state, steps), (replace(here.state, window=0), steps[: max(len(steps) // 3, 1)])
+        if all(walker.settle(here.problem, with_outgoing(*guess), here.goal) for guess in tries):
             return walker.failure(Cause.NO_LANDING)
     return None
 
