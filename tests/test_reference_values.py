@@ -40,7 +40,6 @@ def test_the_sphalerons_particle_number(model, count, tolerance):
         pytest.param(90, 3.35, 0.5, None, 0.290, 3.145, 5.84, "direct", marks=slow),
         (45, 4.48, 1, None, 0.0096, 0.38, 1.91, "sphaleron"),
         pytest.param(90, 4.48, 1, 0.03, 0.0177, 0.441, 1.827, "sphaleron", marks=slow),
-        pytest.param(45, 5.22, 1, None, 0.0012, 0.09, 1.0, "sphaleron", marks=slow),
         pytest.param(90, 8, 0.76, None, 0.0226, None, 3.3, "sphaleron", marks=slow),
     ],
 )

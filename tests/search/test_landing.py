@@ -55,6 +55,12 @@ def test_phi4_at_three_times_its_sphaleron():
     assert abs(found.F - 6.5219) < (finer.F - found.F) / 4 < 0.005
 
 
+@slow
+def test_a_nearly_classical_point_lies_within_the_error_of_the_regulators_limit():
+    found = bvpframe.solve(SU2Higgs(sites=45), energy=5.22, particles=1)
+    assert (found.F, found.period) == (approx(0.0012, abs=0.0003), approx(0.090, abs=0.004))
+
+
 def test_a_field_that_runs_away_lands_too():
     model = Phi4(sites=40, lattice_order=6, grading=4)
     found = bvpframe.solve(model, energy=22, particles=6)
