@@ -46,7 +46,7 @@ class Equations:
             kick = 0.0
             if window := self._window(at):
                 kick = window.kick
-                rows[-1] -= 1j * self._goal.window * kick * window.mode
+                rows[-1] -= 1j * kick * window.mode
             drift = 0.0 if self._shift is None else np.sum(self._shift * (at.y - self._reference)).real
             energy = at.energy() if "energy" in self._goal.targets else 0.0
             drift, energy, kick = layout.comm.allreduce(np.array([drift, energy, kick]))
@@ -83,7 +83,7 @@ class Equations:
                     rows[k] = np.zeros_like(column)
                     if window:
                         rows[k][-1] = -window.stiffness * window.mode
-            spring = window and (self._goal.window * window.stiffness) ** 0.5 * window.mode
+            spring = window and window.stiffness**0.5 * window.mode
             spring = layout.comm.bcast(spring, root=layout.workers - 1) if self._goal.window else None
             head = self._head(at, parameters, energy_rate) if layout.is_first else None
             return BorderedSystem(layout, system.pattern, stiffness, coupling, column, rows, head, multiples, spring)

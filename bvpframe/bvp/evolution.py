@@ -71,7 +71,7 @@ def with_outgoing(state: State, steps: Array) -> State | None:
 def without_outgoing(state: State, kept: int = 0) -> State:
     """With only so many steps of CD."""
     contour = replace(state.contour, outgoing=state.contour.outgoing[:kept])
-    return replace(state, contour=contour, y=state.y[: contour.c + kept + 1], window=0)
+    return replace(state, contour=contour, y=state.y[: contour.c + kept + 1], window=False)
 
 
 def lingering(state: State, steps: Array, swing: float) -> State:

@@ -137,7 +137,7 @@ class Problem:
         steps = even_steps(length / self.decay_rate, self.contours.step)
         swing = float(np.linalg.norm(self.swing))
         contour, y = on_first_rank(self.comm, lambda: attrgetter("contour", "y")(lingering(state, steps, swing)))
-        return replace(state, contour=contour, y=y, epsilon=0, window=1)
+        return replace(state, contour=contour, y=y, epsilon=0, window=True)
 
     def between_outcomes(self, ahead: State, behind: State) -> State:
         """The mixture of two states on one contour that is nearest to staying on the sphaleron for ever."""

@@ -43,7 +43,7 @@ def resample(source: Configuration, problem: Problem, same_ramp: bool = False, s
     short = replace(contour, incoming=contour.incoming[contour.b - kept :], ramp=0)
     epsilon = source.epsilon / scale.of("epsilon")
     state = State(system, problem.modes, short, np.vstack(legs), period, source.theta, source.delta, epsilon)
-    state = replace(state, window=float(source._lands))
+    state = replace(state, window=source._lands)
     whole = with_incoming(state, contour.incoming, contour.ramp, kept)
     return whole and in_initial_gauge(whole) if contour.b else state
 

@@ -27,7 +27,7 @@ class State:
     delta: float = 0.0
     epsilon: float = 0.0
     seed: float = 0.0  # the strength of a push in the directions that tunneling would leave at rest
-    window: float = 0.0  # 1 if CD ends on the sphaleron; less is a share of the window's stiffness
+    window: bool = False  # whether CD ends on the sphaleron
 
     @property
     def steps(self) -> Array:
@@ -79,4 +79,4 @@ class Goal:
     epsilon: float = 0.0
     defect: float = 0.0  # the share of a starting state's residual that is left in place, for a homotopy
     seed: float = 0.0
-    window: float = 0.0
+    window: bool = False

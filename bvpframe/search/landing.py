@@ -87,7 +87,9 @@ def land(walker: Walker, failure: Failure) -> bool:
     held = {name: float(np.clip(getattr(measured, name), *ends))}
     for targets in (held | {"kick": 0.0}, held | values_of(measured, ("period",))):
         trial = Walker(walker.plan)
-        if not (trial.settle(problem, guess, replace(here.goal, targets=targets, window=1)) or lengthen(trial, TRAVEL)):
+        if not (
+            trial.settle(problem, guess, replace(here.goal, targets=targets, window=True)) or lengthen(trial, TRAVEL)
+        ):
             return not walker.record(trial.here)
     return False
 
@@ -108,7 +110,7 @@ def lengthen(walker: Walker, length: float) -> Failure | None:
         steps = even_steps(missing / np.ceil(missing * rate / (1.1 * STRIDE)), step)
         here = walker.here
         # Next to E_0(N) a kink is hard to remove, and it is safer to go a short way with the growing mode left in.
-        tries = (here.state, steps), (replace(here.state, window=0), steps[: max(len(steps) // 3, 1)])
+        tries = (here.state, steps), (replace(here.state, window=False), steps[: max(len(steps) // 3, 1)])
         if all(walker.settle(here.problem, with_outgoing(*guess), here.goal) for guess in tries):
             return walker.failure(Cause.NO_LANDING)
     return None
@@ -129,9 +131,8 @@ def _on_the_sphaleron(start: Walker) -> Arrival | Failure:
     walker, problem, natural = start.branch(), start.here.problem, start.ladder.natural_exponent
     kind, values = problem.system.kind, []
     shortest = max(TRAVEL, problem.decay_rate * walker.here.state.contour.outgoing.sum())
-    if (
-        start.plan.compares and shortest > TRAVEL + STRIDE
-    ):  # it has been given the CD of the lattice that it is set against
+    # A lattice that is compared with another has been given that one's CD.
+    if start.plan.compares and shortest > TRAVEL + STRIDE:
         return _checked(start)
     for length in shortest + STRIDE * np.arange(kind.strides + 1):
         if failure := lengthen(walker, length) or walker.converge():
@@ -166,4 +167,6 @@ def _size(errors: Observables, problem: Problem) -> float:
 
 def _direct(walker: Walker) -> Walker | None:
     here, direct = walker.here, Walker(walker.plan)
-    return None if direct.settle(here.problem, without_outgoing(here.state), replace(here.goal, window=0)) else direct
+    return (
+        None if direct.settle(here.problem, without_outgoing(here.state), replace(here.goal, window=False)) else direct
+    )

@@ -55,7 +55,7 @@ def test_the_jacobian_of_a_landing(landed, names):
     with session() as comm:
         state = resample(landed.configuration, Problem(QM2(), Workspace(comm)))
         assert state.window == 1
-        assert_exact_jacobian(state, Goal(dict.fromkeys(names, 1.0), window=1), comm)
+        assert_exact_jacobian(state, Goal(dict.fromkeys(names, 1.0), window=True), comm)
 
 
 def test_the_window_is_the_same_in_every_gauge():
