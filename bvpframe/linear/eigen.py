@@ -14,6 +14,7 @@ from bvpframe.runtime.profiling import logged
 
 PREFIX = "modes_"
 SMALL = 60
+DIVIDE_AND_CONQUER = 2  # among the methods of SLEPc's dense solver. Its default, QR, is many times slower
 
 
 def eigenpairs(matrix: sparse.csr_array) -> tuple[Array, Array]:
@@ -81,6 +82,7 @@ def _solve(block: sparse.csr_array, count: int | None = None, shift: float | Non
     solver.setDimensions(count)
     if shift is None:
         solver.setType(SLEPc.EPS.Type.LAPACK)
+        solver.getDS().setMethod(DIVIDE_AND_CONQUER)
     else:
         solver.getST().setType(SLEPc.ST.Type.SINVERT)
         solver.setTarget(shift / unit)
