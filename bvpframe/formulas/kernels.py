@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
 from types import FunctionType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -17,8 +17,12 @@ from bvpframe.formulas.limits import Limits, divisors, may_look_singular, within
 from bvpframe.formulas.symbols import Expression, dr, r
 from bvpframe.runtime.threads import in_threads
 
+if TYPE_CHECKING:
+    from bvpframe.formulas.tape import Tape
+
 FAR = 70  # the logarithm of a factor whose fifth power is still a number with room to spare
 CELLS_PER_CHUNK = 12_000  # keeps NumPy's temporaries in cache
+MANY = 16  # slices of a lattice, which are worth recording a tape for
 
 
 @lru_cache(maxsize=512)
@@ -151,15 +155,23 @@ class Term:
     def derivatives(self, order: int) -> dict[tuple[int, ...], Expression]:
         return _derivatives(self._form.expression, self.symbols, order)
 
-    def compiled(self, order: int) -> Callable[..., Any]:
-        """From the values of the symbols, r and dr to the `derivatives`."""
-        form, numbers, origins = self._form
+    @property
+    def is_approximate(self) -> bool:
+        return bool(self._form.origins)
+
+    @property
+    def has_limits(self) -> bool:
+        return self.takes_limits and may_look_singular(self._form.expression, self.symbols)
+
+    def compiled(self, order: int, plain: bool = False) -> Callable[..., Any]:
+        """From the values of the symbols, r and dr to the `derivatives`. A `plain` one takes no limits."""
+        _, numbers, origins = self._form
         arguments, expressions = (*numbers, *self.symbols, r, dr), tuple(self.derivatives(order).values())
         function = compile_expressions(arguments, expressions)
         if origins:
             own = {slot.__name__: partial(origins[slot.origin.k], slot.orders) for slot in _slots_in(expressions)}
             function = FunctionType(function.__code__, function.__globals__ | own)
-        if self.takes_limits and may_look_singular(form, self.symbols):
+        if self.has_limits and not plain:
             function = Limits(function, arguments, self.symbols, partial(self._form.filled, expressions))
         return partial(function, *numbers.values())
 
@@ -194,6 +206,7 @@ class Functional:
     ) -> None:
         self.terms, self._root_mass, self._pattern, self._unit = terms, root_mass, pattern, unit
         self._compiled: dict[int, tuple[list[Callable[..., Any]], sparse.csr_array]] = {}
+        self._recorded: dict[tuple[int, bool], list[Tape]] = {}
         self.origin = 0.0 if zero_at is None else float(self._evaluate(zero_at, 0)[0].real)  # of its values
 
     def value(self, y: Array) -> Array:
@@ -203,6 +216,10 @@ class Functional:
         if y.ndim == 1 and self._gradient_of_one_cell:
             return self._gradient_of_one_cell(y)
         return self._evaluate(y, 1)
+
+    def stepping_gradient(self, y: Array) -> Array:
+        """`gradient`, for a caller that will ask for many slices, one after another."""
+        return self._evaluate(y, 1, True) if self._most_cells > 1 else self.gradient(y)
 
     def hessian(self, y: Array) -> Array:
         """The entries of the Hessian, in the order of the pattern's."""
@@ -244,19 +261,57 @@ class Functional:
         place, width = self.terms[0].r[0], self.terms[0].dr[0]
         return lambda y: dense.dot(function(*(y * inverse), place, width))
 
-    def _evaluate(self, y: Array, order: int) -> Array:
-        gather = self._compile(order)[1]
-        slices = np.atleast_2d(y)
+    @cached_property
+    def _most_cells(self) -> int:
+        return max(len(term.r) for term in self.terms)
+
+    @cached_property
+    def _has_limits(self) -> bool:
+        return any(term.has_limits for term in self.terms)
+
+    def _evaluate(self, y: Array, order: int, is_one_of_many: bool = False) -> Array:
+        gather, slices = self._compile(order)[1], np.ascontiguousarray(np.atleast_2d(y), complex)
         result = np.empty((len(slices), gather.shape[0]), complex)
-        chunk = max(1, CELLS_PER_CHUNK // max(len(term.r) for term in self.terms))
+        chunk = max(1, CELLS_PER_CHUNK // self._most_cells)
+        is_heavy = self._most_cells > 1 and (is_one_of_many or len(slices) >= MANY)
+        tapes = self._tapes(order, not slices.imag.any()) if is_heavy else []
 
         def fill(start: int) -> None:
+            own, rows = slices[start : start + chunk], result[start : start + chunk]
+            if tapes:
+                rows.fill(0)
+                for tape in tapes:
+                    tape.add(own, rows)
+                if not self._has_limits or np.isfinite(rows).all():
+                    return
             with np.errstate(all="ignore"):
-                local = self._local_derivatives(slices[start : start + chunk], order)
-                result[start : start + chunk] = (gather @ local.view(float)).view(complex).T
+                rows[:] = (gather @ self._local_derivatives(own, order).view(float)).view(complex).T
 
         in_threads(fill, range(0, len(slices), chunk))
         return result if y.ndim == 2 else result[0]
+
+    def _tapes(self, order: int, is_real: bool) -> "list[Tape]":
+        """One for each term, or none at all if NumPy must do the work."""
+        if (order, is_real) not in self._recorded:
+            self._recorded[order, is_real] = (
+                [] if any(term.is_approximate for term in self.terms) else self._record(order, is_real)
+            )
+        return self._recorded[order, is_real]
+
+    def _record(self, order: int, is_real: bool) -> "list[Tape]":
+        from bvpframe.formulas.tape import Tape, UnrecordableError  # Numba is slow to load, and light work needs none
+
+        scatter, tapes, start = self._compile(order)[1].tocsc(), [], 0
+        for term, (spread, offset) in zip(self.terms, self._spreads, strict=True):
+            plain, end = term.compiled(order, plain=True), start + len(term.r) * len(term.derivatives(order))
+            of_y = sparse.csr_array(spread * (1 / self._root_mass))
+            try:
+                with np.errstate(all="ignore"):
+                    tapes.append(Tape(plain, term.r, term.dr, of_y, offset[:, 0], scatter[:, start:end], is_real))
+            except UnrecordableError:
+                return []
+            start = end
+        return tapes
 
     def _local_derivatives(self, y: Array, order: int) -> Array:
         functions, gather = self._compile(order)

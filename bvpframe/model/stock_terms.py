@@ -21,7 +21,9 @@ class Quadratic:
 
     def __init__(self, centre: Array, slope: Array, curvature: sparse.csr_array) -> None:
         self._centre, self._slope, self._entries = centre, slope, curvature.data.astype(complex)
-        self._curvature = curvature.toarray() if len(centre) < 20 else curvature
+        nonzero = curvature.astype(complex)  # most entries of the pattern are zero in a vacuum
+        nonzero.eliminate_zeros()
+        self._curvature = curvature.toarray() if len(centre) < 20 else nonzero
 
     def value(self, y: Array) -> Array:
         return np.sum((y - self._centre) * (self.gradient(y) + self._slope), axis=-1) / 2

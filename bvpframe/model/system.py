@@ -78,6 +78,11 @@ def _formula(model: Model, field: Field, name: str) -> Expression:
     return value
 
 
+def _arcsin(x: Array) -> Array:
+    """Real evolution asks for it at every step, and the real function is ten times as fast."""
+    return np.arcsin(x if x.imag.any() or np.abs(x.real).max() > 1 else x.real)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
     """`System.of` compiles a model. What its sphaleron adds, the fields with defaults, comes with another `System`."""
@@ -184,7 +189,10 @@ class System:
 
     def gradient_along(self, strengths: Array) -> Callable[[int, Array], Array]:
         """`potential_gradient` on slice j alone, at less cost for each call."""
-        parts = [(term.gradient, column.tolist()) for term, column in self._terms(strengths)]
+        parts = [
+            (term.stepping_gradient if isinstance(term, Functional) else term.gradient, column.tolist())
+            for term, column in self._terms(strengths)
+        ]
 
         def gradient(j: int, y: Array) -> Array:
             y, total = self._held_at_far_place(y), None
@@ -210,7 +218,7 @@ class System:
         """The inverse of `kinetic_slope`."""
         if not len(self._angles):
             return slope
-        return self._for_angles(slope.copy(), slope, lambda x, scale: scale * np.arcsin(x))
+        return self._for_angles(slope.copy(), slope, lambda x, scale: scale * _arcsin(x))
 
     def unpack(self, y: Array) -> dict[str, Array]:
         """The fields by name, in the plugin's normalisation, with the boundary sites put back."""
