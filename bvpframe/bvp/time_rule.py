@@ -5,17 +5,23 @@
 Its stationary points are the trajectories of the leapfrog.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from bvpframe.arrays import Array
+from bvpframe.formulas.kernels import MANY
 from bvpframe.model.system import PLAIN, System
 from bvpframe.results.contour import Contour
+from bvpframe.runtime.threads import in_threads
 from bvpframe.statics.modes import Modes
 
 TIME_ORDER = 2  # the power of the step with which errors fall
 STABILITY_LIMIT = 2.0  # of the step times the highest frequency
+RUN = 20_000  # numbers in a run of slices, whose temporaries stay in cache
 
 
 def weights(steps: Array) -> Array:
@@ -33,7 +39,7 @@ class Action:
         self, system: System, contour: Contour, period: float, strengths: Array, padded: Array, own: slice
     ) -> None:
         self._system, self._strengths = system, strengths[own]
-        self.y, self._differences = padded[1:-1], np.diff(padded, axis=0)
+        self.y, self._padded = padded[1:-1], padded
         steps, rates, around = contour.steps(period), contour.per_period, slice(own.start, own.stop + 1)
         self._inverse_steps = np.concatenate([[0], 1 / steps, [0]])[around]
         self._stretches = np.concatenate([[0], rates, [0]])[around] * self._inverse_steps
@@ -41,26 +47,39 @@ class Action:
 
     @cached_property
     def value(self) -> complex:
-        potential = self._system.potential_energy(self.y, self._strengths)
-        return self._kinetic(slice(1, None)).sum() - self._weights @ potential
+        def share(run: slice) -> complex:
+            potential = self._system.potential_energy(self.y[run], self._strengths[run])
+            return self._kinetic(np.arange(run.start, run.stop) + 1).sum() - self._weights[run] @ potential
 
-    @cached_property
+        return sum(self._in_runs(share))
+
+    @property
     def force(self) -> Array:
         """V' on each slice."""
-        return self._system.potential_gradient(self.y, self._strengths)
+        return self._first_derivatives[0]
 
-    @cached_property
+    @property
     def gradient(self) -> Array:
-        return self._flux[:-1] - self._flux[1:] - self._weights[:, None] * self.force
+        return self._first_derivatives[1]
 
     def gradient_rate(self) -> Array:
-        return np.diff(self._flux * self._stretches[:, None], axis=0) - self._weight_rates[:, None] * self.force
+        rate, moving = np.zeros(self.y.shape, complex), np.flatnonzero(self._weight_rates)
+        if len(moving):
+            run = slice(moving[0], moving[-1] + 1)
+            flux = self._flux(run) * self._stretches[run.start : run.stop + 1, None]
+            rate[run] = np.diff(flux, axis=0) - self._weight_rates[run, None] * self.force[run]
+        return rate
 
     def hessian(self) -> tuple[Array, Array]:
         """The entries of `-w V''` on each slice, and `K'' / dt` on each step from the one before the first."""
-        stiffness = self._system.potential_hessian(self.y, self._strengths)
-        stiffness *= -self._weights[:, None]
-        return stiffness, self._system.kinetic_curvature(self._differences) * self._inverse_steps[:, None]
+        system, stiffness = self._system, np.empty((len(self.y), self._system.pattern.nnz), complex)
+
+        def fill(run: slice) -> None:
+            curvature = system.potential_hessian(self.y[run], self._strengths[run])
+            np.multiply(curvature, -self._weights[run, None], out=stiffness[run])
+
+        self._in_runs(fill)
+        return stiffness, system.kinetic_curvature(np.diff(self._padded, axis=0)) * self._inverse_steps[:, None]
 
     def energy(self) -> float:
         """The rate of 2 Im S."""
@@ -73,11 +92,34 @@ class Action:
         return float(4 * (self._kinetic(steps) * self._stretches[steps] @ self._stretches[steps]).imag)
 
     @cached_property
-    def _flux(self) -> Array:
-        return self._system.kinetic_slope(self._differences) * self._inverse_steps[:, None]
+    def _first_derivatives(self) -> tuple[Array, Array]:
+        force, gradient = (np.empty(self.y.shape, complex) for _ in range(2))
 
-    def _kinetic(self, steps: Array | slice) -> Array:
-        return self._system.kinetic(self._differences[steps]).sum(axis=1) * self._inverse_steps[steps]
+        def fill(run: slice) -> None:
+            force[run], flux = self._system.potential_gradient(self.y[run], self._strengths[run]), self._flux(run)
+            gradient[run] = flux[:-1] - flux[1:] - self._weights[run, None] * force[run]
+
+        self._in_runs(fill)
+        return force, gradient
+
+    def _flux(self, run: slice) -> Array:
+        """On the steps before and after these slices."""
+        differences = np.diff(self._padded[run.start : run.stop + 2], axis=0)
+        return self._system.kinetic_slope(differences) * self._inverse_steps[run.start : run.stop + 1, None]
+
+    def _kinetic(self, steps: Array) -> Array:
+        differences = self._padded[steps + 1] - self._padded[steps]
+        return self._system.kinetic(differences).sum(axis=1) * self._inverse_steps[steps]
+
+    def _in_runs(self, work: Callable[[slice], Any]) -> list[Any]:
+        count = max(1, min(self.y.size // RUN, len(self.y) // (2 * MANY)))
+        ends = (len(self.y) * k // count for k in range(count + 1))
+
+        def quietly(run: slice) -> Any:
+            with np.errstate(all="ignore"):  # each thread has its own
+                return work(run)
+
+        return in_threads(quietly, [slice(*pair) for pair in pairwise(ends)])
 
 
 def momenta(system: System, y: Array, steps: Array, strengths: Array, slices: Array) -> Array:

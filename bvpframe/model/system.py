@@ -306,7 +306,8 @@ class System:
         y = self._held_at_far_place(y)
         result = getattr(self.potential, derivative)(y)
         for term, column in () if strengths is None else self._terms(strengths - PLAIN):
-            active = np.flatnonzero(column)
+            used = np.flatnonzero(column)
+            active = slice(used[0], used[-1] + 1) if used[-1] - used[0] < len(used) else used  # a slice copies nothing
             part = result[active] if term is self.potential else getattr(term, derivative)(y[active])
             result[active] += (column[active] * part.T).T
         return result
