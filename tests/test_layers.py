@@ -16,7 +16,7 @@ FLOORS = [
     {"statics", "analysis", "store"},
     {"channels"},
     {"bvp", "plots"},
-    {"search"},
+    {"search", "evaluation"},
     {"answers"},
     {"refinement"},
     {"decay"},

@@ -41,7 +41,7 @@ def _spline(places: Array, values: Array, parity: int) -> BSpline:
     return make_interp_spline(places, values, k=7 if parity and len(places) > 8 else 3, check_finite=False)
 
 
-def _moved_to(system: System, state: State) -> State:
+def moved_to(system: System, state: State) -> State:
     y = interpolate(state.system.unpack(state.y), state.system.grid.positions, system)
     return replace(state, system=system, y=y)
 
@@ -56,7 +56,7 @@ def better_system(system: System) -> System:
     model, order = system.model, system.grid.order
     if order > 2:
         return polished(System.of(model, system.scale, order=order + 2))
-    return _with_more_sites(system, 2)
+    return with_more_sites(system, 2)
 
 
 def least_order(system: System, y: Array) -> int:
@@ -66,7 +66,7 @@ def least_order(system: System, y: Array) -> int:
     """
     fields, rows = system.unpack(system.in_smooth_gauge(y[None])), []
     for factor in (1, 2, 4):
-        own = system if factor == 1 else _with_more_sites(system, factor)
+        own = system if factor == 1 else with_more_sites(system, factor)
         moved = y if factor == 1 else interpolate(fields, system.grid.positions, own)[0].real
         moved = moved if (settled := stationary_point(own, moved)) is None else settled
         moved = own.in_smooth_gauge(moved[None] + 0j)[0].real
@@ -75,14 +75,14 @@ def least_order(system: System, y: Array) -> int:
     return 1 if np.any((second > SLOWER * first) & (second > FELT * np.abs(rows[0]))) else 2
 
 
-def _with_more_sites(system: System, factor: int) -> System:
+def with_more_sites(system: System, factor: int) -> System:
     return polished(System.of(system.model.replace(sites=factor * system.model._cells), system.scale))
 
 
 def spacing_error(state: State, better: System, order: int = 2) -> float:
     """How far W would move in the continuum, at this `least_order`. Up to half is left on the `better_system`."""
     if state.system.grid.order == 2:
-        return (_tunneling_action(_moved_to(better, state)) - _tunneling_action(state)) / (1 - 0.5**order)
+        return (_tunneling_action(moved_to(better, state)) - _tunneling_action(state)) / (1 - 0.5**order)
     same_fields = replace(state, system=better, y=state.y * better.root_mass / state.system.root_mass)
     return 2 * (_tunneling_action(same_fields) - _tunneling_action(state))
 
@@ -95,10 +95,10 @@ def best_grading(state: State) -> tuple[float, float]:
         system = polished(System.of(model.replace(grading=grading), state.system.scale))
         better = better_system(system)
         if system.grid.order == 2:
-            finer, own = (_tunneling_action(_moved_to(lattice, state)) for lattice in (better, system))
+            finer, own = (_tunneling_action(moved_to(lattice, state)) for lattice in (better, system))
             error = 4 / 3 * abs(finer - own)
         else:
-            error = abs(spacing_error(_moved_to(system, state), better))
+            error = abs(spacing_error(moved_to(system, state), better))
         if error > WORTHWHILE * best[1]:
             break
         best = float(grading), error

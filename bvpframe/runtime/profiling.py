@@ -7,7 +7,7 @@ from typing import Any
 from bvpframe.runtime.petsc import PETSc
 
 EVENTS = ("NormalModes", "Residual", "Jacobian", "Assemble", "BCRFactor", "BCRMarch", "BCRDense", "BCREnds", "BCRSolve")
-STAGES = ("Sphaleron", "Instantons", "Continuation", "Landing", "Checks")
+STAGES = ("Sphaleron", "Instantons", "Continuation", "Landing", "Checks", "Evaluation")
 
 
 @cache

@@ -1,0 +1,122 @@
+"""How far W would move in a larger box, at a finer spacing and with shorter time steps.
+
+With z the normal coordinates at A, and v their frequencies,
+
+    W = 2 Im S + sum v [(Re z)^2 tanh(theta / 2) - (Im z)^2 / tanh(theta / 2)] - N theta - E T
+
+is stationary in the fields, in T and in theta. So a solution that is only carried to another lattice gives that
+lattice's W, with an error of second order in the difference of the two. The last two terms are the same on both.
+"""
+
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu, spsolve
+
+from bvpframe.arrays import Array
+from bvpframe.bvp.contour_defaults import even_steps
+from bvpframe.bvp.evolution import in_initial_gauge
+from bvpframe.bvp.problem import Problem
+from bvpframe.bvp.resolution import moved_to, with_more_sites
+from bvpframe.bvp.state import State
+from bvpframe.bvp.time_rule import TIME_ORDER, evolve, weights
+from bvpframe.evaluation.oscillators import Oscillators
+from bvpframe.model.system import System
+from bvpframe.results.contour import Contour
+from bvpframe.statics.modes import gauge_fixed_hessian
+from bvpframe.statics.vacuum import polished
+
+LOOKS = 16  # at W, on the second half of the way back from A
+
+
+class Shifts:
+    """For states on the lattice and the contour of `like`.
+
+    A box cuts AB short, and squeezes the tails of a real solution. Both are undone in one that is `wider` times as
+    large. What it does to the waves along a ramp cannot be evaluated. Nothing here is collective.
+    """
+
+    def __init__(self, problem: Problem, like: State, wider: float) -> None:
+        self._like, self._wider = like, wider
+        self._order = like.system.grid.order if problem.least_order > 1 else 1  # with which the errors fall
+        self._is_real, self._is_cut = not like.theta, bool(like.contour.b and not like.contour.ramp)
+        self._finer, self._oscillators = with_more_sites(like.system, 2), cache(self._new_oscillators)
+
+    def of(self, state: State) -> dict[str, float]:
+        """By source. That of the box is NaN if the waves blow up on their way back."""
+        own, step = _bulk(state), state.first_step
+        finer, halved = moved_to(self._finer, state), _halved(state)
+        spacing = _bulk(finer) - own + self._at_a(finer, 0)[0] - self._at_a(state, 0)[0]
+        time = _bulk(halved) - own + self._at_a(halved, step / 2)[0] - self._at_a(state, step)[0]
+        parts = (self._earlier_start, self._is_cut), (self._squeeze, self._is_real)
+        box = [part(state) for part, applies in parts if applies]
+        shifts = {"spacing": spacing / (1 - 0.5**self._order), "time step": time / (1 - 0.5**TIME_ORDER)}
+        return {"box": sum(box)} | shifts if box else shifts
+
+    @cached_property
+    def _wide(self) -> System:
+        model = self._like.system.grid.lattice
+        return polished(System.of(model._in_box(self._wider * model.box), self._like.system.scale))
+
+    def _earlier_start(self, state: State) -> float:
+        """The waves are evolved backwards from A, while they spread and become free.
+
+        Slow ones make W ring on that way, so it is averaged over the second half, under a smooth window.
+        """
+        wide, length = self._wide, (self._wider - 1) * state.system.grid.lattice.box / state.system.scale.time
+        steps = even_steps(length / (2 * LOOKS), 1 / state.modes.frequencies[-1])
+        start = moved_to(wide, replace(state, y=state.y[:2], contour=Contour(state.contour.incoming[:1])))
+        y, p, looks, actions = start.y[0], _neutral(wide, start.y[0], start.momentum(0)), [], []
+        for _ in range(2 * LOOKS):
+            slices, p = evolve(wide, y, p, -steps)
+            if len(slices) < len(steps):
+                return np.nan
+            actions.append(_bulk(replace(start, contour=Contour(steps), y=np.vstack([slices[::-1], y]))))
+            looks.append(y := slices[-1].copy())
+        far = in_initial_gauge(replace(start, y=np.array(looks[::-1][:LOOKS])))
+        values = np.cumsum(actions)[::-1][:LOOKS] + self._at_a(far, steps[0], LOOKS)
+        return float(np.average(values, weights=np.hanning(LOOKS + 2)[1:-1]) - self._at_a(state, steps[0])[0])
+
+    def _squeeze(self, state: State) -> float:
+        """Without the wall a slice of BC feels a force f there, and lowers its energy by `f . (V'')^-1 f / 2`."""
+        narrow, wide, contour = state.system, self._wide, state.contour
+        slices = state.y[contour.b : contour.c + 1]
+        moved = moved_to(wide, replace(state, y=slices)).y
+        force = wide.potential_gradient(moved).real
+        force[:, : narrow.size] -= narrow.potential_gradient(slices).real
+        relaxed = splu(sparse.csc_array(gauge_fixed_hessian(wide, wide.vacuum))).solve(force.T)
+        gain = np.sum(force.T * relaxed, axis=0) / 2 + narrow.potential_energy(slices) - wide.potential_energy(moved)
+        return float(2 * (weights(state.steps[contour.b : contour.c]) @ gain).imag)
+
+    def _at_a(self, state: State, step: float, count: int = 1) -> Array:
+        """The sum over the oscillators, for each of the first slices. It vanishes with theta."""
+        if not state.theta:
+            return np.zeros(count)
+        z, oscillators = state.y[:count] - state.system.vacuum, self._oscillators(state.system, step)
+        return oscillators.sums(z.real) * np.tanh(state.theta / 2) - oscillators.sums(z.imag) / np.tanh(state.theta / 2)
+
+    def _new_oscillators(self, system: System, step: float) -> Oscillators:
+        # A massless field's lowest frequency falls as the box grows.
+        return Oscillators(system, self._like.modes.frequencies[0] / self._wider, step)
+
+
+def _bulk(state: State) -> float:
+    return 2 * state.action.value.imag
+
+
+def _halved(state: State) -> State:
+    """With a slice in the middle of each step, where the force bends the way."""
+    contour, y, force = state.contour, np.repeat(state.y, 2, axis=0)[:-1], state.action.force
+    y[1::2] = (state.y[1:] + state.y[:-1]) / 2 + state.steps[:, None] ** 2 / 16 * (force[1:] + force[:-1])
+    ab, bc, cd = (np.repeat(steps / 2, 2) for steps in (contour.incoming, contour.euclidean, contour.outgoing))
+    return replace(state, contour=Contour(ab, bc, cd, ramp=2 * contour.ramp), y=y)
+
+
+def _neutral(system: System, y: Array, p: Array) -> Array:
+    """The nearest momentum that obeys Gauss' law. The old wall held a charge, whose energy would make W drift."""
+    if not system.gauge.count:
+        return p
+    generators = system.gauge.generators(y)
+    return p - spsolve(sparse.csc_array(generators @ generators.T), generators @ p) @ generators
