@@ -126,7 +126,7 @@ def _better_lattice(plan: Plan, failure: Failure, trail: Trail) -> Plan | None:
     if failure.check in ("linearity", "delta") and plan.may_change("box") and model.box < LARGEST_BOX * model._usual[0]:
         better = model._in_box(GROWTH * model.box)
     elif is_coarse and plan.may_change("sites") and (plan.refines or _may_get_finer(here)):
-        if "period" not in here.goal.targets or not plan.refines:
+        if "period" not in here.goal.targets or not plan.refines or here.measured.energy < plan.energy < math.inf:
             better = model.replace(**finer_lattice_for(here, plan.ladder, room=10))
         if better and failure.check == "energy" and grid.order > 2 and plan.may_change("time_resolution"):
             better = better.replace(time_resolution=1.3 * model.time_resolution)  # the likelier cause
