@@ -24,7 +24,10 @@ SHORT_PERIOD, LONG_PERIOD = 0.2, 3.0  # times the sphaleron's
 
 
 class ContourDefaults:
-    """`spread` is the distance from the first barrier to the last. A `hurried` lattice only leads the way."""
+    """`spread` is the distance from the first barrier to the last.
+
+    A `hurried` lattice takes long time steps, since it only leads the way, or since their effect will be evaluated.
+    """
 
     def __init__(
         self, saddle: Saddle, modes: Modes, rate: float, spread: float, comm: MPI.Comm, hurried: bool = False
@@ -40,7 +43,7 @@ class ContourDefaults:
         self._euclidean_steps = timing.euclidean_steps
         self._incoming = incoming or 0.75 * grid.radii.max(initial=0) / unit or kind.leg / rate
         usual = kind.step / max(self._fastest, rate) * (2 / grid.order) ** 0.5
-        # A higher order has fewer sites but not fewer time steps, which a lattice on the way can do without.
+        # A higher order has fewer sites but not fewer time steps, which a hurried lattice can do without.
         haste = max(1, kind.step / self._fastest / (step or usual)) if hurried and grid.order > 2 else 1
         self._resolution = self._model.time_resolution / haste
         self.step = float((step or usual) / self._resolution)

@@ -40,11 +40,13 @@ INTERACTION_AT_A = 1e-8  # relative to E. Where there is a ramp, far more may be
 class Problem:
     """Every method is collective. Whatever steers a decision is computed once, so that all ranks agree on it.
 
-    `near` is a guess at the sphaleron, as values of q.
+    `near` is a guess at the sphaleron, as values of q. For `hurried`, see `ContourDefaults`.
     """
 
-    def __init__(self, model: Model, workspace: Workspace, prefix: str = "", near: Array | None = None) -> None:
-        self.model, self.workspace, self.prefix = model, workspace, prefix
+    def __init__(
+        self, model: Model, workspace: Workspace, prefix: str = "", near: Array | None = None, hurried: bool = False
+    ) -> None:
+        self.model, self.workspace, self.prefix, self._hurried = model, workspace, prefix, hurried
         self.comm = comm = workspace.comm
         require_memory(model, comm)
         plain = sound_system(model)
@@ -68,7 +70,7 @@ class Problem:
     @cached_property
     def contours(self) -> ContourDefaults:
         spread = np.linalg.norm(self.barriers.saddles[-1].y - self.barriers.saddles[0].y) / self.scale.length
-        return ContourDefaults(self.saddle, self.modes, self.decay_rate, float(spread), self.comm, bool(self.prefix))
+        return ContourDefaults(self.saddle, self.modes, self.decay_rate, float(spread), self.comm, self._hurried)
 
     @cached_property
     def next_height(self) -> float:

@@ -141,7 +141,7 @@ def _limit_of_instantons(ladder: LatticeLadder, keep: Keeper | None) -> Decay | 
     route, deepest = Route(Plan.of(ladder, start=walker.here.configuration)), walker.here
 
     def solution(arrival: Arrival) -> Solution:
-        last = solution_of(arrival, ladder.of(ladder.asked).final, {"energy": 0.0})
+        last = solution_of(arrival, ladder.as_asked.final, {"energy": 0.0})
         # The remainder is of the first lattice. It takes the refined T, and its p is trusted no more than its own T.
         rest = remainder * arrival.values.period / deepest.state.period
         errors = last.F_errors | {"zero energy": float((error + abs(rest - remainder)) * unit)}

@@ -12,22 +12,23 @@ from bvpframe.model.base import LatticeModel
 from bvpframe.model.system import declared_fields
 from bvpframe.refinement.error_budget import ErrorBudget
 from bvpframe.refinement.lattice_series import SPACING_RATIO, better_base
+from bvpframe.refinement.samples import Sampler
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.line_end import line_end, on_plateau, onset
 from bvpframe.search.records import Arrival, Cause, Converged, Failure
 from bvpframe.search.route import Route
 
-AIM = 3e-4  # of E_sph T_sph, for the sum of the errors of W
+AIM = 2.4e-4  # of E_sph T_sph, for the sum of the errors of W
 
 
-def working_ladder(ladder: LatticeLadder) -> LatticeLadder:
+def working_ladder(ladder: LatticeLadder, hurried: bool = False) -> LatticeLadder:
     """Where a refinement begins: at order 6 if the model allows it, and about as good as the user's."""
     model = ladder.model
     if not isinstance(model, LatticeModel) or not all(field.parity for field in declared_fields(model)):
         return ladder
     for share in (model.lattice_order / 6, 1):
         with suppress(InputError):  # on so few sites the sphaleron may be lost, or roll to one side only
-            fewer = ladder.of(model.replace(lattice_order=6, sites=max(round(share * model.sites), 12)))
+            fewer = ladder.of(model.replace(lattice_order=6, sites=max(round(share * model.sites), 12)), hurried)
             if fewer.first.swing.any():
                 return fewer
     return ladder
@@ -84,7 +85,7 @@ class Refiner:
         self, route: Route, found: Arrival, targets: Targets, aim: float, point: Callable[[Arrival], Arrival | None]
     ) -> Arrival | None:
         """What `point` makes of the limit: the point that was asked for, if the limit is in its region."""
-        budget = ErrorBudget(route, found, targets, aim, self._known)
+        budget = ErrorBudget(Sampler(route, targets, self._known), found, aim)
         for _ in budget.lattices():
             if self._keep and (best := point(budget.result())):
                 # A series that is cut short has not yet shown its rate of convergence, so its error counts twice.

@@ -30,14 +30,14 @@ def by_power(steps: Array, rows: Array, order: int, least: int = 1) -> Limit:
     return limits - rows[0], errors
 
 
-def in_box(rows: Array) -> Limit:
-    """The value is that of the largest box. F may overshoot before it settles, so the last change is no safe error."""
+def in_box(rows: Array, fall: float) -> Limit:
+    """The value is that of the largest box. F may overshoot, so the change before the last counts too, over `fall`."""
     changes = np.diff(rows, axis=0)
     if len(changes) == 1:
         return changes[0], 2 * np.abs(changes[0])
     ratios = np.nan_to_num(changes[-1] / changes[-2]).clip(0, 0.7)
     to_come = np.abs(changes[-1]) * np.maximum(1, ratios / (1 - ratios))
-    return rows[-1] - rows[0], np.maximum(to_come, np.abs(changes[-2]) / 3)
+    return rows[-1] - rows[0], np.maximum(to_come, np.abs(changes[-2]) / fall)
 
 
 def _limit(steps: Array, values: Array, order: int, least: int) -> tuple[float, float]:

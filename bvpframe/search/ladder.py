@@ -17,17 +17,23 @@ COARSE_PREFIX = "coarse_"
 
 
 class LatticeLadder:
-    """The problems are made when first needed. The last is the model's own."""
+    """The problems are made when first needed. The last is the model's own, which alone may not be `hurried`."""
 
     def __init__(
-        self, model: Model, workspace: Workspace, asked: Model | None = None, near: Array | None = None
+        self,
+        model: Model,
+        workspace: Workspace,
+        asked: Model | None = None,
+        near: Array | None = None,
+        hurried: bool = False,
     ) -> None:
+        self._hurried = hurried
         self._near = near  # a guess at the sphaleron of the model's own lattice
         self.asked = asked or model  # as the user gave it
         self.model, self.workspace, self.comm = model, workspace, workspace.comm
         self._models = [*_stepping_stones(model), model]
         self._problems: dict[int, Problem] = {}
-        self._others: dict[str, LatticeLadder] = {repr(model): self}
+        self._others: dict[tuple[str, bool], LatticeLadder] = {(repr(model), hurried): self}
 
     @cached_property
     def first(self) -> Problem:
@@ -51,9 +57,15 @@ class LatticeLadder:
         number = self._models.index(model) + 1
         return self._at(number) if number < len(self._models) else None
 
-    def of(self, model: Model) -> "LatticeLadder":
+    @property
+    def as_asked(self) -> "LatticeLadder":
+        return self.of(self.asked, hurried=False)
+
+    def of(self, model: Model, hurried: bool | None = None) -> "LatticeLadder":
         """Those of the same model with other lattice parameters. They are kept for the next point."""
-        other = self._others.setdefault(repr(model), LatticeLadder(model, self.workspace, self.asked))
+        hurried = self._hurried if hurried is None else hurried
+        new = LatticeLadder(model, self.workspace, self.asked, hurried=hurried)
+        other = self._others.setdefault((repr(model), hurried), new)
         other._others = self._others
         return other
 
@@ -61,7 +73,7 @@ class LatticeLadder:
         if number not in self._problems:
             model, is_final = self._models[number], number == len(self._models) - 1
             prefix, near = ("", self._near) if is_final else (COARSE_PREFIX, None)
-            self._problems[number] = Problem(model, self.workspace, prefix, near)
+            self._problems[number] = Problem(model, self.workspace, prefix, near, self._hurried or not is_final)
         return self._problems[number]
 
 

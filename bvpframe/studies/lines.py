@@ -40,7 +40,7 @@ class Line:
     """Begins where the line is easiest, near the periodic instantons, and runs from there to both of its ends."""
 
     def __init__(self, ladder: LatticeLadder, grid: ScanGrid, number: int) -> None:
-        self._ladder, self._grid = working_ladder(ladder) if grid.refine else ladder, grid
+        self._ladder, self._grid = working_ladder(ladder, hurried=True) if grid.refine else ladder, grid
         self._refiner = Refiner(grid.refine)
         self._asked, scale = grid.line(number), ladder.final.scale
         self._plan = Plan.of(self._ladder, grid.epsilon and grid.epsilon / scale.of("epsilon"))
@@ -122,7 +122,7 @@ class Line:
         if self._targets[step].get("energy") != 0:
             return None
         try:
-            return at_rest(self._ladder.of(self._ladder.asked))
+            return at_rest(self._ladder.as_asked)
         except NoSolution as error:
             return Missing(self._asked[step], error.cause, str(error))
 

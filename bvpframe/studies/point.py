@@ -59,11 +59,12 @@ class Question:
         # This refuses a time step or a size that cannot work, before the long run.
         final.contours.bare() if is_instanton(self.targets) else final.contours.contour()
         epsilon = self.epsilon and self.epsilon / final.scale.of("epsilon")
-        return Route(replace(Plan.of(working_ladder(ladder) if self.refine else ladder, epsilon, origin), via=via))
+        ladder = working_ladder(ladder, hurried=True) if self.refine else ladder
+        return Route(replace(Plan.of(ladder, epsilon, origin), via=via))
 
     def answer(self, route: Route, with_last_good: bool = True, keep: Keeper | None = None) -> Solution | NoSolution:
         """`keep` gets the best solution so far, before each further lattice of a refinement."""
-        ladder = route.plan.ladder.of(route.plan.ladder.asked)
+        ladder = route.plan.ladder.as_asked
         final, targets = ladder.final, ladder.final.scale.internal(self.targets)
 
         def solution(arrival: Arrival) -> Solution:

@@ -1,0 +1,81 @@
+"""What each series of samples adds to its first, and the error of that.
+
+A shift takes out the first order of a lattice's error, so what is left falls with twice the power. It may cross zero,
+and so every error also has a share of the shifts in it. The shares come from `su2-higgs` and `phi4`, with room.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bvpframe.answers.estimates import first_guess
+from bvpframe.arrays import Array
+from bvpframe.bvp.time_rule import TIME_ORDER
+from bvpframe.refinement import richardson
+from bvpframe.refinement.richardson import Limit
+from bvpframe.refinement.samples import Sample
+
+Series = Sequence[Sample]
+LEFT = {"box": 0.1, "spacing": 0.05, "time step": 0.03}  # of the last shift
+MIXED = 0.04  # of the effect of the box, where the spacing is varied in a smaller one
+
+
+def limits(base: Sample, series: Mapping[str, Series], least_order: int) -> dict[str, Limit]:
+    """A series of fewer than two lattices adds nothing, and its error is a guess."""
+    zero = 0 * np.nan_to_num(base.values)
+    parts = {source: (zero, _guess(base, source, series)) for source in series}
+    if "box" not in series:
+        return parts | {source: _in_time(own) for source, own in series.items() if len(own) > 1}
+    if len(series["time step"]) > 1:
+        parts["time step"] = _in_time(series["time step"])
+    if len(series["spacing"]) > 1:
+        parts["spacing"] = _in_spacing(series["spacing"], parts["time step"][0], least_order)
+    if len(series["box"]) > 1:
+        change, error = _in_box(series["box"])
+        parts["box"] = change, error + mixed_error(series["box"], (series["spacing"] or [base])[0])
+    return parts
+
+
+def mixed_error(boxes: Series, narrow: Sample) -> Array:
+    """From taking the box at one spacing, and the spacing in the box of `narrow`."""
+    check = narrow.solved.checks["resolution"]
+    share = MIXED if narrow.shifts else 0.01 + 0.2 * check.value / check.limit
+    return share * np.abs(boxes[-1].values - narrow.values + narrow.shifts.get("box", 0))
+
+
+def _guess(base: Sample, source: str, series: Mapping[str, Series]) -> Array:
+    if source == "time step" and base.shifts:  # finer lattices may have had shorter steps too
+        last = max([base, *series["box"]], key=lambda sample: sample.solved.problem.model.parameters["box"])
+        steps = _steps(series["spacing"] or [base])
+        return LEFT[source] * last.size_of(source) * (steps[-1] / steps[0]) ** TIME_ORDER
+    return first_guess(base.solved, source) * (base.arrival.region != "allowed") + base.size_of(source)
+
+
+def _in_time(series: Series) -> Limit:
+    if series[0].shifts:
+        return richardson.by_power(_steps(series), _rows(series), 2 * TIME_ORDER, TIME_ORDER)
+    return richardson.in_time(_steps(series), _rows(series))
+
+
+def _in_spacing(series: Series, of_time: Array, least: int) -> Limit:
+    """What shorter time steps have done along the way is taken out, since their own series adds it."""
+    factor, order = 2 if series[0].shifts else 1, series[0].solved.state.system.grid.order
+    rows = _rows(series) - np.outer(1 - (_steps(series) / _steps(series)[0]) ** (factor * TIME_ORDER), of_time)
+    spacings = np.array([1 / sample.solved.problem.model.parameters["sites"] for sample in series])
+    # An end of the line that brings a lattice down to the first order is not taken out in full.
+    change, error = richardson.by_power(spacings, rows, factor * order, least * factor if least > 1 else 1)
+    return change, error + LEFT["spacing"] * series[-1].size_of("spacing")
+
+
+def _in_box(series: Series) -> Limit:
+    last = series[-1]
+    change, error = richardson.in_box(_rows(series), 5 if "box" in last.shifts else 3)
+    return change, np.maximum(error, LEFT["box"] * last.size_of("box"))
+
+
+def _rows(series: Series) -> Array:
+    return np.array([sample.values for sample in series])
+
+
+def _steps(series: Series) -> Array:
+    return np.array([sample.solved.problem.contours.step for sample in series])
