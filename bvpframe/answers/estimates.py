@@ -1,5 +1,7 @@
-"""Errors that need no further solve."""
+"""Errors, and the distance from the continuum, that need no further solve."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,14 +11,30 @@ from bvpframe.bvp.checks import approximation_errors
 from bvpframe.bvp.kinematics import lightest_frequency
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.time_rule import TIME_ORDER
+from bvpframe.errors import InputError
+from bvpframe.evaluation.shifts import Shifts
+from bvpframe.runtime.profiling import logged
+from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.records import Arrival, Converged
 
 SLOPES = 15  # the relative error of T or theta, over that of the action
 # Of E T + N theta: the error from waves that the wall sends back along a ramp, thrice that of examples/bubble.py.
 REFLECTED = 1e-3
+WIDER = 3  # see `Shifts`
 
 
-def all_errors(arrival: Arrival) -> dict[str, Observables]:
+def continuum_shifts(arrival: Arrival) -> dict[str, float]:
+    """Of W at fixed E and N, by source, for a result on one lattice. It is collective."""
+    problem, state = arrival.converged.problem, arrival.converged.state
+    if arrival.refined or arrival.region == "allowed" or not state.system.grid.is_lattice:
+        return {}
+    with logged("Evaluation"), suppress(InputError, MemoryError):  # a result is not lost for want of this
+        shifts = on_first_rank(problem.comm, lambda: Shifts(problem, state, WIDER).of(state))
+        return {source: float(shift) for source, shift in shifts.items() if np.isfinite(shift)}
+    return {}
+
+
+def all_errors(arrival: Arrival, shifts: Mapping[str, float] | None = None) -> dict[str, Observables]:
     """Those that it has, and those of tables and numerical functions.
 
     These must not pass for the whole, so an unrefined lattice then adds its own. A mechanical model's time step does
@@ -31,7 +49,9 @@ def all_errors(arrival: Arrival) -> dict[str, Observables]:
     is_partial = system.uses or (not system.grid.is_lattice and (errors or system.seed or not values.theta))
     if (is_partial or (system.kind.is_watched and values.theta)) and not arrival.refined:
         sources = ("box", "spacing", "time step") if system.grid.is_lattice else ("spacing",)
-        errors |= {source: Observables.of(first_guess(base, source)) for source in sources}
+        for source in sources:
+            guess = Observables.of(first_guess(base, source))
+            errors[source] = replace(guess, exponent=max(guess.exponent, 1.5 * abs((shifts or {}).get(source, 0))))
     for source, error in approximation_errors(base.state).items():
         errors[source] = replace(Observables.of(SLOPES * error / action * np.abs(values.array)), exponent=error)
     return errors

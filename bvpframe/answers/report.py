@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bvpframe.answers.estimates import all_errors
+from bvpframe.answers.estimates import all_errors, continuum_shifts
 from bvpframe.answers.rivals import notes_on_channels, picture_of_channels
 from bvpframe.bvp.checks import LIMITS
 from bvpframe.bvp.curves import curves_of
@@ -48,8 +48,8 @@ def record_of(model: Model, height: float) -> ModelRecord:
 
 def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
     """The `asked` values, in the model's units, are met to the solver's tolerance and are reported as given."""
-    values, errors, problem = arrival.values, all_errors(arrival), arrival.converged.problem
-    scale = problem.scale
+    values, shifts, problem = arrival.values, continuum_shifts(arrival), arrival.converged.problem
+    errors, scale = all_errors(arrival, shifts), problem.scale
     measured = scale.quoted(values_of(values, tuple(SYMBOLS)))
     place: dict[str, Any] = {name: asked.get(name, value) for name, value in measured.items()}
     if place["energy"] == 0:
@@ -70,6 +70,7 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         region=arrival.region,
         checks=dict(arrival.converged.checks),
         F_errors={source: error.exponent * scale.of("F") for source, error in errors.items()},
+        F_shifts={source: shift * scale.of("F") for source, shift in shifts.items()},
         refined=arrival.refined,
         plateau_energy=arrival.onset[0] * scale.of("energy") if arrival.onset and arrival.region == "plateau" else None,
         notes=(*notes, *_of_plateau(arrival), *_of_dominance(arrival, asked), *arrival.notes),

@@ -1,5 +1,6 @@
 """Results as text."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import groupby
@@ -14,7 +15,7 @@ from bvpframe.store.export import RATE_COLUMNS
 from bvpframe.text import coordinates
 
 MOST_NOTES = 8  # of the rows of a thermal table
-POINT_HEADER = ("E", "N", "F", "F_error", "T", "theta", "region")
+POINT_HEADER = ("E", "N", "F", "F_error", "T", "theta", "region", "continuum")
 REGIONS = {
     "direct": "tunnels directly",
     "sphaleron": "tunnels onto the sphaleron",
@@ -70,7 +71,7 @@ def sphaleron_text(found: Sphaleron, model: Model) -> str:
 
 def variation_text(varied: Variation) -> str:
     rows: list[tuple[object, ...]] = []
-    header: tuple[str, ...] = ()
+    header, cells = _point_table([row for row in varied if isinstance(row, Point)])
     notes: list[str] = []
     for value, row in zip(varied.values, varied, strict=True):
         if isinstance(row, Missing):
@@ -82,8 +83,7 @@ def variation_text(varied: Variation) -> str:
             pairs = (row.energy, row.energy_error), (row.negative_mode, row.negative_mode_error)
             rows.append((value, *(_with_error(*pair) for pair in pairs)))
         else:
-            header = POINT_HEADER
-            rows.append((value, *_point_row(row)))
+            rows.append((value, *cells.pop(0)))
     if varied.model is None:
         return "\n".join(notes)
     notes.insert(0, f"{len(rows)} rows, all of which passed their checks; E in {varied.model.units.energy}.")
@@ -129,6 +129,7 @@ def solution_text(solution: Solution) -> str:
     error = "" if solution.F_error is None else f" +- {solution.F_error:.2g}"
     values = [
         ("F", f"{exponent(solution.F)}{error}", f"probability ~ {units.probability}"),
+        *[("continuum", _continuum(solution), "an estimate of F there")] * bool(solution.F_shifts),
         ("E", solution.energy, f"{units.energy}{_in_laboratory(solution.energy, model)}"),
         ("N", "not counted", "") if solution.particles is None else ("N", solution.particles, units.particles),
         ("T", _with_error(solution.period, solution.period_error), "" if solution.period is None else "action units"),
@@ -144,13 +145,17 @@ def solution_text(solution: Solution) -> str:
     if solution.refined:
         notes.append("F is extrapolated to the continuum; the checks are the worst of the lattices that it rests on.")
     elif solution.configuration:
-        notes.append("F is the value on this lattice. --refine extrapolates it to the continuum.")
+        notes.append(_of_one_lattice([solution]))
+    if solution.F_shifts:
+        notes.append(
+            "The way there, by source: " + ", ".join(f"{k} {v:+.2g}" for k, v in solution.F_shifts.items()) + "."
+        )
     return page(model, table((), values), notes, _checks(solution.checks))
 
 
 def scan_text(scan: Scan) -> str:
     units = scan.model.units
-    rows = [_point_row(point) for point in scan.points]
+    header, rows = _point_table(scan.points)
     causes = Counter(gap.cause for gap in scan.missing)
     lines = [f"{len(rows)} points, all of which passed their checks; E in {units.energy}, N in {units.particles}."]
     if causes:
@@ -167,9 +172,9 @@ def scan_text(scan: Scan) -> str:
             f"E = {worst.middle.energy:g}, N = {worst.middle.particles:g}."
         )
     if not scan._grid.refine:
-        lines.append("F is the value on this lattice. --refine extrapolates it to the continuum.")
+        lines.append(_of_one_lattice(scan.points))
     lines += dict.fromkeys(note for point in scan.points for note in point.notes)
-    return page(scan.model, table(POINT_HEADER, rows), lines)
+    return page(scan.model, table(header, rows), lines)
 
 
 def extrapolation_text(found: "bvpframe.Extrapolation", model: ModelRecord) -> str:
@@ -209,8 +214,31 @@ def extrapolation_text(found: "bvpframe.Extrapolation", model: ModelRecord) -> s
     return page(model, "\n\n".join(parts))
 
 
-def _point_row(p: Point) -> tuple[object, ...]:
-    return p.energy, p.particles, exponent(p.F), p.F_error and f"{p.F_error:.2g}", p.period, p.theta, p.region
+def _point_table(points: Sequence[Point]) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+    """The header and the rows. The estimate for the continuum is last, where there is any."""
+    width, rows = len(POINT_HEADER) - (not any(point.F_shifts for point in points)), []
+    for p in points:
+        error = p.F_error and f"{p.F_error:.2g}"
+        rows.append((p.energy, p.particles, exponent(p.F), error, p.period, p.theta, p.region, _continuum(p))[:width])
+    return POINT_HEADER[:width], rows
+
+
+def _continuum(point: Point) -> str:
+    """To the second digit of its distance from F, which is as far as it can be trusted."""
+    if point.F_continuum is None:
+        return ""
+    distance = max(sum(map(abs, point.F_shifts.values())), 1e-6 * abs(point.F), 1e-300)
+    digits = 2 + math.floor(math.log10(max(point.F_continuum, distance))) - math.floor(math.log10(distance))
+    return f"{point.F_continuum:#.{digits}g}".rstrip(".")
+
+
+def _of_one_lattice(points: Sequence[Point]) -> str:
+    if not (shifts := [point.F_shifts for point in points if point.F_shifts]):
+        return "F is the value on this lattice. --refine extrapolates it to the continuum."
+    without = "" if all("box" in own for own in shifts) else ", in the same box"
+    return (
+        f"F is the value on this lattice. The continuum's is only estimated{without}; --refine gives it with its error."
+    )
 
 
 def _place(place: dict[str, float] | None, words: str) -> list[str]:

@@ -60,6 +60,7 @@ class Point:
     checks: dict[str, Check]
     F_errors: dict[str, float] = field(default_factory=dict)  # by source
     period_error: float | None = None  # from the same sources
+    F_shifts: dict[str, float] = field(default_factory=dict)  # from one lattice to the continuum, by source
     refined: bool = False  # extrapolated to the continuum, rather than the value on one lattice
     theta_error: float | None = None
     plateau_energy: float | None = None  # on a plateau, where it begins
@@ -71,11 +72,17 @@ class Point:
         """The sum of the errors that were estimated, if any was."""
         return sum(self.F_errors.values()) if self.F_errors else None
 
+    @property
+    def F_continuum(self) -> float | None:
+        """An estimate from one lattice, with no error, of F in the continuum at this E and N."""
+        return max(self.F + sum(self.F_shifts.values()), 0.0) if self.F_shifts else None
+
     def as_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         always = ["energy", "particles", "F", "period", "theta", "epsilon", "region", "checks", "refined"]
         errors = ["F_error", "F_errors", "period_error", "theta_error"] if self.F_errors else []
-        return as_json(self, always + errors, "plateau_energy", "place", "notes")
+        shifts = ["F_continuum", "F_shifts"] if self.F_shifts else []
+        return as_json(self, always + errors + shifts, "plateau_energy", "place", "notes")
 
 
 @dataclass(frozen=True, kw_only=True)

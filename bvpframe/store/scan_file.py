@@ -12,6 +12,7 @@ from bvpframe.store.records import read_lists, write_arrays
 from bvpframe.store.solution_file import ADDED_OBSERVABLES, OBSERVABLES, OPTIONAL, oldest_version
 
 ABSENT = Check(math.nan, math.nan)
+BY_NAME = {"F_errors": "F_errors", "F_shifts": "F_shifts", "place": "coordinates"}  # attributes, and their groups
 
 
 def write_scan_rows(file: h5py.File, scan: Scan) -> None:
@@ -44,25 +45,24 @@ def _write_points(file: h5py.File, name: str, cells: dict[Place, Point]) -> None
         columns["notes"] = ["\n".join(point.notes) for point in points]
     group = write_arrays(file, name, {"place": np.array(list(cells), int).reshape(-1, 2), **columns})
     checks = dict.fromkeys(key for point in points for key in point.checks)
-    sources = dict.fromkeys(key for point in points for key in point.F_errors)
     pairs = {key: [[*asdict(point.checks.get(key, ABSENT)).values()] for point in points] for key in checks}
     write_arrays(group, "checks", pairs)
-    write_arrays(group, "F_errors", {key: [point.F_errors.get(key, math.nan) for point in points] for key in sources})
-    if axes := dict.fromkeys(key for point in points for key in point.place or ()):
-        write_arrays(group, "coordinates", {key: [(p.place or {}).get(key, math.nan) for p in points] for key in axes})
+    for attribute, stored in BY_NAME.items():
+        entries = [getattr(point, attribute) or {} for point in points]
+        if (keys := dict.fromkeys(key for own in entries for key in own)) or attribute == "F_errors":
+            write_arrays(group, stored, {key: [own.get(key, math.nan) for own in entries] for key in keys})
 
 
 def _read_points(group: h5py.Group) -> dict[Place, Point]:
-    columns, checks, errors = map(read_lists, (group, group["checks"], group["F_errors"]))
-    coordinates, points = read_lists(group["coordinates"]) if "coordinates" in group else {}, {}
+    columns, checks, points = read_lists(group), read_lists(group["checks"]), {}
+    named = {attribute: read_lists(group[stored]) for attribute, stored in BY_NAME.items() if stored in group}
     for row, place in enumerate(columns.pop("place")):
         values = {key: column[row] for key, column in columns.items()}
         values |= {key: None for key in OPTIONAL if math.isnan(values.get(key, math.nan))}
         values["notes"] = tuple(values.get("notes", "").splitlines())
-        points[Place(*place)] = Point(
-            **values,
-            place={key: column[row] for key, column in coordinates.items() if not math.isnan(column[row])} or None,
-            checks={key: Check(*column[row]) for key, column in checks.items() if not math.isnan(column[row][0])},
-            F_errors={key: column[row] for key, column in errors.items() if not math.isnan(column[row])},
-        )
+        for attribute, own in named.items():
+            if entries := {key: column[row] for key, column in own.items() if not math.isnan(column[row])}:
+                values[attribute] = entries
+        made = {key: Check(*column[row]) for key, column in checks.items() if not math.isnan(column[row][0])}
+        points[Place(*place)] = Point(**values, checks=made)
     return points

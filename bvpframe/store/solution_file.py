@@ -33,8 +33,9 @@ def write_solution(file: h5py.File, solution: Solution) -> None:
     observables = {name: getattr(solution, name) for name in (*OBSERVABLES, *ADDED_OBSERVABLES)}
     write_attributes(file, "observables", observables | {"notes": "\n".join(solution.notes) or None})
     write_attributes(file, "F_errors", solution.F_errors)
-    if solution.place:
-        write_attributes(file, "place", solution.place)
+    for name in ("place", "F_shifts"):
+        if values := getattr(solution, name):
+            write_attributes(file, name, values)
     checks = file.create_group("checks", track_order=True)
     for name, check in solution.as_dict()["checks"].items():
         write_attributes(checks, name, check)
@@ -55,6 +56,7 @@ def read_solution(file: h5py.File) -> Solution:
         notes=tuple(observables.pop("notes", "").splitlines()),
         **observables,
         F_errors=read_attributes(file["F_errors"]),
+        F_shifts=read_attributes(file["F_shifts"]) if "F_shifts" in file else {},
         place=read_attributes(file["place"]) if "place" in file else None,
         checks={
             name: Check(float(group.attrs["value"]), float(group.attrs["limit"]))

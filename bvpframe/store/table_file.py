@@ -85,7 +85,7 @@ def _row(record: Record, targets: dict[str, float]) -> Point | Sphaleron | Rate 
     if "cause" in record:
         return Missing(targets, record["cause"], record.get("reason") or record.get("error", ""))
     checks = {name: Check(check["value"], check["limit"]) for name, check in record.get("checks", {}).items()}
-    record = {key: value for key, value in record.items() if key not in ("F_error", "energy_error")}
+    record = {key: value for key, value in record.items() if key not in ("F_error", "F_continuum", "energy_error")}
     record |= {"checks": checks, "notes": tuple(record.get("notes", "").splitlines())}
     if "regime" in record:
         return Rate(**record)

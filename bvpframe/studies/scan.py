@@ -3,6 +3,7 @@
 import itertools
 import math
 from contextlib import ExitStack
+from dataclasses import fields
 from pathlib import Path
 
 from mpi4py import MPI
@@ -14,7 +15,7 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.model.complex_fields import for_complex_fields
 from bvpframe.model.signature import signature
-from bvpframe.results.points import Solution
+from bvpframe.results.points import Point, Solution
 from bvpframe.results.table import BOUNDARIES, INSTANTON_LINE, Missing, Place, Scan, ScanGrid
 from bvpframe.runtime.ranks import on_first_rank, together
 from bvpframe.search.ladder import LatticeLadder
@@ -70,11 +71,15 @@ def _empty_scan(final: Problem, axes: dict[str, list[float]], flags: Flags) -> S
 
 def _record(ladder: LatticeLadder, run: RunningTable[Scan], place: Place, report: Report) -> None:
     result, asked, output = report.result, run.table._grid.line(place.line)[place.step], run.output
+    point: Point | Missing
     if output and run.table._grid.keep_fields and not isinstance(result, Missing):
         solution = solution_of(result, ladder.final, asked) if isinstance(result, Arrival) else result
+        point = Point(**{entry.name: getattr(solution, entry.name) for entry in fields(Point)})
         on_first_rank(ladder.comm, lambda: _store_fields(output.with_suffix(".fields"), place, solution))
+    else:
+        point = point_of(result, asked) if isinstance(result, Arrival) else result
     crossed = {name: {asked["particles"]: energy} for name in BOUNDARIES if (energy := getattr(report, name))}
-    run.add({place: point_of(result, asked) if isinstance(result, Arrival) else result}, **crossed)
+    run.add({place: point}, **crossed)
 
 
 def _store_fields(folder: Path, place: Place, solution: Solution) -> None:
