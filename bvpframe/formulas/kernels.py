@@ -13,6 +13,7 @@ from scipy import sparse
 from bvpframe.approximations.base import Approximate, Approximation, Slot, symbolic
 from bvpframe.arrays import Array
 from bvpframe.errors import InputError
+from bvpframe.formulas.derivatives import derivatives
 from bvpframe.formulas.limits import Limits, divisors, may_look_singular, within_range
 from bvpframe.formulas.symbols import Expression, dr, r
 from bvpframe.runtime.threads import in_threads
@@ -29,24 +30,6 @@ MANY = 16  # slices of a lattice, which are worth recording a tape for
 def compile_expressions(arguments: tuple[sympy.Symbol, ...], expressions: tuple[Expression, ...]) -> Callable[..., Any]:
     formulas = list(within_range(sympy.Tuple(*expressions)))
     return sympy.lambdify(arguments, formulas, modules=["scipy", "numpy"], cse=True, docstring_limit=0)
-
-
-@lru_cache(maxsize=512)
-def _derivatives(expression: Expression, symbols: tuple[sympy.Symbol, ...], order: int) -> dict[tuple[int, ...], Any]:
-    """The nonzero derivatives of one order, keyed by the sorted positions of the symbols."""
-    if order == 0:
-        return {(): expression}
-    lower = _derivatives(expression, symbols, order - 1)
-    higher, positions = {}, {symbol: k for k, symbol in enumerate(symbols)}
-    for key, value in lower.items():
-        # Each symbol meets only the terms that hold it, or a sum over many coordinates would take their cube.
-        terms: dict[int, list[Expression]] = {}
-        for term in sympy.Add.make_args(value):
-            for k in (positions[symbol] for symbol in term.free_symbols & positions.keys()):
-                terms.setdefault(k, []).append(term)
-        for k in sorted(k for k in terms if k >= max(key, default=0)):
-            higher[*key, k] = sympy.Add(*(term.diff(symbols[k]) for term in terms[k]))
-    return {key: value for key, value in higher.items() if value != 0}
 
 
 class _Form(NamedTuple):
@@ -143,17 +126,17 @@ class Term:
 
     def reach(self, key: tuple[int, ...]) -> tuple[Array, Array, Array]:
         """A derivative by these symbols as derivatives by variables: a row of those for each, the cells, the shares."""
-        cells, shares = np.arange(len(self.r))[None], np.broadcast_to(self.weights, (1, len(self.r)))
-        variables = np.empty((0, 1, len(self.r)), int)
-        for source in (list(self.inputs.values())[k] for k in key):
-            own = np.tile(source.variables, (len(shares), 1))
-            variables = np.concatenate([variables.repeat(len(source.variables), axis=1), own[None]])
-            shares = (shares[:, None] * source.shares).reshape(-1, len(self.r))
-        used = shares != 0
-        return variables[:, used], np.broadcast_to(cells, shares.shape)[used], shares[used]
+        cells, shares = np.arange(len(self.r)), self.weights * np.ones(len(self.r))
+        variables, sources = np.empty((0, len(self.r)), int), list(self.inputs.values())
+        for source in (sources[k] for k in key):
+            own = source.shares.take(cells, axis=1)
+            parts, kept = own.nonzero()
+            cells, shares = cells[kept], shares[kept] * own[parts, kept]
+            variables = np.concatenate([variables.take(kept, axis=1), source.variables[parts, cells][None]])
+        return variables, cells, shares
 
     def derivatives(self, order: int) -> dict[tuple[int, ...], Expression]:
-        return _derivatives(self._form.expression, self.symbols, order)
+        return derivatives(self._form.expression, self.symbols, order)
 
     @property
     def is_approximate(self) -> bool:
@@ -351,12 +334,13 @@ class Functional:
         rows, columns, weights, start = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)], 0
         for term in self.terms:
             for key in term.derivatives(order):
-                for permutation in {key, key[::-1]}:
-                    index, cells, shares = term.reach(permutation)
+                variables, cells, shares = term.reach(key)
+                shares = shares / self._root_mass[variables].prod(0) / self._unit
+                for index in (variables, variables[::-1])[: len({key, key[::-1]})]:
                     place = np.searchsorted(entry_keys, size * index[0] + index[1]) if order == 2 else index.sum(0)
                     rows.append(place)
                     columns.append(start + cells)
-                    weights.append(shares / self._root_mass[index].prod(0) / self._unit)
+                    weights.append(shares)
                 start += len(term.r)
         entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))
         return sparse.csr_array(entries, shape=((1, size, pattern.nnz)[order], start))

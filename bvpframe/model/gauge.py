@@ -6,6 +6,7 @@ from scipy import sparse
 
 from bvpframe.arrays import Array
 from bvpframe.errors import unknown
+from bvpframe.formulas.derivatives import derivative
 from bvpframe.formulas.kernels import compile_expressions
 from bvpframe.formulas.symbols import dr, r
 from bvpframe.model.grid import Grid
@@ -37,7 +38,7 @@ class Gauge:
             (name, shift): generator
             for name, image in self._images.items()
             for shift, angle in enumerate(_ANGLES)
-            if (generator := image.diff(angle).subs(at_identity)) != 0
+            if (generator := derivative(image, angle).subs(at_identity)) != 0
         }
 
     def transform(self, y: Array, angles: Array) -> Array:
@@ -58,7 +59,7 @@ class Gauge:
         index, parts = self._grid.index, []
         for (name, shift), generator in self._generators.items():
             for peer in self._peers(name):
-                slope = self._evaluate(name, generator.diff(self._symbols[peer]), y)
+                slope = self._evaluate(name, derivative(generator, self._symbols[peer]), y)
                 parts.append((name, shift, peer, slope * p[index[name]] / self._root_mass[index[peer]]))
         return self._by_site(parts)
 
