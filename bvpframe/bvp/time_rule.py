@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from bvpframe.arrays import Array
-from bvpframe.formulas.kernels import MANY
 from bvpframe.model.system import PLAIN, System
 from bvpframe.results.contour import Contour
 from bvpframe.runtime.threads import in_threads
@@ -21,7 +20,7 @@ from bvpframe.statics.modes import Modes
 
 TIME_ORDER = 2  # the power of the step with which errors fall
 STABILITY_LIMIT = 2.0  # of the step times the highest frequency
-RUN = 20_000  # numbers in a run of slices, whose temporaries stay in cache
+RUN, SHORTEST = 20_000, 8  # the numbers in a run of slices, whose temporaries stay in cache; and its fewest slices
 
 
 def weights(steps: Array) -> Array:
@@ -112,7 +111,7 @@ class Action:
         return self._system.kinetic(differences).sum(axis=1) * self._inverse_steps[steps]
 
     def _in_runs(self, work: Callable[[slice], Any]) -> list[Any]:
-        count = max(1, min(self.y.size // RUN, len(self.y) // (2 * MANY)))
+        count = max(1, len(self.y) // max(RUN // self._system.size, SHORTEST))
         ends = (len(self.y) * k // count for k in range(count + 1))
 
         def quietly(run: slice) -> Any:

@@ -1,6 +1,7 @@
 """Sums of local SymPy expressions, with their derivatives, evaluated on many time slices at once."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache, partial
 from types import FunctionType
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 FAR = 70  # the logarithm of a factor whose fifth power is still a number with room to spare
 CELLS_PER_CHUNK = 12_000  # keeps NumPy's temporaries in cache
-MANY = 16  # slices of a lattice, which are worth recording a tape for
+HEAVY = 200_000  # cells in one call, over which NumPy takes as long as Numba does to load
 
 
 @lru_cache(maxsize=512)
@@ -190,6 +191,7 @@ class Functional:
         self.terms, self._root_mass, self._pattern, self._unit = terms, root_mass, pattern, unit
         self._compiled: dict[int, tuple[list[Callable[..., Any]], sparse.csr_array]] = {}
         self._recorded: dict[tuple[int, bool], list[Tape]] = {}
+        self._heavy = HEAVY
         self.origin = 0.0 if zero_at is None else float(self._evaluate(zero_at, 0)[0].real)  # of its values
 
     def value(self, y: Array) -> Array:
@@ -199,10 +201,6 @@ class Functional:
         if y.ndim == 1 and self._gradient_of_one_cell:
             return self._gradient_of_one_cell(y)
         return self._evaluate(y, 1)
-
-    def stepping_gradient(self, y: Array) -> Array:
-        """`gradient`, for a caller that will ask for many slices, one after another."""
-        return self._evaluate(y, 1, True) if self._most_cells > 1 else self.gradient(y)
 
     def hessian(self, y: Array) -> Array:
         """The entries of the Hessian, in the order of the pattern's."""
@@ -228,6 +226,13 @@ class Functional:
         roots = (part.base for part in whole.atoms(sympy.Pow) if not part.exp.is_integer and part.exp % 1 != 0)
         return any(part in zeros for part in (*roots, *(part.args[0] for part in whole.atoms(sympy.log))))
 
+    @cached_property
+    def taped(self) -> "Functional":
+        """The same, for work that goes on over many calls: a lattice uses its tapes for however few slices."""
+        other = copy(self)
+        other._heavy = 0
+        return other
+
     def without_limits(self, zero_at: Array | None = None) -> "Functional":
         return self._of([replace(term, takes_limits=False) for term in self.terms], zero_at)
 
@@ -252,11 +257,11 @@ class Functional:
     def _has_limits(self) -> bool:
         return any(term.has_limits for term in self.terms)
 
-    def _evaluate(self, y: Array, order: int, is_one_of_many: bool = False) -> Array:
+    def _evaluate(self, y: Array, order: int) -> Array:
         gather, slices = self._compile(order)[1], np.ascontiguousarray(np.atleast_2d(y), complex)
         result = np.empty((len(slices), gather.shape[0]), complex)
         chunk = max(1, CELLS_PER_CHUNK // self._most_cells)
-        is_heavy = self._most_cells > 1 and (is_one_of_many or len(slices) >= MANY)
+        is_heavy = self._most_cells > 1 and self._most_cells * len(slices) >= self._heavy
         tapes = self._tapes(order, not slices.imag.any()) if is_heavy else []
 
         def fill(start: int) -> None:

@@ -189,10 +189,7 @@ class System:
 
     def gradient_along(self, strengths: Array) -> Callable[[int, Array], Array]:
         """`potential_gradient` on slice j alone, at less cost for each call."""
-        parts = [
-            (term.stepping_gradient if isinstance(term, Functional) else term.gradient, column.tolist())
-            for term, column in self._terms(strengths)
-        ]
+        parts = [(term.gradient, column.tolist()) for term, column in self._terms(strengths)]
 
         def gradient(j: int, y: Array) -> Array:
             y, total = self._held_at_far_place(y), None
@@ -300,15 +297,17 @@ class System:
 
     def _terms(self, strengths: Array) -> list[tuple[Any, Array]]:
         used = zip(("potential", "harmonic", "regulator", "seed"), strengths.T, strict=True)
-        return [(term, column) for name, column in used if column.any() and (term := getattr(self, name))]
+        terms = [(term, column) for name, column in used if column.any() and (term := getattr(self, name))]
+        return [(term.taped if isinstance(term, Functional) else term, column) for term, column in terms]
 
     def _combined(self, derivative: str, y: Array, strengths: Array | None) -> Array:
-        y = self._held_at_far_place(y)
-        result = getattr(self.potential, derivative)(y)
+        """With strengths it is on a contour, and so one of many calls."""
+        y, potential = self._held_at_far_place(y), self.potential if strengths is None else self.potential.taped
+        result = getattr(potential, derivative)(y)
         for term, column in () if strengths is None else self._terms(strengths - PLAIN):
             used = np.flatnonzero(column)
             active = slice(used[0], used[-1] + 1) if used[-1] - used[0] < len(used) else used  # a slice copies nothing
-            part = result[active] if term is self.potential else getattr(term, derivative)(y[active])
+            part = result[active] if term is potential else getattr(term, derivative)(y[active])
             result[active] += (column[active] * part.T).T
         return result
 

@@ -1,4 +1,4 @@
-"""Many slices of a lattice are evaluated from a tape, and a single one by NumPy. The two must agree."""
+"""Heavy work on a lattice is done from a tape, and light work by NumPy. The two must agree."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import sympy
 from sympy import atan, cos, cosh, erf, exp, log, sin, sinh, sqrt, tan, tanh
 
 from bvpframe import r
-from bvpframe.formulas.kernels import MANY, Functional, Input, Term, hessian_pattern
+from bvpframe.formulas.kernels import Functional, Input, Term, hessian_pattern
 from bvpframe.model.sanity import probes
 from bvpframe.model.system import System
 from bvpframe_models import Phi4, SU2Higgs
@@ -31,19 +31,19 @@ def functional(expression):
 
 
 def assert_agree(part, y):
-    for derivative in (part.value, part.gradient, part.hessian):
-        alone = np.array([derivative(row) for row in y])
-        assert np.isfinite(alone).all()
-        np.testing.assert_allclose(derivative(y), alone, rtol=1e-11, atol=1e-14 * np.abs(alone).max())
+    for name in ("value", "gradient", "hessian"):
+        plain, taped = (getattr(own, name)(y) for own in (part, part.taped))
+        assert np.isfinite(plain).all()
+        np.testing.assert_allclose(taped, plain, rtol=1e-11, atol=1e-14 * np.abs(plain).max())
 
 
 @pytest.mark.parametrize("imaginary", [0, 0.3j])
 @pytest.mark.parametrize("expression", FORMULAS, ids=str)
 def test_every_function_agrees_with_numpy(expression, imaginary):
-    real, other = np.random.default_rng(0).normal(size=(2, 2 * MANY, CELLS + 1))
+    real, other = np.random.default_rng(0).normal(size=(2, 32, CELLS + 1))
     real[3] = other[3] = 0
     assert_agree(part := functional(expression), real + imaginary * other)
-    assert bool(part._tapes(0, not imaginary)) != expression.has(erf)
+    assert bool(part._recorded[0, not imaginary]) != expression.has(erf)
 
 
 def test_waves_are_exact_to_round_off_at_every_size():
@@ -51,12 +51,12 @@ def test_waves_are_exact_to_round_off_at_every_size():
     for function, plain, x in ((sin, np.sin, sizes), (cos, np.cos, sizes), (sinh, np.sinh, sizes[abs(sizes) < 700])):
         terms = [Term(function(a), {a: Input.of(np.arange(2))}, np.ones(2), np.ones(2), 0.5)]
         part = Functional(terms, np.ones(2), hessian_pattern(terms, 2))
-        np.testing.assert_allclose(part.value(np.column_stack([x, x])), plain(x), rtol=1e-15)
+        np.testing.assert_allclose(part.taped.value(np.column_stack([x, x])), plain(x), rtol=1e-15)
 
 
 @pytest.mark.parametrize("imaginary", [0, 0.1j])
 @pytest.mark.parametrize("model", [Phi4(sites=150), SU2Higgs(sites=40, lattice_order=6, grading=3)], ids=repr)
 def test_a_lattice_agrees_with_numpy(model, imaginary):
     system = System.of(model)
-    real, other = np.random.default_rng(1).normal(size=(2, MANY, system.size))
+    real, other = np.random.default_rng(1).normal(size=(2, 5, system.size))
     assert_agree(system.potential, probes(system)[0] + system.root_mass * (0.1 * real + imaginary * other))
