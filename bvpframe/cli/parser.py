@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from bvpframe.errors import InputError
 
+VERSION = f"bvpframe {version('bvpframe')}"
 TARGETS = {"energy": "E", "particles": "N", "period": "T", "theta": "THETA"}
 COMMANDS = {
     "models": "list the registered models and their parameters",
@@ -42,7 +43,7 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         raw = argparse.RawDescriptionHelpFormatter
         super().__init__(**settings, epilog=EPILOG, allow_abbrev=False, formatter_class=raw)
-        self.add_argument("--version", action="version", version=f"bvpframe {version('bvpframe')}")
+        self.add_argument("--version", action="version", version=VERSION)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")

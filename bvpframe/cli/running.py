@@ -1,5 +1,6 @@
-"""The `bvpframe` command: run one command, and end every rank with the right status."""
+"""Running one command, and ending every rank with the right status."""
 
+import gc
 import json
 import os
 import signal
@@ -13,6 +14,7 @@ from io import StringIO
 from mpi4py import MPI
 from rich.live import Live
 
+import bvpframe
 from bvpframe.cli.commands import ON_ONE_RANK, ON_PETSC, Outcome, stopped
 from bvpframe.cli.parser import build_parser
 from bvpframe.cli.petsc_options import finish_petsc, split_arguments, start_petsc
@@ -28,7 +30,7 @@ GRACE = 10  # seconds after a signal, within which a rank ends in any case
 _last_word = threading.Lock()  # whichever thread takes it prints the outcome, and ends the process
 
 
-def run() -> None:
+def run_command() -> None:
     on_petsc = False
     try:
         with together(WORLD), ExitStack() as stack:
@@ -45,6 +47,9 @@ def run() -> None:
                 # A plugin may print too. PETSc has started by now, or it would follow.
                 stack.enter_context(redirect_stdout(sys.stderr))
             command = (ON_PETSC | ON_ONE_RANK)[arguments.command]
+            getattr(bvpframe, arguments.command, None)  # the last large import
+            gc.freeze()
+            gc.enable()
             outcome = command(arguments) if on_petsc or IS_FIRST else Outcome("", {})
     except Exception as error:
         outcome, unread = _refusal(error), []
@@ -56,6 +61,7 @@ def run() -> None:
         warnings = (f"warning: nothing read the option -{name}. Check its spelling and prefix." for name in unread)
         _print(outcome, *warnings)
     WORLD.Barrier()  # mpiexec ends all ranks once one has failed, so none may leave before the report is out
+    gc.freeze()  # or Python would search all that is left for garbage, on its way out
     sys.exit(status)
 
 
