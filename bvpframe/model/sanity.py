@@ -41,9 +41,9 @@ def ignored_members(model: Model) -> dict[str, str]:
     base = next(kind for kind in type(model).__mro__ if kind.__module__.startswith("bvpframe."))
     ours, warnings = [name for name in (*dir(base), *OF_OTHER_KINDS) if not name.startswith("_")], {}
     for name in unused_members(type(model)):
-        nearest = next(iter(get_close_matches(name.lower(), ours, n=1, cutoff=ALIKE)), None)
         if hasattr(base, name):
             continue
+        nearest = next(iter(get_close_matches(name.lower(), ours, n=1, cutoff=ALIKE)), None)
         if nearest and not hasattr(base, nearest):
             advice = f"Only a {OF_OTHER_KINDS[nearest]} has {nearest}(), and this is a {base.__name__}."
         elif nearest:

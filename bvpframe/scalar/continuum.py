@@ -97,7 +97,7 @@ def _measured(profile: Profile, shift: float) -> Array:
     """
     d, mode = profile.dimensions, profile.mode(shift, profile.slopes)
     on_faces = replace(profile, y=mode).middles
-    overlaps = profile.faces ** (d - 1) * profile.widths * np.sum(on_faces * profile.slopes, axis=1)
+    overlaps = profile.areas * profile.widths * np.sum(on_faces * profile.slopes, axis=1)
     at_origin = mode[0] @ profile.local[1][0] if d == 1 else 0
     square = -((d - 1) * overlaps @ profile.faces**-2 + at_origin) / overlaps.sum()
     return np.r_[profile.action, square, profile.y[0]]

@@ -52,21 +52,25 @@ class UniformPotential:
         ]
 
     def derivative(self, y: Array, order: int) -> Array:
-        """V, its gradient or its Hessian, at each place.
+        return self.derivatives(y, order)[0]
+
+    def derivatives(self, y: Array, *orders: int) -> list[Array]:
+        """V, its gradient or its Hessian, at each place, for each of these rising orders.
 
         A bubble's equation holds only the gradient. So where that is finite and the Hessian is not, as for
         `x^2 ln x^2` at 0, one from nearby serves to steer the search, and to bound the length of the tail.
         """
-        result = self._derivative(y, order)
-        if order == 2 and not np.isfinite(result).all():
-            rows = np.flatnonzero(~np.isfinite(result).all(axis=(1, 2)))
-            rows = rows[np.isfinite(self._derivative(y[rows], 1)).all(axis=1)]
-            result[rows] = self._derivative(y[rows] + ASIDE * self._reach * np.sin(np.arange(1, y.shape[1] + 1)), 2)
-        return result
+        results = self._derivatives(y, *orders)
+        if orders[-1] == 2 and not (finite := np.isfinite(results[-1])).all():
+            rows = np.flatnonzero(~finite.all(axis=(1, 2)))
+            rows = rows[np.isfinite(self._derivatives(y[rows], 1)[0]).all(axis=1)]
+            aside = ASIDE * self._reach * np.sin(np.arange(1, y.shape[1] + 1))
+            results[-1][rows] = self._derivatives(y[rows] + aside, 2)[0]
+        return results
 
     @property
     def has_finite_masses(self) -> bool:
-        return bool(np.isfinite(self._derivative(self.vacuum[None], 2)).all())
+        return bool(np.isfinite(self._derivatives(self.vacuum[None], 2)).all())
 
     def around_vacuum(self, steps: Array, like: Self | None = None) -> tuple[Array, Array, Array]:
         """V above the vacuum's, its gradient and its Hessian, at these steps from the vacuum.
@@ -74,19 +78,19 @@ class UniformPotential:
         A tail has a vast volume, which would multiply the round-off of V. So there V is Hermite's integral of V',
         wherever the two differ by no more than round-off can explain. A potential `like` this one may give the scales.
         """
-        y, (force, curvature) = self.vacuum + steps, self._at_vacuum
-        heights, forces, curvatures = self.heights(y), self.derivative(y, 1) - force, self.derivative(y, 2)
-        like = like or self
-        near = np.sum(steps**2, axis=1) < NEAR**2 * (like.way.step @ like.way.step)
-        mean = forces[near] / 2 - np.einsum("jkl,jl->jk", curvatures[near] - curvature, steps[near]) / 12
-        smooth = np.sum(steps[near] * mean, axis=1)
-        heights[near] = np.where(np.abs(smooth - heights[near]) < 10 * like.round_off, smooth, heights[near])
-        return heights, forces, curvatures
+        (values, forces, curvatures), (force, curvature) = (
+            self.derivatives(self.vacuum + steps, 0, 1, 2),
+            self._at_vacuum,
+        )
+        heights, forces, like = self._above_vacuum(values), forces - force, like or self
+        near = np.einsum("jk,jk->j", steps, steps) < NEAR**2 * (like.way.step @ like.way.step)
+        mean = forces / 2 - np.einsum("jkl,jl->jk", curvatures - curvature, steps) / 12
+        smooth = np.einsum("jk,jk->j", steps, mean)
+        return np.where(near & (np.abs(smooth - heights) < 10 * like.round_off), smooth, heights), forces, curvatures
 
     def heights(self, y: Array) -> Array:
         """V above the vacuum's. Where it is not a number, it is a wall."""
-        values = self.derivative(y, 0) - self.vacuum_energy
-        return np.where(np.isnan(values), 1e300, values).clip(-1e300, 1e300)
+        return self._above_vacuum(self.derivative(y, 0))
 
     def require_real(self, y: Array) -> None:
         (values,) = self._values(self._compiled[0], y)
@@ -151,10 +155,11 @@ class UniformPotential:
         """
         places, moving, rests = places.copy(), np.arange(len(places)), np.zeros(len(places), bool)
         for _ in range(400):
-            value, force, curvature = (self.derivative(places[moving], order) for order in range(3))
+            value, force, curvature = self.derivatives(places[moving], 0, 1, 2)
             sound = (value > floor) & np.isfinite(curvature).all(axis=(1, 2))
-            rests[moving[sound & ~force.any(axis=1)]] = True
-            moving, force, curvature = (part[sound & force.any(axis=1)] for part in (moving, force, curvature))
+            if not (goes := sound & force.any(axis=1)).all():
+                rests[moving[sound & ~goes]] = True
+                moving, force, curvature = moving[goes], force[goes], curvature[goes]
             squares, vectors = np.linalg.eigh(curvature)
             longest = stride * np.maximum(self._reach, np.linalg.norm(places[moving] - self._declared, axis=1))
             stiffness = np.abs(squares) + (np.linalg.norm(force, axis=1) / longest)[:, None]
@@ -179,11 +184,16 @@ class UniformPotential:
             way = self._reach * np.sin(np.arange(1, len(y) + 1))
             require_digits(self.where, lambda places: self.derivative(places, 1), y, way, zeros)
 
-    def _derivative(self, y: Array, order: int) -> Array:
-        result = np.zeros((len(y), *[y.shape[1]] * order))
-        for (key, mass), value in zip(self._entries[order], self._values(self._compiled[order], y), strict=True):
-            result[:, *key] = result[:, *key[::-1]] = np.real(value) / mass
-        return result
+    def _above_vacuum(self, values: Array) -> Array:
+        return np.maximum(np.fmin(values - self.vacuum_energy, 1e300), -1e300)
+
+    def _derivatives(self, y: Array, *orders: int) -> list[Array]:
+        fields, results = (y / self.root_mass + 0j).T, [np.zeros((len(y), *[y.shape[1]] * order)) for order in orders]
+        with np.errstate(all="ignore"):
+            for order, result in zip(orders, results, strict=True):
+                for (key, mass), value in zip(self._entries[order], self._compiled[order](*fields, 1, 1), strict=True):
+                    result[:, *key] = result[:, *key[::-1]] = value.real / mass
+        return results
 
     def _values(self, function: Callable[..., list[Array]], y: Array) -> list[Array]:
         with np.errstate(all="ignore"):

@@ -5,15 +5,16 @@ R is an unknown beside the fields, and in exchange the wall is pinned to its nod
 across the nodes, and they exert no force on it, however weak the pressure that sets its radius.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.linalg import eig_banded, solve_banded
+from scipy.linalg import eig_banded
 
 from bvpframe.arrays import Array
+from bvpframe.scalar.banded import Spline, factored
 from bvpframe.scalar.potential import UniformPotential
 
 GROWTH = 2.0  # over the root of the number of cells: the most by which one is wider than its neighbour
@@ -32,12 +33,16 @@ class Profile:
 
     @cached_property
     def volumes(self) -> Array:
-        powers = self.faces**self.dimensions / self.dimensions
+        powers = self.areas * self.faces / self.dimensions
         return powers - np.concatenate([[0], powers[:-1]])
 
     @cached_property
     def faces(self) -> Array:
         return (self.r[1:] + self.r[:-1]) / 2
+
+    @cached_property
+    def areas(self) -> Array:
+        return self.faces ** (self.dimensions - 1)
 
     @cached_property
     def widths(self) -> Array:
@@ -54,7 +59,7 @@ class Profile:
     @cached_property
     def tensions(self) -> Array:
         """Each cell's part of T."""
-        return self.faces ** (self.dimensions - 1) * self.widths * np.sum(self.slopes**2, axis=1) / 2
+        return self.areas * self.widths * np.einsum("jk,jk->j", self.slopes, self.slopes) / 2
 
     @cached_property
     def local(self) -> tuple[Array, Array, Array]:
@@ -86,8 +91,8 @@ class Profile:
         return float(np.interp(self.parts[0] / 2, np.cumsum(self.tensions), self.r[1:]))
 
     @cached_property
-    def curve(self) -> CubicSpline:
-        return CubicSpline(self.r, self._padded, bc_type="clamped")
+    def curve(self) -> Spline:
+        return Spline(self.r, self._padded)
 
     def stretched(self, factor: float) -> Self:
         other = replace(self, r=factor * self.r)
@@ -132,23 +137,17 @@ class Profile:
     def newton_step(self, damping: float) -> tuple[Array, float]:
         """The changes of y and of ln R. With a `damping` of one or more, the Hessian by y is positive."""
         d, (kinetic, potential), (_, forces, curvatures) = self.dimensions, self.parts, self.local
-        flux = self.faces[:, None] ** (d - 1) * self.slopes
+        flux = self.areas[:, None] * self.slopes
         pull, push = np.concatenate([0 * flux[:1], flux[:-1]]) - flux, self.volumes[:, None] * forces
-        borders = np.column_stack([((d - 2) * pull + d * push).ravel(), self._pin.ravel()])
+        rows = np.array([-(pull + push), (d - 2) * pull + d * push, self._pin]).reshape(3, -1)
         if damping > 1e-8:
             softest = np.linalg.eigvalsh(curvatures)[:, 0].clip(max=0)
             curvatures = curvatures - damping * softest[:, None, None] * np.eye(self.y.shape[1])
-        solved = self.solve(curvatures, np.column_stack([-(pull + push).ravel(), borders]), 1 + damping)
-        corner = np.diag([(d - 2) ** 2 * kinetic + d**2 * potential, 0]) - borders.T @ solved[:, 1:]
-        right = -np.array([(d - 2) * kinetic + d * potential, 0]) - borders.T @ solved[:, 0]
-        (a, b), (c, e) = corner
-        extra = np.array([e * right[0] - b * right[1], a * right[1] - c * right[0]]) / (a * e - b * c)
+        solved = self._solver(curvatures, 1 + damping)(rows.T)
+        (first, a, b), (second, c, e) = -rows[1:] @ solved  # the two borders, once y is eliminated
+        first, a = first - (d - 2) * kinetic - d * potential, a + (d - 2) ** 2 * kinetic + d**2 * potential
+        extra = np.array([e * first - b * second, a * second - c * first]) / (a * e - b * c)
         return (solved[:, 0] - solved[:, 1:] @ extra).reshape(self.y.shape), float(extra[0])
-
-    def solve(self, curvatures: Array, columns: Array, stiffness: float = 1.0) -> Array:
-        """With the Hessian of S by y, in which these curvatures stand for V''."""
-        count, units = self.y.shape[1], self._root_volumes[:, None]
-        return solve_banded((count, count), self._band(curvatures, stiffness), columns / units) / units
 
     @cached_property
     def lowest_squares(self) -> Array:
@@ -158,9 +157,9 @@ class Profile:
 
     def mode(self, shift: float, rough: Array) -> Array:
         """That whose squared frequency is much the nearest to `shift`, by inverse iteration. Its largest entry is 1."""
-        curvatures = self.local[2] - shift * np.eye(self.y.shape[1])
+        solve = self._solver(self.local[2] - shift * np.eye(self.y.shape[1]))
         for _ in range(5):
-            rough = self.solve(curvatures, (self.volumes[:, None] * rough).reshape(-1, 1)).reshape(self.y.shape)
+            rough = solve((self.volumes[:, None] * rough).reshape(-1, 1)).reshape(self.y.shape)
             rough = rough / np.abs(rough).max()
         return rough
 
@@ -172,8 +171,8 @@ class Profile:
     def _pin(self) -> Array:
         """Steps are orthogonal to this: what a stretch does to the wall, less what a change of height would undo."""
         stretch, weighted = self.faces[:, None] * self.slopes, self.tensions[:, None] * self.middles
-        cells = self.tensions[:, None] * stretch - weighted * np.sum(weighted * stretch) / np.sum(
-            weighted * self.middles
+        cells = self.tensions[:, None] * stretch - weighted * (
+            np.vdot(weighted, stretch) / np.vdot(weighted, self.middles)
         )
         return cells + np.concatenate([0 * cells[:1], cells[:-1]])
 
@@ -181,10 +180,15 @@ class Profile:
     def _root_volumes(self) -> Array:
         return np.sqrt(self.volumes).repeat(self.y.shape[1])
 
+    def _solver(self, curvatures: Array, stiffness: float = 1.0) -> Callable[[Array], Array]:
+        """For columns, with the Hessian of S by y, in which these curvatures stand for V''."""
+        solve, units = factored(self._band(curvatures, stiffness)), self._root_volumes[:, None]
+        return lambda columns: solve(columns / units) / units
+
     def _band(self, curvatures: Array, stiffness: float) -> Array:
         """In variables of unit mass, since the volumes span many orders of magnitude."""
         count, roots = self.y.shape[1], self._root_volumes
-        links = (stiffness * self.faces ** (self.dimensions - 1) / self.widths).repeat(count)
+        links = (stiffness * self.areas / self.widths).repeat(count)
         band = np.zeros((2 * count + 1, self.y.size))
         for row in range(count):
             for column in range(count):

@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.linalg import LinAlgError, solve_banded
+from scipy.linalg import LinAlgError
 
 from bvpframe.arrays import Array
+from bvpframe.scalar.banded import factored
 from bvpframe.scalar.profile import Profile
 
 NODES = 100  # on each side of the wall
@@ -43,8 +43,12 @@ def sketch_of(solution: Profile) -> Sketch:
     middles = solution.potential.vacuum + own.middles
     third = np.einsum("jkl,jl->jk", solution.potential.derivative(middles, 2), own.slopes)
     detail = np.sqrt(np.linalg.norm(own.slopes, axis=1).max() / np.linalg.norm(third, axis=1).max())
-    curve: CubicSpline = own.curve
-    return Sketch(lambda r: curve(np.minimum(r, own.r[-1])), float(nodes[-1]), float(detail))
+    return Sketch(lambda r: own.curve(np.minimum(r, own.r[-1])), float(nodes[-1]), float(detail))
+
+
+def _inner(rows: Array) -> Array:
+    """For each row the one before it, and zero for the first."""
+    return np.concatenate([0 * rows[:1], rows[:-1]])
 
 
 class _Rule:
@@ -55,6 +59,7 @@ class _Rule:
 
     def __init__(self, solution: Profile, count: int) -> None:
         self._potential, self._dimensions, self._count = solution.potential, solution.dimensions, count
+        self._shares = np.linspace(0, 1, count + 1)
         way, self.is_solved = self._potential.way, False
         self.length, self._height = float(np.linalg.norm(way.step)), way.height
         self.unit, self._along = self.length / self._height**0.5, way.step / self.length
@@ -64,10 +69,10 @@ class _Rule:
 
     def nodes(self, radius: float) -> Array:
         """Densest at the wall."""
-        width, shares = radius / np.hypot(1, 3 * radius), np.linspace(0, 1, self._count + 1)
+        width, shares = radius / np.hypot(1, 3 * radius), self._shares
         tail = 1 / np.hypot(self._potential.least_mass * self.unit / TAIL, 1 / (LONGEST_TAIL * radius))
         inner, outer = (width * np.sinh(shares * np.arcsinh(length / width)) for length in (radius, tail))
-        return np.r_[0, radius - inner[-2:0:-1], radius + outer]
+        return np.concatenate([[0], radius - inner[-2:0:-1], radius + outer])
 
     def solve(self) -> bool:
         y, radius = self.y, self.radius
@@ -90,9 +95,9 @@ class _Rule:
         """Its value, and its weights of the inner and the outer neighbour, by finite volumes."""
         nodes, dimensions = self.nodes(radius), self._dimensions
         faces = (nodes[1:] + nodes[:-1]) / 2
-        links, volumes = faces ** (dimensions - 1) / np.diff(nodes), np.diff(faces**dimensions, prepend=0) / dimensions
-        flux = links[:, None] * np.diff(y, axis=0, append=0)
-        return np.diff(flux, axis=0, prepend=0) / volumes[:, None], np.r_[0, links[:-1]] / volumes, links / volumes
+        links, within = faces ** (dimensions - 1) / (nodes[1:] - nodes[:-1]), faces**dimensions
+        volumes, flux = (within - _inner(within)) / dimensions, links[:, None] * (_inner(y[::-1])[::-1] - y)
+        return (flux - _inner(flux)) / volumes[:, None], _inner(links) / volumes, links / volumes
 
     def _newton_step(self, y: Array, radius: float) -> tuple[Array, float]:
         count, (laplacian, inward, outward) = len(self._along), self._laplacian(y, radius)
@@ -105,7 +110,7 @@ class _Rule:
         band[0, count:], band[-1, :-count] = outward[:-1].repeat(count), inward[1:].repeat(count)
         for row, column in np.ndindex(count, count):
             band[count + row - column, column::count] = blocks[:, row, column]
-        solved = solve_banded((count, count), band, np.c_[residual.ravel(), stretch.ravel()])
+        solved = factored(band)(np.column_stack([residual.ravel(), stretch.ravel()]))
         plain, per_stretch = solved.T.reshape(2, *y.shape)
 
         def off_the_wall(rows: Array) -> float:

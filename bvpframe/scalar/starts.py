@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import filterfalse, product
 
 import numpy as np
@@ -17,6 +18,7 @@ RIDGE = 1e-3  # of a wall's tension: the least rise between two paths that parts
 POWERS = np.geomspace(2, 100 / DEGENERATE, 90)
 LOGITS = np.linspace(-18, 18, 73)  # p ln r
 FALL = 1e20  # times the length of a path: how far it is continued while V falls
+ONWARD = np.geomspace(1, FALL, 200)
 HOPELESS = np.log(10)  # of the action, between two trials on one path: far more than their errors
 HUGE = 1e150  # of V: its square is still a number
 # `beyond` may stop short of the best vacuum: how many times as far, and for how many more, we look on.
@@ -97,8 +99,9 @@ def _are_one_vacuum(potential: UniformPotential, one: Array, other: Array) -> bo
 def _shares(potential: UniformPotential, end: Array, count: int) -> Array:
     """Even steps, and geometric ones from the barrier on where that is far nearer than the end."""
     nearest = min(float(np.linalg.norm(potential.way.step) / np.linalg.norm(end)), 1)
-    steps = np.geomspace(nearest, 1, 1 + int(-8 * np.log(nearest)))
-    return np.sort(np.r_[np.linspace(0, 1, count + 1), steps[steps < 8 / count]])
+    strides = int(-8 * np.log(nearest))
+    steps = nearest ** (1 - np.arange(strides + 1) / max(strides, 1))
+    return np.sort(np.concatenate([np.arange(count + 1) / count, steps[steps < 8 / count]]))
 
 
 def _valleys(potential: UniformPotential, end: Array) -> list[Path]:
@@ -138,13 +141,21 @@ def _valleys(potential: UniformPotential, end: Array) -> list[Path]:
     return chosen
 
 
+@cache
+def _measures(d: float) -> tuple[Array, Array]:
+    """The weights of T and of U in each cell of a trial, with a column for each power."""
+    faces = np.exp((LOGITS[1:] + LOGITS[:-1])[:, None] / 2 / POWERS)
+    links = faces ** (d - 1) / np.diff(np.expm1(LOGITS[:, None] / POWERS), axis=0)
+    return links, np.diff(faces**d, axis=0, prepend=0) / d
+
+
 def _trials(potential: UniformPotential, path: Path, d: float) -> Iterator[Profile]:
     """At the centres on this path whose trials have the least action: locally, or between two shoulders of V."""
-    s, further = _shares(potential, path.end, 64), np.geomspace(1, FALL, 200)
-    for count in (4, 20, len(further)):  # a numerical function is spared the far places, unless V keeps falling
-        if not (falls := np.diff(potential.heights(potential.vacuum + path(further[:count]))) < 0).all():
+    s = _shares(potential, path.end, 64)
+    for count in (4, 20, len(ONWARD)):  # a numerical function is spared the far places, unless V keeps falling
+        if not (falls := np.diff(potential.heights(potential.vacuum + path(ONWARD[:count]))) < 0).all():
             break
-    s = np.r_[s, further[1 : 1 + np.argmin(np.append(falls, False))]]
+    s = np.r_[s, ONWARD[1 : 1 + np.argmin(np.append(falls, False))]]
     heights = potential.heights(potential.vacuum + path(s))
     with np.errstate(all="ignore"):
         shoulders = s[dips(-np.diff(heights) / np.diff(s))]
@@ -155,11 +166,10 @@ def _trials(potential: UniformPotential, path: Path, d: float) -> Iterator[Profi
     y = path(np.outer(centres, shape))
     values = potential.heights(potential.vacuum + y.reshape(-1, y.shape[2])).reshape(y.shape[:2])
     values[np.abs(values) < 10 * potential.round_off] = 0  # the vast volume of a tail would multiply it
-    faces = np.exp((LOGITS[1:] + LOGITS[:-1])[:, None] / 2 / POWERS)
-    links = faces ** (d - 1) / np.diff(np.expm1(LOGITS[:, None] / POWERS), axis=0)
+    links, volumes = _measures(d)
     with np.errstate(all="ignore"):
         kinetic = np.sum(np.diff(y, axis=1) ** 2, axis=2) @ links / 2
-        actions = reduced_action(kinetic, values[:, :-1] @ np.diff(faces**d, axis=0, prepend=0) / d, d)
+        actions = reduced_action(kinetic, values[:, :-1] @ volumes, d)
         least = np.log(actions.min(axis=1))
     stretches = np.where(centres <= 1, np.searchsorted(shoulders, centres), -1)
     best = [int(np.argmin(np.where(stretches == k, least, np.inf))) for k in np.unique(stretches[stretches >= 0])]
