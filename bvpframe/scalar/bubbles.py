@@ -6,13 +6,12 @@ import numpy as np
 
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.scalar.continuum import Bubble, in_the_continuum
-from bvpframe.scalar.descent import descend, on_a_line, settled, without_core
+from bvpframe.scalar.descent import ALIKE, are_alike, descend, on_a_line, settled, without_core
 from bvpframe.scalar.potential import UniformPotential
 from bvpframe.scalar.profile import Profile
 from bvpframe.scalar.starts import starts
 
 FEWEST_DIMENSIONS = 2.1  # of a descent. At two the reduced action is infinite or flat, and Newton goes on from here
-ALIKE = 0.01  # of a profile's size and action: closer ones are the same bubble, on other nodes
 # Of the most negative V''. A second mode above the first is a zero mode; up to the second it may be the nodes' error.
 ZERO, SOFT = 1e-5, 1e-3
 EQUAL = 1e-7  # of the action, between mirror images
@@ -59,17 +58,20 @@ def _search(potential: UniformPotential, dimensions: int) -> tuple[list[Bubble],
     bubbles: list[Bubble] = []
     ridges: list[Profile] = []
     lost: list[Profile] = []
+    minima: list[Profile] = []  # where descents to bubbles with no soft mode have ended
     for _ in range(MOST_DESCENTS):
         if not pending:
             break
         last = pending.pop(0)
         for cells in RESOLUTIONS:
-            last, found = _solved(last, dimensions, cells)
+            last, found = _solved(last, dimensions, cells, minima)
+            if last in minima:
+                break
             if not found:
                 if (dimensions > 2 and _runs_away(last)) or _leaves_a_table(last):
                     lost.append(last)
                     break
-            elif any(_are_alike(found, other) for other in (*ridges, *(own.profiles[0] for own in bubbles))):
+            elif any(are_alike(found, other) for other in (*ridges, *(own.profiles[0] for own in bubbles))):
                 break
             elif _instability(found) > SOFT:
                 ridges.append(found)
@@ -78,6 +80,7 @@ def _search(potential: UniformPotential, dimensions: int) -> tuple[list[Bubble],
             elif bubble := in_the_continuum(found):
                 bubbles.append(bubble)
                 pending += _off_the_ridge(found, last) if _instability(found) > ZERO else []
+                minima += [last] if dimensions > 1 and _instability(found) < -ALIKE else []
                 break
         else:
             lost.append(last)
@@ -86,24 +89,21 @@ def _search(potential: UniformPotential, dimensions: int) -> tuple[list[Bubble],
     return sorted(bubbles, key=lambda own: own.action), lost + pending + [own for own in ridges if own.action < least]
 
 
-def _solved(start: Profile, dimensions: int, cells: int) -> tuple[Profile, Profile | None]:
-    """Where the descent ends, and the solution there."""
+def _solved(start: Profile, dimensions: int, cells: int, known: list[Profile]) -> tuple[Profile, Profile | None]:
+    """Where the descent ends, and the solution there unless that end is `known`."""
     if dimensions == 2 and cells > RESOLUTIONS[0]:  # its branch may end just above two, so each try goes nearer
         start = replace(start, dimensions=2 + (start.dimensions - 2) / 4)
-    last, arrived = descend(start, cells)
+    last, arrived = descend(start, cells, known)
     if not arrived and (outer := without_core(last)):
-        last, arrived = descend(outer, cells)
+        last, arrived = descend(outer, cells, known)
+    if last in known:
+        return last, None
     if dimensions == 1:  # only the path counts
         last = last if arrived else start
         found = settled(on_a_line(last).remeshed(cells), cells)
     else:
         found = settled(replace(last, dimensions=dimensions), cells) if arrived and not _levels_off(last) else None
     return last, found if found and found.action > 0 else None
-
-
-def _are_alike(one: Profile, other: Profile) -> bool:
-    gaps = np.linalg.norm([one.y[0] - other.y[0], one.wall - other.wall], axis=1) / one.size
-    return bool(max(*gaps, abs(one.action / other.action - 1)) < ALIKE)
 
 
 def _instability(solution: Profile) -> float:

@@ -5,6 +5,7 @@ are the solutions with one negative mode, and its least value is the least actio
 step can be made to go downhill, and every profile on the way bounds the least action from above.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from bvpframe.arrays import Array
 from bvpframe.scalar.profile import Profile
 from bvpframe.scalar.starts import HUGE, reduced_action
 
+ALIKE = 0.01  # of a profile's size and action: closer ones are the same bubble, on other nodes
 MOST_STEPS = 200
 LONGEST = 0.3  # of the profile's size: one step
 MOVED = 0.1  # the same: the sum of the steps after which the nodes are placed anew
@@ -23,14 +25,19 @@ FLAT = 1e-8  # of the action: a long step that gains less is on a plateau
 COLLAPSED = 1e-6  # the same: how far it may fall while the centre rises as far, before the descent is given up
 
 
-def descend(start: Profile, cells: int) -> tuple[Profile, bool]:
-    """The last profile, and whether it is at a minimum. The steps are Levenberg's and Marquardt's."""
+def descend(start: Profile, cells: int, known: Sequence[Profile] = ()) -> tuple[Profile, bool]:
+    """The last profile, and whether it is at a minimum. The steps are Levenberg's and Marquardt's.
+
+    One that closes in on a `known` minimum ends on that.
+    """
     here, damping, moved = _balanced(start) or start, 0.1, np.inf
     first = here
     for _ in range(MOST_STEPS):
         if moved > MOVED:
             here, moved = _balanced(here.remeshed(cells)) or here, 0.0
         step, length = _step(here, damping)
+        if length < ALIKE and damping < ALIKE and (same := [own for own in known if are_alike(here, own)]):
+            return same[0], True
         there = _balanced(replace(here, y=here.y + step[0] * min(1, LONGEST / length))) if step else None
         if length < 1e-4 and damping < 1e-5:
             if moved < MOVED / 5:
@@ -47,6 +54,11 @@ def descend(start: Profile, cells: int) -> tuple[Profile, bool]:
         elif (damping := max(8 * damping, 1e-5)) > 1e6:
             break
     return here, False
+
+
+def are_alike(one: Profile, other: Profile) -> bool:
+    gaps = np.linalg.norm([one.y[0] - other.y[0], one.wall - other.wall], axis=1) / one.size
+    return bool(max(*gaps, abs(one.action / other.action - 1)) < ALIKE)
 
 
 def settled(guess: Profile, cells: int | None = None) -> Profile | None:
