@@ -33,18 +33,18 @@ class Equations:
         self._reference = reference.y[layout.own]
         self._shift = _time_shift(reference)[layout.own] if has_legs and not self._system.phase else None
         self._strengths = self._contour.strengths(goal.epsilon, goal.seed)
-        self._last: tuple[Array, Array, Action] | None = None  # a vector, which the residual and the Jacobian share
+        self._last: tuple[Array, Array, Action, Window | None] | None = None  # what residual and Jacobian share
 
     def residual(self, vector: Array, result: Array) -> None:
         layout = self._layout
         with logged("Residual"):
-            parameters, at = self._evaluate(vector)
+            parameters, at, window = self._evaluate(vector)
             rows = layout.split(result)[1]
             rows[:] = at.gradient
             if layout.is_last:
                 rows[-1] = at.y[-1].imag + 1j * rows[-1].imag
             kick = 0.0
-            if window := self._window(at):
+            if window:
                 kick = window.kick
                 rows[-1] -= 1j * kick * window.mode
             drift = 0.0 if self._shift is None else np.sum(self._shift * (at.y - self._reference)).real
@@ -70,10 +70,10 @@ class Equations:
     def jacobian(self, vector: Array) -> BorderedSystem:
         layout, system = self._layout, self._system
         with logged("Jacobian"):
-            parameters, at = self._evaluate(vector)
+            parameters, at, window = self._evaluate(vector)
             (stiffness, coupling), column = at.hessian(), at.gradient_rate()
             rows = {} if self._shift is None else {0: self._shift}
-            energy_rate, multiples, window = 0.0, {}, self._window(at)
+            energy_rate, multiples = 0.0, {}
             for k, (name, value) in enumerate(self._targets(), 1):
                 if name == "energy":
                     multiples[k] = -2j * _weight(name, value)
@@ -87,9 +87,6 @@ class Equations:
             spring = layout.comm.bcast(spring, root=layout.workers - 1) if self._goal.window else None
             head = self._head(at, parameters, energy_rate) if layout.is_first else None
             return BorderedSystem(layout, system.pattern, stiffness, coupling, column, rows, head, multiples, spring)
-
-    def _window(self, at: Action) -> Window | None:
-        return Window.at(self._system, at.y[-1]) if self._goal.window and self._layout.is_last else None
 
     def _targets(self) -> list[tuple[str, float]]:
         return sorted(self._goal.targets.items())
@@ -112,12 +109,13 @@ class Equations:
         whole = sparse.vstack([sparse.csr_array(top), matrix.tocsr()], format="csr")
         return Head(self._start.basis, whole, np.vstack([top_parameters, on_parameters]))
 
-    def _evaluate(self, vector: Array) -> tuple[Array, Action]:
+    def _evaluate(self, vector: Array) -> tuple[Array, Action, Window | None]:
         layout = self._layout
         if not self._last or not all(layout.comm.allgather(np.array_equal(self._last[0], vector))):
             parameters, padded = layout.parameters(vector), layout.with_neighbours(layout.split(vector)[1])
             action = Action(self._system, self._contour, parameters[0], self._strengths, padded, layout.own)
-            self._last = vector.copy(), parameters, action
+            window = Window.at(self._system, action.y[-1]) if self._goal.window and layout.is_last else None
+            self._last = vector.copy(), parameters, action, window
         return self._last[1:]
 
 

@@ -43,34 +43,38 @@ class Gauge:
 
     def transform(self, y: Array, angles: Array) -> Array:
         """Rotate slices by `angles` on the inner sites."""
-        padded, result = np.pad(angles, 1), y.astype(complex)
+        padded, result, q = np.concatenate([[0], angles, [0]]), y.astype(complex), self._by_name(y)
         for name, image in self._images.items():
             ends = (padded[:-1], padded[1:]) if self._fields[name].on_links else (angles, 0)
-            result[..., self._grid.index[name]] = self._evaluate(name, image, y, ends)
+            result[..., self._grid.index[name]] = self._evaluate(name, image, q, ends)
         return result
 
     def generators(self, y: Array) -> sparse.csr_array:
         """Row i is the change of the slice per unit angle on site i. Gauss' law is `generators(y) @ p = 0`."""
-        parts = [(*key, key[0], self._evaluate(key[0], value, y)) for key, value in self._generators.items()]
+        q = self._by_name(y)
+        parts = [(*key, key[0], self._evaluate(key[0], value, q)) for key, value in self._generators.items()]
         return self._by_site(parts)
 
     def charge_gradient(self, y: Array, p: Array) -> sparse.csr_array:
         """The derivative of `generators(y) @ p` with respect to y."""
-        index, parts = self._grid.index, []
+        index, parts, q = self._grid.index, [], self._by_name(y)
         for (name, shift), generator in self._generators.items():
             for peer in self._peers(name):
-                slope = self._evaluate(name, derivative(generator, self._symbols[peer]), y)
+                slope = self._evaluate(name, derivative(generator, self._symbols[peer]), q)
                 parts.append((name, shift, peer, slope * p[index[name]] / self._root_mass[index[peer]]))
         return self._by_site(parts)
 
     def _peers(self, name: str) -> list[str]:
         return [peer for peer, field in self._fields.items() if field.on_links == self._fields[name].on_links]
 
-    def _evaluate(self, name: str, expression: sympy.Expr, y: Array, angles: tuple = (0, 0)) -> Array:
+    def _by_name(self, y: Array) -> dict[str, Array]:
+        indices = self._grid.index.items() if self.count else ()
+        return {name: y[..., index] / self._root_mass[index] for name, index in indices}
+
+    def _evaluate(self, name: str, expression: sympy.Expr, q: dict[str, Array], angles: tuple = (0, 0)) -> Array:
         index, peers = self._grid.index, self._peers(name)
         function = compile_expressions((*(self._symbols[peer] for peer in peers), *_ANGLES, r, dr), (expression,))
-        q = y / self._root_mass
-        (value,) = function(*(q[..., index[peer]] for peer in peers), *angles, *self._grid.geometry(self._fields[name]))
+        (value,) = function(*(q[peer] for peer in peers), *angles, *self._grid.geometry(self._fields[name]))
         return value * self._root_mass[index[name]]
 
     def _by_site(self, parts: list[tuple[str, int, str, Array]]) -> sparse.csr_array:
