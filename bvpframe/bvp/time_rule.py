@@ -118,7 +118,8 @@ class Action:
             with np.errstate(all="ignore"):  # each thread has its own
                 return work(run)
 
-        return in_threads(quietly, [slice(*pair) for pair in pairwise(ends)])
+        first, *others = (slice(*pair) for pair in pairwise(ends))
+        return [quietly(first), *in_threads(quietly, others)]  # the first may compile, which is for one thread
 
 
 def momenta(system: System, y: Array, steps: Array, strengths: Array, slices: Array) -> Array:
