@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 import pytest
-from conftest import last_json, needs_mumps
+from conftest import last_json, needs_mumps, python
 from petsc4py import PETSc
 from pytest import approx
 
@@ -209,3 +209,10 @@ def test_a_pushed_prefix_holds_inside_an_options_file(cli, tmp_path):
 def test_help_and_version_with_one_dash(cli, words, expected):
     finished = cli(words)
     assert finished.returncode == 0 and expected in finished.stdout
+
+
+@pytest.mark.parametrize("words", ["--help", "solve -h", "--version"])
+def test_help_loads_nothing_heavy(words):
+    finished = python("-X", "importtime", "-m", "bvpframe", *words.split())
+    assert finished.returncode == 0 and "bvpframe" in finished.stdout
+    assert not any(name in finished.stderr for name in ("numpy", "sympy", "mpi4py"))
