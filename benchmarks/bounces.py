@@ -1,6 +1,7 @@
 """Bubbles and bounces beside CosmoTransitions, at its default tolerances. `make bench` runs it.
 
-The errors of both are measured against the shooting code of the tests. Times are after one run that warms up.
+The errors of both are measured against the shooting code of the tests. Times are of the processor, after one run
+that warms up. Each bubble is that of a newly made model.
 """
 
 import sys
@@ -23,8 +24,8 @@ from shooting import bubble_action
 
 CASES = {  # the coefficients of x^2, x^3 and x^4, and the dimensions
     **{f"alpha = {alpha}, S_4": ((0.5, -0.5, alpha / 8), 4) for alpha in (0.1, 0.5, 0.8, 0.95)},
-    **{f"alpha = {alpha}, S_3": ((0.5, -0.5, alpha / 8), 3) for alpha in (0.5, 0.8)},
-    "(x^4 - 8 x^3 + 10 x^2) / 10, S_3": ((1, -0.8, 0.1), 3),
+    **{f"alpha = {alpha}, S_3": ((0.5, -0.5, alpha / 8), 3) for alpha in (0.1, 0.5, 0.8)},
+    **{f"(x^4 - 8 x^3 + 10 x^2) / 10, S_{d}": ((1, -0.8, 0.1), d) for d in (2, 3)},
     **{f"0.2 x^2 - 1.4 x^3 / 3 + x^4 / 4, S_{d}": ((0.2, -1.4 / 3, 0.25), d) for d in (3, 4)},
 }
 TEMPERATURES = np.linspace(0.5, 1.0, 50).tolist()
@@ -75,14 +76,14 @@ def shot(coefficients: tuple[float, ...], dimensions: int) -> float:
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    began = time.perf_counter()
-    return work(), time.perf_counter() - began
+    began = time.process_time()
+    return work(), time.process_time() - began
 
 
 def main() -> None:
     for solver in (ours, theirs):
         solver((0.5, -0.5, 0.07), 3)
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for name, case in CASES.items():
         exact, runs = shot(*case), [timed(partial(solver, *case)) for solver in (ours, theirs)]
         rows.append((name, *(abs(value / exact - 1) for value, _ in runs), *(seconds for _, seconds in runs)))
@@ -93,7 +94,10 @@ def main() -> None:
     found = [row.action * row.temperature for row in table], actions
     errors = (float(np.abs(values[::7] / exact_ones - 1).max()) for values in found)
     rows.append(("S_3 / T at 50 temperatures", *errors, our_time, their_time))
-    show(("", "our relative error", "theirs", "our seconds", "theirs"), rows)
+    show(
+        ("", "our relative error", "theirs", "our seconds", "theirs", "ratio"),
+        [(*row, row[-2] / row[-1]) for row in rows],
+    )
 
 
 if __name__ == "__main__":
