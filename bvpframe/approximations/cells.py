@@ -8,7 +8,7 @@ import threading
 from functools import reduce
 
 import numpy as np
-from scipy.fft import dctn
+import scipy
 
 from bvpframe.approximations.base import COVERAGE, Approximation, Orders
 from bvpframe.approximations.noise import EPSILON
@@ -123,7 +123,8 @@ class Cells(Approximation):
             is_lost = not finite.any() and not gaps[0].any()  # the vacuum is in it
             return may_cut & [is_lost or np.diff(finite, axis=axis).any() for axis in range(count)], np.inf
         level, extent = _middle(values), _middle(np.abs(values - _middle(values)))
-        series = dctn(values - level, 2) * reduce(np.multiply.outer, [np.where(np.arange(n), 1, 0.5) / n] * count)
+        series = scipy.fft.dctn(values - level, 2)
+        series *= reduce(np.multiply.outer, [np.where(np.arange(n), 1, 0.5) / n] * count)
         # How much each term along an axis adds to the values, and how much it would if they were noise of size one.
         sizes = np.array([np.linalg.norm(series.swapaxes(k, 0).reshape(n, -1), axis=1) for k in range(count)])
         per_noise = 2 ** (count / 2) / n**0.5

@@ -1,8 +1,8 @@
 """How far values may be from a smooth function's: by their last digit, and by their scatter among their neighbours."""
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d
 
 from bvpframe.arrays import Array
 
@@ -35,8 +35,9 @@ def noise_of(x: Array, values: Array) -> Array:
     # What falls with the order is the function itself, between rows that lie too far apart.
     scatter = np.where(lower <= WHITE * scatter, scatter, 0)
     scatter *= 1 + ORDER / 2 / len(high)  # few differences may all be small by chance
-    round_off = 2 * EPSILON * maximum_filter1d(np.abs(values), ORDER + 1) + EPSILON**2 * (np.ptp(values) or 1)
-    rounding = np.maximum(maximum_filter1d(digit, 3) / 12**0.5, round_off)
+    largest = scipy.ndimage.maximum_filter1d
+    round_off = 2 * EPSILON * largest(np.abs(values), ORDER + 1) + EPSILON**2 * (np.ptp(values) or 1)
+    rounding = np.maximum(largest(digit, 3) / 12**0.5, round_off)
     return np.where(scatter > 1.5 * rounding, scatter, rounding)
 
 

@@ -7,8 +7,8 @@ too many for that, each interval between rows gets the interpolating polynomial 
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+import scipy
 from numpy.polynomial.chebyshev import chebvander
-from scipy.ndimage import maximum_filter
 
 from bvpframe.arrays import Array
 
@@ -127,7 +127,8 @@ def _interpolating(x: Array, values: Array, noise: Array, starts: Array) -> Patc
     best, least = _joined(candidates)[np.argmin(errors, 0) * len(starts) + np.arange(len(starts))], np.zeros(len(x))
     least[starts] = np.min(errors, axis=0)
     return replace(
-        best, doubts=best.doubts * np.maximum(least, NEXT_DOOR * maximum_filter(least, 3))[starts, None, None]
+        best,
+        doubts=best.doubts * np.maximum(least, NEXT_DOOR * scipy.ndimage.maximum_filter(least, 3))[starts, None, None],
     )
 
 

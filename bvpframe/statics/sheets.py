@@ -7,7 +7,8 @@ from functools import cache
 from itertools import combinations, pairwise
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 
 from bvpframe.arrays import Array
@@ -73,10 +74,10 @@ class Sheet:
 
     def hollows(self, height: float) -> dict[int, Array]:
         """The local minima below this height, by their nodes."""
-        lowest = ndimage.minimum_filter(self._heights.reshape(SIDE, SIDE), 3).ravel()
+        lowest = scipy.ndimage.minimum_filter(self._heights.reshape(SIDE, SIDE), 3).ravel()
         nodes = np.setdiff1d(np.flatnonzero((self._heights == lowest) & (self._heights < height)), self._ends)
         # Along a narrow valley every few nodes is one. Those that stand out most from their surroundings come first.
-        around = ndimage.uniform_filter(self._heights.reshape(SIDE, SIDE).clip(-height, height), 5)
+        around = scipy.ndimage.uniform_filter(self._heights.reshape(SIDE, SIDE).clip(-height, height), 5)
         depths = around.ravel() - self._heights
         nodes = nodes[~_on_edge(nodes) & (depths[nodes] > 1e-3 * height)]
         return {int(node): self._places[node] for node in nodes[np.argsort(-depths[nodes])][:MOST_WELLS]}
@@ -108,7 +109,7 @@ class Sheet:
             before, after = _edges()[0][:2, edges]
             costs = np.full(SIDE**2, np.inf)
             np.minimum.at(costs, before, through := near[before] + graph.data[edges] + far[after])
-            lowest = ndimage.minimum_filter(costs.reshape(SIDE, SIDE), 3).ravel()[before]
+            lowest = scipy.ndimage.minimum_filter(costs.reshape(SIDE, SIDE), 3).ravel()[before]
             chosen = (through == lowest) & (through < dearest * least)
             gaps += zip(through[chosen], before[chosen], after[chosen], strict=True)
         ways = [_traced(back, self._ends[1])]
