@@ -4,8 +4,8 @@ import math
 from functools import cached_property
 
 import numpy as np
+import scipy
 from mpi4py import MPI
-from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
 from bvpframe.arrays import Array
@@ -150,7 +150,7 @@ def ramp_steps(length: float, longest: float, last: float) -> Array:
     x = np.linspace(0, length, 2001)
     rise = (3 * x / length - 2).clip(0, 1)
     sizes = longest * (last / longest) ** (rise - np.sin(2 * np.pi * rise) / (2 * np.pi))
-    return _steps_from_count(x, cumulative_trapezoid(1 / sizes, x, initial=0))
+    return _steps_from_count(x, scipy.integrate.cumulative_trapezoid(1 / sizes, x, initial=0))
 
 
 def _steps_from_count(x: Array, counted: Array) -> Array:
