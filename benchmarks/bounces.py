@@ -24,7 +24,7 @@ from shooting import bubble_action
 
 CASES = {  # the coefficients of x^2, x^3 and x^4, and the dimensions
     **{f"alpha = {alpha}, S_4": ((0.5, -0.5, alpha / 8), 4) for alpha in (0.1, 0.5, 0.8, 0.95)},
-    **{f"alpha = {alpha}, S_3": ((0.5, -0.5, alpha / 8), 3) for alpha in (0.1, 0.5, 0.8)},
+    **{f"alpha = {alpha}, S_3": ((0.5, -0.5, alpha / 8), 3) for alpha in (0.2, 0.5, 0.8)},
     **{f"(x^4 - 8 x^3 + 10 x^2) / 10, S_{d}": ((1, -0.8, 0.1), d) for d in (2, 3)},
     **{f"0.2 x^2 - 1.4 x^3 / 3 + x^4 / 4, S_{d}": ((0.2, -1.4 / 3, 0.25), d) for d in (3, 4)},
 }
