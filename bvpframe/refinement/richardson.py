@@ -1,4 +1,4 @@
-"""The limit of a series of lattices and its error, for each of the three ways in which a lattice falls short.
+"""The limit of a series of lattices and its error, for each of the ways in which a lattice falls short.
 
 Each takes a row of values for each lattice. It gives what to add to the first, with errors.
 """
@@ -28,6 +28,19 @@ def by_power(steps: Array, rows: Array, order: int, least: int = 1) -> Limit:
     """
     limits, errors = np.array([_limit(steps, values, order, least) for values in rows.T]).T
     return limits - rows[0], errors
+
+
+def bracketed(steps: Array, rows: Array, slowest: float) -> Limit:
+    """For errors that may stop at any lattice, as do those of waves that it resolves, or fall only as a power.
+
+    The limit is put halfway. Two lattices show no power, and get the `slowest`.
+    """
+    changes, ratio = np.diff(rows, axis=0), steps[-2] / steps[-1]
+    falls = ratio**-slowest if len(changes) == 1 else np.abs(np.nan_to_num(changes[-1] / changes[-2]))
+    falls = np.clip(falls, 0.3, ratio**-1.0)
+    half = changes[-1] * falls / (1 - falls) / 2
+    # The last change may be small by accident.
+    return rows[-1] + half - rows[0], 1.2 * np.abs(half) + (np.abs(changes[-2]) / 20 if len(changes) > 1 else 0)
 
 
 def in_box(rows: Array, fall: float) -> Limit:

@@ -1,6 +1,6 @@
 """What each series of samples adds to its first, and the error of that.
 
-A shift takes out the first order of a lattice's error, so what is left falls with twice the power. It may cross zero,
+A shift takes out the first order of a lattice's error, so what is left falls much faster. It may cross zero,
 and so every error also has a share of the shifts in it. The shares come from `su2-higgs` and `phi4`, with room.
 """
 
@@ -53,17 +53,18 @@ def _guess(base: Sample, source: str, series: Mapping[str, Series]) -> Array:
 
 def _in_time(series: Series) -> Limit:
     if series[0].shifts:
-        return richardson.by_power(_steps(series), _rows(series), 2 * TIME_ORDER, TIME_ORDER)
+        return richardson.bracketed(_steps(series), _rows(series), TIME_ORDER)
     return richardson.in_time(_steps(series), _rows(series))
 
 
 def _in_spacing(series: Series, of_time: Array, least: int) -> Limit:
     """What shorter time steps have done along the way is taken out, since their own series adds it."""
-    factor, order = 2 if series[0].shifts else 1, series[0].solved.state.system.grid.order
-    rows = _rows(series) - np.outer(1 - (_steps(series) / _steps(series)[0]) ** (factor * TIME_ORDER), of_time)
+    power = TIME_ORDER * (2 if series[0].shifts else 1)
+    rows = _rows(series) - np.outer(1 - (_steps(series) / _steps(series)[0]) ** power, of_time)
     spacings = np.array([1 / sample.solved.problem.model.parameters["sites"] for sample in series])
-    # An end of the line that brings a lattice down to the first order is not taken out in full.
-    change, error = richardson.by_power(spacings, rows, factor * order, least * factor if least > 1 else 1)
+    if not series[0].shifts:
+        return richardson.by_power(spacings, rows, series[0].solved.state.system.grid.order, least)
+    change, error = richardson.bracketed(spacings, rows, 2 * least - 1)
     return change, error + LEFT["spacing"] * series[-1].size_of("spacing")
 
 
