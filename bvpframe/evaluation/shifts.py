@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu, spsolve
 
+from bvpframe.model.grid import widened
 from bvpframe.arrays import Array
-from bvpframe.bvp.contour_defaults import even_steps
 from bvpframe.bvp.evolution import in_initial_gauge
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resolution import moved_to, with_more_sites
@@ -57,8 +57,7 @@ class Shifts:
 
     @cached_property
     def _wide(self) -> System:
-        model = self._like.system.grid.lattice
-        return polished(System.of(model._in_box(self._wider * model.box), self._like.system.scale))
+        return polished(System.of(widened(self._like.system.grid.lattice, self._wider), self._like.system.scale))
 
     def _earlier_start(self, state: State) -> float:
         """The waves are evolved backwards from A, while they spread and become free.
@@ -66,7 +65,8 @@ class Shifts:
         Slow ones make W ring on that way, so it is averaged over the second half, under a smooth window.
         """
         wide, length = self._wide, (self._wider - 1) * state.system.grid.lattice.box / state.system.scale.time
-        steps = even_steps(length / (2 * LOOKS), 1 / state.modes.frequencies[-1])
+        step = max(state.first_step, 0.9 / state.modes.frequencies[-1])
+        steps = np.full(max(1, round(length / (2 * LOOKS * step))), step)
         start = moved_to(wide, replace(state, y=state.y[:2], contour=Contour(state.contour.incoming[:1])))
         y, p, looks, actions = start.y[0], _neutral(wide, start.y[0], start.momentum(0)), [], []
         for _ in range(2 * LOOKS):
@@ -76,8 +76,8 @@ class Shifts:
             actions.append(_bulk(replace(start, contour=Contour(steps), y=np.vstack([slices[::-1], y]))))
             looks.append(y := slices[-1].copy())
         far = in_initial_gauge(replace(start, y=np.array(looks[::-1][:LOOKS])))
-        values = np.cumsum(actions)[::-1][:LOOKS] + self._at_a(far, steps[0], LOOKS)
-        return float(np.average(values, weights=np.hanning(LOOKS + 2)[1:-1]) - self._at_a(state, steps[0])[0])
+        values = np.cumsum(actions)[::-1][:LOOKS] + self._at_a(far, step, LOOKS)
+        return float(np.average(values, weights=np.hanning(LOOKS + 2)[1:-1]) - self._at_a(state, step)[0])
 
     def _squeeze(self, state: State) -> float:
         """Without the wall a slice of BC feels a force f there, and lowers its energy by `f . (V'')^-1 f / 2`."""

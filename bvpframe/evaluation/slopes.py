@@ -11,7 +11,6 @@ from bvpframe.bvp.state import Goal, State
 from bvpframe.evaluation.shifts import Shifts
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
-from bvpframe.runtime.threads import in_threads
 
 NAMES = ("energy", "particles", "period", "theta")
 STEP = 1e-5  # relative, in a target. The differences are one-sided, and T can be steep
@@ -47,7 +46,7 @@ def _moves(shifts: Shifts, states: list[State], goal: Goal) -> dict[str, Array]:
     names = NAMES if states[0].contour.b else NAMES[::2]
     moving = [NAMES.index(name) for name in names if name not in goal.targets]
     matrix = (np.roll(beside - values, 2, axis=1) * [1, 1, -1, -1])[:, moving]
-    own, *others = in_threads(shifts.of, states)
+    own, *others = map(shifts.of, states)
     result = {}
     for source, shift in own.items():
         moves = np.zeros(len(NAMES))

@@ -35,6 +35,13 @@ def radii_within(model: LatticeModel, links: Array) -> Array:
     return radii
 
 
+def widened(model: LatticeModel, factor: float) -> LatticeModel:
+    """In a box about that much larger. The wall is put on a whole site, so that the old sites stay where they are."""
+    sites = round(model.links_within(factor * model.box))
+    box = float(radii_within(model, np.array(sites))) if model.grading > 1 else sites * model.box / model.sites
+    return model.replace(box=round(box, 12), sites=sites)
+
+
 class Grid:
     """A slice lists link 0, site 1, link 1, ..., so that the potential's Hessian is a narrow band.
 

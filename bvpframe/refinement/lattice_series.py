@@ -2,6 +2,7 @@
 
 from typing import cast
 
+from bvpframe.model.grid import widened
 from bvpframe.bvp.resolution import best_grading
 from bvpframe.linear.cost import work
 from bvpframe.model.base import LatticeModel, Model
@@ -29,7 +30,7 @@ def member(first: Converged, source: str, number: int, affordable: float) -> Mod
     elif source == "spacing":
         model = known.replace(sites=round(known.sites * SPACING_RATIO**number))
     else:
-        model = known._in_box(BOXES[number] * known.box)
+        model = widened(known, BOXES[number])
     return model if number < 2 or work_on(model, first) <= affordable else None
 
 

@@ -9,7 +9,7 @@ from bvpframe.arrays import Array
 from bvpframe.bvp.resolution import interpolate
 from bvpframe.errors import InputError
 from bvpframe.model.base import LatticeModel
-from bvpframe.model.grid import radii_within
+from bvpframe.model.grid import widened
 from bvpframe.model.memory import slice_size
 from bvpframe.model.system import System
 from bvpframe.refinement.richardson import Limit, by_power
@@ -33,11 +33,8 @@ def values_of(saddle: Saddle) -> Array:
 
 
 def enlarged(model: LatticeModel, doublings: int, halvings: int) -> LatticeModel:
-    """The wall is put on a whole site, or the spacing of a graded lattice would change with its box."""
-    sites, box = round(model.links_within(model.box * 2**doublings)), model.box * 2**doublings
-    if doublings and model.grading > 1:
-        box = float(radii_within(model, np.array(sites)))
-    return model.replace(box=box, sites=sites * 2**halvings)
+    wide = widened(model, 2**doublings) if doublings else model
+    return wide.replace(box=wide.box, sites=wide.sites * 2**halvings)
 
 
 class SaddleSeries:
