@@ -15,7 +15,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu, spsolve
 
-from bvpframe.model.grid import widened
 from bvpframe.arrays import Array
 from bvpframe.bvp.evolution import in_initial_gauge
 from bvpframe.bvp.problem import Problem
@@ -23,6 +22,7 @@ from bvpframe.bvp.resolution import moved_to, with_more_sites
 from bvpframe.bvp.state import State
 from bvpframe.bvp.time_rule import TIME_ORDER, evolve, weights
 from bvpframe.evaluation.oscillators import Oscillators
+from bvpframe.model.grid import widened
 from bvpframe.model.system import System
 from bvpframe.results.contour import Contour
 from bvpframe.statics.modes import gauge_fixed_hessian

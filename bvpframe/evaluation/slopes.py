@@ -1,6 +1,6 @@
 """How far E, N, T and theta move along with W, from its shifts at neighbouring solutions."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from bvpframe.runtime.ranks import on_first_rank
 NAMES = ("energy", "particles", "period", "theta")
 STEP = 1e-5  # relative, in a target. The differences are one-sided, and T can be steep
 WIDER = 4  # see `Shifts`
+TRAPPED, STEEPER = 0.015, 6  # of theta N for W, and over E or N for its slopes: as `phi4` shows from E = 12 to 35
 
 
 def shifts_of_all(problem: Problem, state: State, goal: Goal) -> dict[str, Array] | None:
@@ -33,6 +34,20 @@ def shifts_of_all(problem: Problem, state: State, goal: Goal) -> dict[str, Array
                     return None
                 states.append(found)
         return on_first_rank(problem.comm, lambda: _moves(Shifts(problem, state, WIDER), states, goal))
+
+
+def scatter(state: State) -> Array:
+    """Of the shifts of the `Observables`, from particles that are too hard to leave a graded lattice's fine part.
+
+    They come back to the origin, so W depends on their phases, which a shift follows only to first order.
+    """
+    if not state.contour.b:
+        return np.zeros(len(fields(Observables)))
+    system, values = state.system, measure(state)
+    cutoff = np.sqrt(abs(system.potential.hessian_matrix(system.vacuum)).sum(axis=1)[3 * system.size // 4 :].max())
+    error = TRAPPED * abs(state.theta) * np.abs(state.occupations[state.modes.frequencies > cutoff]).sum()
+    slopes = {"period": STEEPER * error / values.energy, "theta": STEEPER * error / max(values.particles, 1e-300)}
+    return replace(Observables.of(0 * values.array), exponent=error, **slopes).array
 
 
 def _moves(shifts: Shifts, states: list[State], goal: Goal) -> dict[str, Array]:

@@ -3,7 +3,7 @@
 So each is varied alone, where that is cheap, and the largest is worked on until all are small.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.refinement.lattice_series import member, work_on
 from bvpframe.refinement.samples import Sample, Sampler
-from bvpframe.refinement.series_limits import limits, mixed_error
+from bvpframe.refinement.series_limits import junction, limits, mixed_error
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.records import Arrival
 
@@ -41,15 +41,17 @@ class ErrorBudget:
         """Does the work, and yields before each solve."""
         while need := self._neediest():
             source, share = need
-            series = self._series[source]
+            series, affordable = self._series[source], PRICE * share / self._aim
             series[:] = series or [self._first_of(source)]
-            affordable = PRICE * share / self._aim
+            if source == "box" and self._is_blurred() and (yield from self._finer_boxes(affordable)):
+                continue
             if model := member(series[0].solved, source, len(series), affordable):
                 yield
                 if sample := self._sample(source, model, series[-1]):
                     series.append(sample)
                     continue
-                if self._begins_finer(source):
+                # Waves travel further in a larger box, and may outgrow the base's spacing.
+                if source == "box" and series[0] is self._base and len(series) < 3 and (yield from self._finer_boxes()):
                     continue
             self._open.remove(source)
 
@@ -111,7 +113,7 @@ class ErrorBudget:
         boxes = self._series.get("box", [])
         if source != "spacing" or len(boxes) < 2 or boxes[0] is not self._base:
             return self._base
-        share = self._in_aims(np.nan_to_num(mixed_error(boxes, self._base))).max()
+        share = self._in_aims(np.nan_to_num(mixed_error(boxes, self._base, self._base))).max()
         third = member(boxes[1].solved, source, 2, np.inf)
         return (
             boxes[1]
@@ -119,15 +121,30 @@ class ErrorBudget:
             else self._base
         )
 
-    def _begins_finer(self, source: str) -> bool:
-        """Waves travel further in a larger box, and may outgrow the base's spacing. A finer one then gets one try."""
-        series = self._series[source]
-        if source != "box" or series[0] is not self._base or len(series) > 2:
+    def _is_blurred(self) -> bool:
+        """Whether the scatter of the shifts is most of the error from the box, which no larger box would mend."""
+        boxes = self._series["box"]
+        if len(boxes) < 2 or len(self._series["spacing"]) < 2:
             return False
-        model = member(self._base.solved, "spacing", 1, np.inf)
-        if finer := model and self._sample(source, model, self._base):
-            series[:] = [finer]
-        return bool(finer)
+        return self._in_aims(4 * boxes[-1].scatter).max() > self._in_aims(self._estimate()[1]["box"]).max()
+
+    def _finer_boxes(self, affordable: float = np.inf) -> Generator[None, None, bool]:
+        """Begins the series of boxes again at a finer spacing, if its first two lattices can be had."""
+        boxes, spacings = self._series["box"], self._series["spacing"]
+        spacings[:] = spacings or [self._base]
+        if junction(boxes, spacings) is spacings[-1]:
+            model = member(spacings[0].solved, "spacing", len(spacings), affordable)
+            yield
+            if not (finer := model and self._sample("spacing", model, spacings[-1])):
+                return False
+            spacings.append(finer)
+        model = member(spacings[-1].solved, "box", 1, affordable)
+        if not model or work_on(model, spacings[-1].solved) > affordable:
+            return False
+        yield
+        if wider := self._sample("box", model, spacings[-1]):
+            boxes[:] = spacings[-1], wider
+        return bool(wider)
 
     def _sample(self, source: str, model: Model, neighbour: Sample) -> Sample | None:
         try:

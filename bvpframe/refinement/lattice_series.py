@@ -2,10 +2,10 @@
 
 from typing import cast
 
-from bvpframe.model.grid import widened
 from bvpframe.bvp.resolution import best_grading
 from bvpframe.linear.cost import work
 from bvpframe.model.base import LatticeModel, Model
+from bvpframe.model.grid import widened
 from bvpframe.model.memory import slice_size
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.records import Converged

@@ -43,14 +43,15 @@ def bracketed(steps: Array, rows: Array, slowest: float) -> Limit:
     return rows[-1] + half - rows[0], 1.2 * np.abs(half) + (np.abs(changes[-2]) / 20 if len(changes) > 1 else 0)
 
 
-def in_box(rows: Array, fall: float) -> Limit:
-    """The value is that of the largest box. F may overshoot, so the change before the last counts too, over `fall`."""
-    changes = np.diff(rows, axis=0)
+def in_box(rows: Array, is_shifted: bool) -> Array:
+    """The error of the largest box. F may overshoot before it settles, so the last change alone is not safe."""
+    changes = np.abs(np.diff(rows, axis=0))
     if len(changes) == 1:
-        return changes[0], 2 * np.abs(changes[0])
-    ratios = np.nan_to_num(changes[-1] / changes[-2]).clip(0, 0.7)
-    to_come = np.abs(changes[-1]) * np.maximum(1, ratios / (1 - ratios))
-    return rows[-1] - rows[0], np.maximum(to_come, np.abs(changes[-2]) / fall)
+        return 2 * changes[0]
+    if is_shifted:
+        return np.maximum(changes[-1], changes[-2] / 5)
+    ratios = np.nan_to_num((rows[-1] - rows[-2]) / (rows[-2] - rows[-3])).clip(0, 0.7)
+    return np.maximum(changes[-1] * np.maximum(1, ratios / (1 - ratios)), changes[-2] / 3)
 
 
 def _limit(steps: Array, values: Array, order: int, least: int) -> tuple[float, float]:

@@ -2,13 +2,14 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import Targets
-from bvpframe.evaluation.slopes import shifts_of_all
+from bvpframe.evaluation.slopes import scatter, shifts_of_all
 from bvpframe.model.base import Model
 from bvpframe.search.records import Arrival, Converged, Failure
 from bvpframe.search.route import Route
@@ -18,7 +19,7 @@ NEARBY = 0.03  # relative: a lattice's own last point is then a better start tha
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sample:
     """All have the base's CD, whose error is the base's alone."""
 
@@ -43,6 +44,14 @@ class Sample:
         """With the shifts. A lattice's error can make W negative, and that must be carried along too."""
         own = self.arrival.values if self.arrival.region == "allowed" else self.solved.measured
         return sum(self.shifts.values(), own.array)
+
+    @property
+    def sites(self) -> int:
+        return self.solved.problem.model._cells
+
+    @cached_property
+    def scatter(self) -> Array:
+        return self.solved.problem.comm.bcast(scatter(self.solved.state) if self.shifts else 0 * self.values)
 
     def size_of(self, source: str) -> Array:
         return np.abs(self.shifts.get(source, 0 * self.values))

@@ -30,17 +30,24 @@ def limits(base: Sample, series: Mapping[str, Series], least_order: int) -> dict
         parts["time step"] = _in_time(series["time step"])
     if len(series["spacing"]) > 1:
         parts["spacing"] = _in_spacing(series["spacing"], parts["time step"][0], least_order)
-    if len(series["box"]) > 1:
-        change, error = _in_box(series["box"])
-        parts["box"] = change, error + mixed_error(series["box"], (series["spacing"] or [base])[0])
-    return parts
+    boxes, spacings = series["box"] or [base], series["spacing"] or [base]
+    shared = junction(boxes, spacings)
+    error = _in_box(boxes) + mixed_error(boxes, shared, base) if len(boxes) > 1 else parts["box"][1]
+    return parts | {"box": (boxes[-1].values - shared.values + spacings[0].values - base.values, error)}
 
 
-def mixed_error(boxes: Series, narrow: Sample) -> Array:
-    """From taking the box at one spacing, and the spacing in the box of `narrow`."""
-    check = narrow.solved.checks["resolution"]
-    share = MIXED if narrow.shifts else 0.01 + 0.2 * check.value / check.limit
-    return share * np.abs(boxes[-1].values - narrow.values + narrow.shifts.get("box", 0))
+def junction(boxes: Series, spacings: Series) -> Sample:
+    """The lattice at which the two series cross."""
+    return next(sample for sample in boxes if sample in spacings)
+
+
+def mixed_error(boxes: Series, shared: Sample, base: Sample) -> Array:
+    """From taking the box at the spacing of the `shared` lattice, and the spacing in its box."""
+    check = base.solved.checks["resolution"]
+    share = MIXED if base.shifts else 0.01 + 0.2 * check.value / check.limit
+    share *= (shared.solved.state.system.grid.lattice.spacing / base.solved.state.system.grid.lattice.spacing) ** 2
+    effect = np.abs(boxes[-1].values - shared.values + shared.shifts.get("box", 0))
+    return share * effect + (shared.scatter + boxes[-1].scatter) * (shared is not boxes[-1])
 
 
 def _guess(base: Sample, source: str, series: Mapping[str, Series]) -> Array:
@@ -61,17 +68,16 @@ def _in_spacing(series: Series, of_time: Array, least: int) -> Limit:
     """What shorter time steps have done along the way is taken out, since their own series adds it."""
     power = TIME_ORDER * (2 if series[0].shifts else 1)
     rows = _rows(series) - np.outer(1 - (_steps(series) / _steps(series)[0]) ** power, of_time)
-    spacings = np.array([1 / sample.solved.problem.model.parameters["sites"] for sample in series])
+    spacings = np.array([1 / sample.sites for sample in series])
     if not series[0].shifts:
         return richardson.by_power(spacings, rows, series[0].solved.state.system.grid.order, least)
     change, error = richardson.bracketed(spacings, rows, 2 * least - 1)
-    return change, error + LEFT["spacing"] * series[-1].size_of("spacing")
+    return change, error + LEFT["spacing"] * series[-1].size_of("spacing") + series[-1].scatter
 
 
-def _in_box(series: Series) -> Limit:
+def _in_box(series: Series) -> Array:
     last = series[-1]
-    change, error = richardson.in_box(_rows(series), 5 if "box" in last.shifts else 3)
-    return change, np.maximum(error, LEFT["box"] * last.size_of("box"))
+    return np.maximum(richardson.in_box(_rows(series), "box" in last.shifts), LEFT["box"] * last.size_of("box"))
 
 
 def _rows(series: Series) -> Array:
