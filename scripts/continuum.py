@@ -24,22 +24,26 @@ class Line(NamedTuple):
 
 # The dearest come first, so that ranks which take them in turn end together.
 LINES = [
-    Line(REAL, 0.66, 0.003, (11.2, 13, 15)),
-    Line(REAL, 0.76, 0.002, (4.5, 5.8, 8, 10)),
-    Line(REAL, 0.62, 0.003, (4.5, 5.8, 8, 10)),
-    Line(1, 0.76, 0.002, (5.8, 8)),
-    Line(REAL, 0.25, 0.008, (1, 1.5, 2, 2.5, 3, 3.5)),
-    Line(REAL, 0.35, 0.005, (1, 1.5, 2, 2.5, 3, 3.5)),
-    Line(REAL, 0.5, 0.004, (1.5, 2, 2.5, 3, 3.5, 4.5)),
-    Line(1, 0.5, 0.004, (1.5, 2.5, 3.5)),
-    Line(REAL, 0.76, 0.002, (2.5, 3, 3.5)),
-    Line(REAL, 1, 0.002, (2.5, 3, 3.5, 4.5)),
-    Line(1, 1, 0.002, (2.5, 3.5, 4.5)),
+    Line(REAL, 0.66, 0.0007, (11.2, 13, 15)),
+    Line(REAL, 0.62, 0.001, (4.5, 5.8, 8, 10)),
+    Line(REAL, 0.76, 0.0007, (4.5, 5.8, 8, 10)),
+    Line(REAL, 0.55, 0.0015, (4.5, 5.8, 8)),
+    Line(REAL, 0.25, 0.003, (1, 1.5, 2, 2.5, 3, 3.5)),
+    Line(1, 0.76, 0.0007, (5.8, 8)),
+    Line(REAL, 0.35, 0.002, (1, 1.5, 2, 2.5, 3, 3.5)),
+    Line(REAL, 0.5, 0.0015, (1.5, 2, 2.5, 3, 3.5, 4.5)),
+    Line(1, 0.5, 0.0015, (1.5, 2.5, 3.5)),
+    Line(REAL, 0.76, 0.001, (2.5, 3, 3.5)),
+    Line(REAL, 1, 0.0007, (2.5, 3, 3.5, 4.5)),
+    Line(1, 1, 0.0007, (2.5, 3.5, 4.5)),
 ]
 # Another order, spacing and box than any that refinement uses, and no extrapolation in them.
 INDEPENDENT = SU2Higgs(mass_ratio=REAL, lattice_order=4, sites=300, box=9)
-FURTHEST: dict[str, Any] = {"energy": 15, "particles": 0.66}
 COLUMNS = ("energy", "particles", "region", "F", "F_error", "period", "period_error", "theta", "theta_error")
+
+
+def path_of(line: Line) -> Path:
+    return STORE / f"{line.mass_ratio:g}-{line.particles:g}-from-{line.energies[0]:g}.h5"
 
 
 def refined(line: Line) -> Scan:
@@ -48,21 +52,20 @@ def refined(line: Line) -> Scan:
         energy=line.energies,
         particles=line.particles,
         refine=line.wanted,
-        output=STORE / f"{line.mass_ratio:g}-{line.particles:g}-from-{line.energies[0]:g}.h5",
+        output=path_of(line),
+        keep_fields=line is LINES[0],
         comm=MPI.COMM_SELF,
     )
 
 
-def solved(name: str, model: SU2Higgs, **settings: Any) -> Solution:
-    if (path := STORE / name).exists():
-        return cast(Solution, bvpframe.load(path))
-    return bvpframe.solve(model, **FURTHEST, **settings, output=path, comm=MPI.COMM_SELF)
-
-
 def confirmation() -> Solution:
-    """Of the point that reaches furthest. It is refined once more, by itself, for fields to start from."""
-    start = solved("furthest.h5", SU2Higgs(mass_ratio=REAL), refine=LINES[0].wanted)
-    return solved("independent.h5", INDEPENDENT, start=start)
+    """Of the point that reaches furthest, whose fields it starts from."""
+    if (path := STORE / "independent.h5").exists():
+        return cast(Solution, bvpframe.load(path))
+    kept = (cast(Solution, bvpframe.load(own)) for own in path_of(LINES[0]).with_suffix(".fields").glob("*.h5"))
+    start = max(kept, key=lambda solution: solution.energy)
+    place: dict[str, Any] = {"energy": start.energy, "particles": start.particles}
+    return bvpframe.solve(INDEPENDENT, **place, start=start, output=path, comm=MPI.COMM_SELF)
 
 
 def write(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -90,7 +93,8 @@ def write_tables() -> None:
     write("map", ("mass_ratio", *COLUMNS), ((mass, *(getattr(p, name) for name in COLUMNS)) for mass, p in points))
     header = ("mass_ratio", "kind", "energy", "lowest_energy", "highest_energy", "F", "F_error", "from_E", "from_N")
     write("bounds", header, (row for mass in masses for row in two_particles(mass, scans[mass])))
-    write("independent", COLUMNS, [[getattr(confirmation(), name) for name in COLUMNS]])
+    columns = *COLUMNS, "F_continuum"
+    write("independent", columns, [[getattr(confirmation(), name) for name in columns]])
     for mass in masses:
         for gap in (gap for scan in scans[mass] for gap in scan.missing):
             print(f"Missing at mass_ratio={mass:g}, {gap.targets}: {gap.reason}")
@@ -101,7 +105,7 @@ def main() -> None:
     STORE.mkdir(parents=True, exist_ok=True)
     for line in LINES[world.rank :: world.size]:
         refined(line)
-    if world.rank == world.size - 1:
+    if world.rank == 0:
         confirmation()
     world.Barrier()
     if world.rank == 0:

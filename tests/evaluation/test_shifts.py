@@ -1,0 +1,93 @@
+"""What a solution on one lattice tells of a better one, against a solve there."""
+
+import numpy as np
+import pytest
+from conftest import example
+from pytest import approx
+
+import bvpframe
+from bvpframe.bvp.time_rule import stepped_frequencies
+from bvpframe.cli.reports import text_of
+from bvpframe.evaluation.oscillators import Oscillators
+from bvpframe.model.system import System
+from bvpframe.statics.modes import normal_modes
+from bvpframe.store.export import csv_of
+from bvpframe_models import Phi4, SU2Higgs
+
+PLACE = {"energy": 16, "particles": 6}
+
+
+@pytest.fixture(scope="module")
+def coarse():
+    return bvpframe.solve(Phi4(sites=100, grading=4), **PLACE)
+
+
+@pytest.mark.parametrize("step", [0, 0.05])
+def test_sums_over_oscillators_need_no_modes_and_leave_out_the_gauge_modes(step):
+    system = System.of(SU2Higgs(sites=20, lattice_order=6))
+    modes, rows = normal_modes(system), np.random.default_rng(0).normal(size=(3, system.size))
+    expected = (rows @ modes.basis[:, : modes.count]) ** 2 @ stepped_frequencies(modes, step)
+    assert approx(expected, rel=1e-8) == Oscillators(system, modes.frequencies[0], step).sums(rows)
+
+
+def test_the_shift_from_the_time_step_is_what_shorter_steps_do(coarse):
+    shorter = bvpframe.solve(Phi4(sites=100, grading=4, time_resolution=2), **PLACE, start=coarse)
+    assert approx(shorter.F - coarse.F, rel=0.03) == 0.75 * coarse.F_shifts["time step"]
+
+
+def test_the_estimate_removes_most_of_the_distance_to_the_continuum(coarse, coarse_su2):
+    """Both limits are those of solves on far finer and larger lattices."""
+    for found, limit in ((coarse, 6.4837), (coarse_su2, 0.1487)):
+        assert abs(found.F_continuum - limit) < abs(found.F - limit) / 20
+
+
+def test_the_wall_squeezes_an_instanton_by_its_shift():
+    narrow, wide = (bvpframe.solve(Phi4(sites=25 * box, box=box), energy=18, theta=0) for box in (4, 8))
+    assert approx(wide.F - narrow.F, rel=0.15) == narrow.F_shifts["box"]
+
+
+def test_only_a_field_on_one_lattice_has_an_estimate(direct):
+    refined = bvpframe.solve(Phi4(), energy=17, theta=0, refine=True)
+    for found in (direct, refined):
+        assert found.F_continuum is None and "F_shifts" not in found.as_dict() and "\n  continuum" not in text_of(found)
+
+
+def test_the_estimate_is_printed_and_stored(coarse, tmp_path):
+    assert "continuum  6.48" in text_of(coarse) and "F_shift_spacing" in csv_of(coarse)
+    assert coarse.as_dict()["F_continuum"] == approx(coarse.F + sum(coarse.F_shifts.values()))
+    bvpframe.save(coarse, tmp_path / "point.h5")
+    assert bvpframe.load(tmp_path / "point.h5").as_dict() == coarse.as_dict()
+
+
+@pytest.mark.parametrize("kind", ["scan", "variation"])
+def test_a_table_keeps_the_estimate_of_each_row(kind, tmp_path):
+    model, output = Phi4(sites=100), tmp_path / "table.h5"
+    if kind == "scan":
+        table = bvpframe.scan(model, energy=[17, 18], theta=0, output=output)
+    else:
+        table = bvpframe.solve(model, energy=17, theta=0, vary={"box": [7, 8]}, output=output)
+    assert all(row.F_continuum > row.F for row in table) and "continuum" in text_of(table).splitlines()[2]
+    assert bvpframe.load(output).as_dict() == table.as_dict()
+
+
+@pytest.mark.parametrize("given", [("energy", "particles"), ("period", "theta"), ("energy", "theta")], ids=str)
+def test_any_two_targets_refine_to_the_same_point(given):
+    """F is that of a solve on 420 sites of order 6 in a box of 18. T and theta are regression values."""
+    point = {"energy": 16, "particles": 6, "period": 0.85779, "theta": 1.28290, "F": 6.4837}
+    found = bvpframe.solve(Phi4(), **{name: point[name] for name in given}, refine=True)
+    assert {name: getattr(found, name) for name in point} == approx(point, rel=4e-4)
+
+
+@pytest.mark.slow
+def test_a_ramp_has_no_shift_from_the_box_and_says_so():
+    found = bvpframe.solve(example("bubble"), energy=25, particles=20)
+    assert found.F_shifts.keys() == {"spacing", "time step"} and "in the same box" in text_of(found)
+    assert abs(found.F_continuum - found.F) < found.F_error
+
+
+@pytest.mark.slow
+def test_particles_that_a_graded_lattice_traps_do_not_spoil_the_error():
+    """Its base traps a seventh of them, and the shifts there scatter by 0.02."""
+    refined = bvpframe.solve(Phi4(), energy=35, particles=4, refine=True)
+    fine = Phi4(sites=330, box=10, grading=3, lattice_order=6, time_resolution=2)
+    assert abs(bvpframe.solve(fine, energy=35, particles=4, start=refined).F - refined.F) < refined.F_error < 0.01
