@@ -140,7 +140,9 @@ class Line:
         return None
 
     def _boundaries(self, route: Route, before: Arrival | None, now: Arrival) -> list[float | None]:
-        crossed = now.region != "direct" and (before is None or before.region == "direct")
+        # A first point that was landed on a coarser lattice already has left E_1(N) far behind.
+        is_carried = route.plan.start and route.plan.start._lands
+        crossed = now.region != "direct" and (before.region == "direct" if before else not is_carried)
         direct = direct_boundary_from(route.walker, self._particles) if crossed else None
         classical = least_allowed(now) if now.region == "allowed" and now.onset else None
         scale = self._ladder.final.scale.of("energy")
