@@ -60,7 +60,10 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         count = values.particles
         place["particles"] = None if math.isnan(count) else place["particles"] * (abs(count) > 1e-13)
     slopes = (name for name in ("period", "theta") if errors and place[name] is not None)
-    place |= {f"{name}_error": scale.of(name) * sum(getattr(e, name) for e in errors.values()) for name in slopes}
+    place |= {
+        f"{name}_error": scale.of(name) * sum(getattr(e, name) for e in errors.values()) * (name not in asked)
+        for name in slopes
+    }
     notes = *problem.barriers.vacuum_notes, *notes_on_channels(arrival, not values.theta)
     notes += tuple(notes_on_binding(arrival.converged.state, arrival.converged.measured))
     return Point(

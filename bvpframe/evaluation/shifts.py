@@ -28,6 +28,7 @@ from bvpframe.results.contour import Contour
 from bvpframe.statics.modes import gauge_fixed_hessian
 from bvpframe.statics.vacuum import polished
 
+TRAPPED = 0.015  # of theta times their number: as `phi4` shows from E = 12 to 35
 LOOKS = 16  # at W, on the second half of the way back from A
 
 
@@ -100,6 +101,19 @@ class Shifts:
     def _new_oscillators(self, system: System, step: float) -> Oscillators:
         # A massless field's lowest frequency falls as the box grows.
         return Oscillators(system, self._like.modes.frequencies[0] / self._wider, step)
+
+
+def scatter(state: State) -> float:
+    """Of the shifts from lattice to lattice, from particles that are too hard to leave a graded one's fine part.
+
+    They come back to the origin, so W depends on their phases, which a shift follows only to first order.
+    """
+    if not state.theta:
+        return 0.0
+    system, outer = state.system, -(state.system.grid.lattice.sites // 4)
+    squares = abs(system.potential.hessian_matrix(system.vacuum)).sum(axis=1)  # of the highest frequency at each place
+    cutoff = min(squares[system.grid.index[field.name][outer]] for field in system.grid.site_fields) ** 0.5
+    return float(TRAPPED * abs(state.theta) * np.abs(state.occupations[state.modes.frequencies > cutoff]).sum())
 
 
 def _bulk(state: State) -> float:

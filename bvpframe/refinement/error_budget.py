@@ -122,11 +122,15 @@ class ErrorBudget:
         )
 
     def _is_blurred(self) -> bool:
-        """Whether the scatter of the shifts is most of the error from the box, which no larger box would mend."""
+        """Whether the shifts scatter so much that no larger box would lower the error from the box."""
         boxes = self._series["box"]
         if len(boxes) < 2 or len(self._series["spacing"]) < 2:
             return False
-        return self._in_aims(4 * boxes[-1].scatter).max() > self._in_aims(self._estimate()[1]["box"]).max()
+        before, last = boxes[-2:]
+        solved = last.solved.measured.exponent - before.solved.measured.exponent
+        if boxes[0].shifts and abs(Observables.of(last.values - before.values).exponent) > 2 * abs(solved):
+            return True
+        return self._in_aims(4 * last.scatter).max() > self._in_aims(self._estimate()[1]["box"]).max()
 
     def _finer_boxes(self, affordable: float = np.inf) -> Generator[None, None, bool]:
         """Begins the series of boxes again at a finer spacing, if its first two lattices can be had."""

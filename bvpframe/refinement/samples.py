@@ -2,14 +2,13 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import Targets
-from bvpframe.evaluation.slopes import scatter, shifts_of_all
+from bvpframe.evaluation.slopes import evaluated
 from bvpframe.model.base import Model
 from bvpframe.search.records import Arrival, Converged, Failure
 from bvpframe.search.route import Route
@@ -26,14 +25,15 @@ class Sample:
     arrival: Arrival
     start: Converged  # for other lattices
     shifts: dict[str, Array]  # of the values, by source: those that have been evaluated
+    scatter: Array  # of the shifts
 
     @classmethod
     def of(cls, route: Route, found: Arrival, evaluates: bool = True) -> "Sample":
         solved = found.converged
         start = solved if solved.state.window or not route.latest.trail else route.latest.here
         evaluates = evaluates and solved.state.system.grid.is_lattice and found.region != "allowed"
-        shifts = shifts_of_all(solved.problem, solved.state, solved.goal) if evaluates else None
-        return cls(found, start, shifts or {})
+        known = evaluated(solved.problem, solved.state, solved.goal) if evaluates else None
+        return cls(found, start, *known or ({}, np.zeros_like(found.values.array)))
 
     @property
     def solved(self) -> Converged:
@@ -48,10 +48,6 @@ class Sample:
     @property
     def sites(self) -> int:
         return self.solved.problem.model._cells
-
-    @cached_property
-    def scatter(self) -> Array:
-        return self.solved.problem.comm.bcast(scatter(self.solved.state) if self.shifts else 0 * self.values)
 
     def size_of(self, source: str) -> Array:
         return np.abs(self.shifts.get(source, 0 * self.values))
