@@ -28,6 +28,7 @@ from bvpframe.model.terms import boundary_terms, field_values, link_terms, requi
 
 MOST_COORDINATES = 300  # of a mechanical model; the time and the memory of a Newton step grow as its cube and square
 FORMULAS = ("mass", "vacuum", "sphaleron", "beyond", "period")  # of a Field
+NUMBERS_AT_ONCE = 2_000_000  # of a term that is added to the potential's, which takes three copies of them
 PLAIN = np.array([1, 0, 0, 0])  # the strengths of the potential as the plugin states it
 
 
@@ -305,10 +306,11 @@ class System:
         y, potential = self._held_at_far_place(y), self.potential if strengths is None else self.potential.taped
         result = getattr(potential, derivative)(y)
         for term, column in () if strengths is None else self._terms(strengths - PLAIN):
-            used = np.flatnonzero(column)
-            active = slice(used[0], used[-1] + 1) if used[-1] - used[0] < len(used) else used  # a slice copies nothing
-            part = result[active] if term is potential else getattr(term, derivative)(y[active])
-            result[active] += (column[active] * part.T).T
+            slices, most = np.flatnonzero(column), max(1, NUMBERS_AT_ONCE // result[0].size)
+            for used in (slices[start : start + most] for start in range(0, len(slices), most)):
+                active = slice(used[0], used[-1] + 1) if used[-1] - used[0] < len(used) else used  # to copy nothing
+                part = result[active] if term is potential else getattr(term, derivative)(y[active])
+                result[active] += (column[active] * part.T).T
         return result
 
     def _held_at_far_place(self, y: Array) -> Array:
