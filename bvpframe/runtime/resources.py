@@ -23,9 +23,16 @@ def shared_cores(comm: MPI.Comm) -> Iterator[None]:
     """Give this rank its share of the cores. A limit that the caller has set is never raised."""
     pools = _pools().lib_controllers
     count = min([_share_of_cores(comm), *(pool.num_threads for pool in pools if pool.user_api == "blas")])
-    with ExitStack() as stack:
+    with ExitStack() as stack, library_threads(count):
         stack.callback(threads.reset, threads.set(count))
-        for pool in pools:
+        yield
+
+
+@contextmanager
+def library_threads(count: int) -> Iterator[None]:
+    """Hold BLAS and OpenMP to so many threads. Their idle threads spin, and would take the cores from ours."""
+    with ExitStack() as stack:
+        for pool in _pools().lib_controllers:
             if pool.num_threads > count:
                 stack.callback(pool.set_num_threads, pool.num_threads)
                 pool.set_num_threads(count)
