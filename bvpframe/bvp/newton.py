@@ -14,12 +14,14 @@ from bvpframe.bvp.equations import Equations, round_off
 from bvpframe.bvp.state import Goal, State
 from bvpframe.linear.assembly import assemble
 from bvpframe.linear.bordered import ShellOperator
-from bvpframe.linear.cost import balanced_cuts
+from bvpframe.linear.cost import balanced_cuts, team_size
 from bvpframe.linear.layout import Layout
 from bvpframe.linear.preconditioner import CyclicReductionPC
 from bvpframe.runtime.options import default_options, prefixed
 from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
+from bvpframe.runtime.resources import library_threads
+from bvpframe.runtime.threads import threads
 
 TOLERANCE = 1e-9
 DEFAULTS = {
@@ -71,8 +73,9 @@ class Newton:
         system, self._count = like.system, count
         self.contour, self.period = like.contour, like.period
         growth = like.modes.frequencies.max(initial=0) * np.abs(like.steps.imag)
-        cuts = balanced_cuts(system.size, system.pattern.nnz, growth, comm.size)
-        self._layout = layout = Layout(comm, cuts, system.size)
+        team = team_size(system.size, system.pattern.nnz, growth, comm.size)
+        cuts = balanced_cuts(system.size, system.pattern.nnz, growth, comm.size, team)
+        self._layout = layout = Layout(comm, cuts, system.size, team)
         self._vector, self._residual, self._defect = (layout.create_vector() for _ in range(3))
         self._shell = ShellOperator()
         self.preconditioner = CyclicReductionPC(self._shell, REUSE if system.size > SMALL_SYSTEM else 0)
@@ -101,7 +104,7 @@ class Newton:
         if self._adapts_krylov:
             self.snes.getKSP().setTolerances(rtol=ROUGH_KRYLOV_TOLERANCE if rough else self._krylov_tolerance)
         right_hand_side = self._defect * goal.defect
-        with default_options(self._late_defaults, self._prefix):
+        with default_options(self._late_defaults, self._prefix), library_threads(self._library_threads):
             self.snes.solve(right_hand_side, self._vector)
         self._count(len(guess.y) * (1 + self.snes.getIterationNumber()))
         # Some types of SNES report success without a test, or test another norm.
@@ -136,6 +139,7 @@ class Newton:
         ours = options.getString("pc_type", "python") == "python"
         # MUMPS reads its options when it factors, so they must be in place during every solve.
         self._late_defaults = MUMPS_DEFAULTS if not ours and PETSc.Sys.hasExternalPackage("mumps") else {}
+        self._library_threads = 1 if ours else threads.get()  # our own threads share the work
         if ours:
             snes.getKSP().getPC().setType("python")
             snes.getKSP().getPC().setPythonContext(self.preconditioner)

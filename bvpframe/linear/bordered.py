@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+from mpi4py import MPI
 from scipy import sparse
 
 from bvpframe.arrays import Array
+from bvpframe.linear.blas import count_products
 from bvpframe.linear.layout import PARAMETERS, Layout
-from bvpframe.linear.marching import apply_chain
+from bvpframe.linear.marching import GRAIN, apply_chain
 from bvpframe.runtime.petsc import PETSc
+from bvpframe.runtime.threads import in_threads
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,16 @@ class BorderedSystem:
         x, u = layout.parameters(vector), layout.split(vector)[1]
         g = layout.split(result)[1]
         padded = layout.with_neighbours(u)
-        apply_chain(self.pattern.indptr, self.pattern.indices, self.stiffness, self.coupling, padded, g)
-        g += x[0] * self.column
+        count = max(1, GRAIN // self.pattern.nnz)
+
+        def apply(start: int) -> None:
+            own, later = slice(start, start + count), slice(start, None)
+            chain = self.pattern.indptr, self.pattern.indices, self.stiffness[later], self.coupling[later]
+            apply_chain(*chain, padded[later], g[own])
+            g[own] += x[0] * self.column[own]
+
+        in_threads(apply, range(0, len(g), count))
+        count_products(g, self.stiffness.size)
         border = border_products(layout, self.rows, u)
         if layout.is_last:
             g[-1] = u[-1].imag + 1j * g[-1].imag
@@ -78,13 +89,18 @@ def border_products(layout: Layout, rows: dict[int, Array], slices: Array) -> Ar
     products = np.zeros(PARAMETERS)
     for k, row in rows.items():
         products[k] = np.dot(row.ravel(), slices.ravel()).real
-    return layout.comm.allreduce(products)
+    layout.comm.Allreduce(MPI.IN_PLACE, products)
+    return products
 
 
 class ShellOperator:
     """The context of a PETSc `python` matrix that applies `system`."""
 
     system: BorderedSystem
+
+    def release(self) -> None:
+        """Before the next system is made, so that it can take the memory."""
+        vars(self).pop("system", None)
 
     def mult(self, matrix: PETSc.Mat, vector: PETSc.Vec, result: PETSc.Vec) -> None:
         self.system.multiply(vector.array_r, result.array_w)

@@ -5,6 +5,7 @@ A global vector is real: first `PARAMETERS` numbers, then every slice as interle
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,12 +20,14 @@ PARAMETERS = 3
 class Layout:
     """Rank k steps from slice `cuts[k]` to slice `cuts[k + 1]`, and owns all of those but the last.
 
-    The last working rank owns the final slice too. Ranks beyond the cuts own nothing.
+    The last working rank owns the final slice too. Ranks beyond the cuts own nothing. The working ranks form teams
+    of `team` neighbours, and a leaf may span the slices of one team.
     """
 
-    def __init__(self, comm: MPI.Comm, cuts: Sequence[int], width: int) -> None:
-        self.comm, self.width = comm, width
+    def __init__(self, comm: MPI.Comm, cuts: Sequence[int], width: int, team: int = 1) -> None:
+        self.comm, self.cuts, self.width = comm, cuts, width
         self.workers = len(cuts) - 1
+        self.teams = [range(first, min(first + team, self.workers)) for first in range(0, self.workers, team)]
         self.slices = cuts[-1] + 1
         starts = [*cuts[:-1], *[self.slices] * (comm.size - self.workers + 1)]
         self._counts = np.diff(starts) * width
@@ -35,6 +38,9 @@ class Layout:
         self.local_size = 2 * width * (self.stop - self.start) + PARAMETERS * self.is_first
         self.global_size = 2 * width * self.slices + PARAMETERS
 
+    def owner(self, step: int) -> int:
+        return bisect_right(self.cuts, step) - 1
+
     def create_vector(self) -> PETSc.Vec:
         return PETSc.Vec().createMPI((self.local_size, self.global_size), comm=self.comm)
 
@@ -44,7 +50,8 @@ class Layout:
         return local[:offset], local[offset:].view(complex).reshape(-1, self.width)
 
     def parameters(self, local: Array) -> Array:
-        return self.comm.bcast(local[:PARAMETERS].copy() if self.is_first else None)
+        self.comm.Bcast(values := local[:PARAMETERS].copy() if self.is_first else np.empty(PARAMETERS))
+        return values
 
     def with_neighbours(self, slices: Array) -> Array:
         """The slices with one more on each side. At the contour's ends, the end slice is repeated."""

@@ -15,6 +15,7 @@ from bvpframe.arrays import Array
 from bvpframe.linear.simd import LANES, load, multiply_add, store
 
 BLOCK = LANES // 2  # columns that are marched together, once as displacements and once as fluxes
+GRAIN = 250_000  # sparse entries that are worth a thread, for one vector
 NEGLIGIBLE = 1e-22  # ahead of its wave front a column is this small, and is not marched
 
 
@@ -44,21 +45,24 @@ def apply_chain(indptr: Array, indices: Array, stiffness: Array, coupling: Array
 
 @_compile
 def march_vector(
-    indptr: Array, indices: Array, stiffness: Array, compliance: Array, source: Array, u: Array, flux: Array
+    indptr: Array, indices: Array, stiffness: Array, compliance: Array, source: Array, state: Array, slices: Array
 ) -> None:
-    """Fill `u[1:]` from `u[0]`, and advance `flux` in place."""
+    """Advance `state`, a displacement and a flux, in place. `slices` receives the displacement before each step."""
+    u, flux = state[0], state[1]
     for j in range(len(compliance)):
-        now, entries = u[j], stiffness[j]
-        for i in range(len(flux)):
+        now, entries = slices[j], stiffness[j]
+        for i in range(len(u)):
+            now[i] = u[i]
+        for i in range(len(u)):
             flux[i] += _row_product(indptr, indices, entries, now, i) - source[j, i]
-            u[j + 1, i] = now[i] + compliance[j, i] * flux[i]
+            u[i] += compliance[j, i] * flux[i]
 
 
 @_compile
-def growth_profile(indptr: Array, indices: Array, stiffness: Array, compliance: Array, probe: Array) -> Array:
-    """The logarithm of a marched probe's size on every slice: how fast round-off grows."""
-    u, flux = probe.copy(), np.zeros_like(probe)
-    growth = np.zeros(len(compliance) + 1)
+def probe_growth(indptr: Array, indices: Array, stiffness: Array, compliance: Array, state: Array) -> Array:
+    """Advance `state` at unit size. Returns the logarithm of its growth in each step: that of round-off."""
+    u, flux = state[0], state[1]
+    growth = np.zeros(len(compliance))
     for j in range(len(compliance)):
         entries, square = stiffness[j], 1e-300
         for i in range(len(u)):
@@ -66,7 +70,7 @@ def growth_profile(indptr: Array, indices: Array, stiffness: Array, compliance: 
         for i in range(len(u)):
             u[i] += compliance[j, i] * flux[i]
             square += u[i].real ** 2 + u[i].imag ** 2
-        growth[j + 1] = growth[j] + np.log(square) / 2
+        growth[j] = np.log(square) / 2
         shrink = square**-0.5
         for i in range(len(u)):
             u[i] *= shrink
@@ -76,7 +80,7 @@ def growth_profile(indptr: Array, indices: Array, stiffness: Array, compliance: 
 
 @_compile
 def _drop_if_negligible(work: Array, row: int) -> bool:
-    for part in range(3):
+    for part in range(2):
         for lane in range(2 * LANES):
             if abs(work[part, row, lane]) > NEGLIGIBLE:
                 return False
@@ -85,30 +89,33 @@ def _drop_if_negligible(work: Array, row: int) -> bool:
 
 
 @_compile
-def march_columns(
-    indptr: Array, indices: Array, stiffness: Array, compliance: Array, band: int, firsts: Array, transfer: Array
-) -> int:
-    """March unit displacements and unit fluxes, `BLOCK` of each from every column in `firsts`.
+def start_block(first: int, size: int) -> tuple[Array, Array]:
+    """Unit displacements and unit fluxes, `BLOCK` of each from column `first`, and the rows that they reach.
 
-    `transfer[:, column]` receives the final displacement of each, then the final flux of the second. Returns the
-    number of sparse entries visited.
+    The indices are displacement or flux, the row, and the lane: real parts first, then imaginary ones.
     """
+    buffer = np.zeros(4 * size * LANES + 8)
+    offset = np.intp((-(buffer.ctypes.data // 8)) % 8)  # onto a cache line
+    work = buffer[offset : offset + 4 * size * LANES].reshape(2, size, 2 * LANES)
+    count = min(BLOCK, size - first)
+    for lane in range(count):
+        work[0, first + lane, lane] = work[1, first + lane, BLOCK + lane] = 1
+    return work, np.array([first, first + count])
+
+
+@_compile
+def march_block(
+    indptr: Array, indices: Array, stiffness: Array, compliance: Array, band: int, first: int, work: Array, reach: Array
+) -> int:
+    """Advance a block in place. Returns the number of sparse entries visited."""
     size, visited = len(indptr) - 1, 0
-    buffer = np.empty(6 * size * LANES + 8)
-    offset = (-(buffer.ctypes.data // 8)) % 8  # onto a cache line
-    work = buffer[np.intp(offset) : np.intp(offset) + 6 * size * LANES].reshape(3, size, 2 * LANES)
-    for first in firsts:
-        work[:] = 0
-        u, following, flux = work[0], work[1], work[2]
-        count = min(BLOCK, size - first)
-        for lane in range(count):
-            u[first + lane, lane] = flux[first + lane, BLOCK + lane] = 1
-        low, high = first, first + count
-        for j in range(len(compliance)):
-            entries = stiffness[j]
-            low, high = max(low - band, 0), min(high + band, size)
-            visited += indptr[high] - indptr[low]
-            for i in range(low, high):
+    u, flux, low, high = work[0], work[1], reach[0], reach[1]
+    for j in range(len(compliance)):
+        entries = stiffness[j]
+        low, high = max(low - band, 0), min(high + band, size)
+        visited += indptr[high] - indptr[low]
+        for i in range(low, high + band):
+            if i < high:
                 real, imag = load(flux, 2 * i), load(flux, 2 * i + 1)
                 for k in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
                     entry, column = entries[k], 2 * indices[k]
@@ -117,18 +124,26 @@ def march_columns(
                     imag = multiply_add(entry.real, u_imag, multiply_add(entry.imag, u_real, imag))
                 store(flux, 2 * i, real)
                 store(flux, 2 * i + 1, imag)
-                step = compliance[j, i]
-                u_real, u_imag = load(u, 2 * i), load(u, 2 * i + 1)
-                store(following, 2 * i, multiply_add(-step.imag, imag, multiply_add(step.real, real, u_real)))
-                store(following, 2 * i + 1, multiply_add(step.real, imag, multiply_add(step.imag, real, u_imag)))
-            u, following = following, u
-            while 0 < low < first and _drop_if_negligible(work, low):
-                low += 1
-            while first + count < high < size and _drop_if_negligible(work, high - 1):
-                high -= 1
-        for lane in range(count):
-            for i in range(low, high):
-                transfer[0, first + lane, i] = complex(u[i, lane], u[i, LANES + lane])
-                transfer[1, first + lane, i] = complex(u[i, BLOCK + lane], u[i, LANES + BLOCK + lane])
-                transfer[2, first + lane, i] = complex(flux[i, BLOCK + lane], flux[i, LANES + BLOCK + lane])
+            row = i - band  # no later row reads this one, so it can move in place
+            if row >= low:
+                step, real, imag = compliance[j, row], load(flux, 2 * row), load(flux, 2 * row + 1)
+                u_real, u_imag = load(u, 2 * row), load(u, 2 * row + 1)
+                store(u, 2 * row, multiply_add(-step.imag, imag, multiply_add(step.real, real, u_real)))
+                store(u, 2 * row + 1, multiply_add(step.real, imag, multiply_add(step.imag, real, u_imag)))
+        while 0 < low < first and _drop_if_negligible(work, low):
+            low += 1
+        while first + BLOCK < high < size and _drop_if_negligible(work, high - 1):
+            high -= 1
+    reach[0], reach[1] = low, high
     return visited
+
+
+@_compile
+def finish_block(first: int, work: Array, x: Array, y: Array, v: Array) -> None:
+    """As rows of x and y, the displacements that a block's two halves lead to. In v, the fluxes of the second."""
+    u, flux = work[0], work[1]
+    for i in range(len(u)):
+        for lane in range(min(BLOCK, len(u) - first)):
+            x[first + lane, i] = complex(u[i, lane], u[i, LANES + lane])
+            y[first + lane, i] = complex(u[i, BLOCK + lane], u[i, LANES + BLOCK + lane])
+            v[first + lane, i] = complex(flux[i, BLOCK + lane], flux[i, LANES + BLOCK + lane])

@@ -21,7 +21,7 @@ class Factorisation:
     def __init__(self, system: BorderedSystem, growth_limit: float = GROWTH_LIMIT) -> None:
         self.system = system
         self._reduction = Reduction(system, growth_limit)
-        self.leaves = system.layout.comm.allreduce(len(self._reduction.leaves))
+        self.leaves = self._reduction.leaves
         blocks = self._reduction.factor()
 
         # The chain is symmetric, so a border row is eliminated by the same solve as the border column.
@@ -32,26 +32,28 @@ class Factorisation:
         self._row_responses = {k: response for k, (_, response) in responses.items()}
         corner = border_products(system.layout, self._row_responses, system.column)
         self._ends = None
-        if system.head and blocks and column:
+        if blocks and (team := self._reduction.team):
             rows = {k: condensed for k, (condensed, _) in responses.items() if condensed}
             with logged("BCREnds"):
-                self._ends = Ends(system.head, blocks, column, rows, corner, system.spring)
+                head, column, rows = team.share((system.head, column, rows))
+                assert head and column
+                ends = Ends(head, blocks, column, rows, corner, system.spring, team)
+            self._ends = ends if team.is_first else None
 
     def solve(self, right_hand_side: Array, solution: Array) -> None:
         layout = self.system.layout
         source = layout.split(right_hand_side)[1].copy()
-        tail = source[-1].copy() if layout.is_last else None
-        if layout.workers > 1:
-            tail = layout.comm.bcast(tail, root=layout.workers - 1)
+        tail = source[-1].copy() if layout.is_last else np.empty(layout.width, complex)
+        layout.comm.Bcast(tail, layout.workers - 1)
         if layout.is_first:
             source[0] = 0
         if layout.is_last:
             source[-1] = 0
 
         border = border_products(layout, self._row_responses, source)
-        condensed, ends = self._reduction.condense(source), None
         parameters, slices = layout.split(solution)
-        if self._ends and condensed and tail is not None:
+        condensed, ends = self._reduction.condense(source, slices), None
+        if self._ends and condensed:
             top = right_hand_side[: PARAMETERS + 2 * layout.width].copy()
             top[:PARAMETERS] -= border
             parameters[:], ends = self._ends.solve(top, tail, condensed)
@@ -61,7 +63,8 @@ class Factorisation:
 
     def _respond(self, source: Array) -> tuple[tuple[Array, Array] | None, Array]:
         """A source condensed onto the ends, and the slices that it drives while the ends are held at zero."""
-        condensed, response = self._reduction.condense(source), np.empty_like(source)
+        response = np.empty_like(source)
+        condensed = self._reduction.condense(source, response)
         zero = np.zeros(self.system.layout.width, complex)
         self._reduction.expand(source, (zero, zero) if condensed else None, response)
         return condensed, response
@@ -90,13 +93,12 @@ class CyclicReductionPC:
             raise InputError("-pc_bcr_reuse must not be negative, and -pc_bcr_growth must lie between 0 and 36.")
 
     def setUp(self, pc: PETSc.PC) -> None:
-        self._system = self._operator.system
         self._applications = 0
         if self._factorisation is None or self.reuse == 0:
             self._factor()
 
     def apply(self, pc: PETSc.PC, vector: PETSc.Vec, result: PETSc.Vec) -> None:
-        stale = self._factorisation is not None and self._factorisation.system is not self._system
+        stale = self._factorisation is not None and self._factorisation.system is not self._operator.system
         if stale and self._applications >= self.reuse:
             self.forget()
         self._applications += 1
@@ -117,6 +119,6 @@ class CyclicReductionPC:
     def _factor(self) -> Factorisation:
         self.forget()  # first, so that two factorisations are never in memory together
         with logged("BCRFactor"):
-            self._factorisation = Factorisation(self._system, self.growth_limit)
+            self._factorisation = Factorisation(self._operator.system, self.growth_limit)
         self.factorisations += 1
         return self._factorisation

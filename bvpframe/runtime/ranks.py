@@ -17,6 +17,7 @@ from bvpframe.errors import InputError, NoSolution, exit_status
 Result = TypeVar("Result")
 
 PATIENCE = 10.0  # seconds that a failed rank waits for the others
+GROUP_TAG = 99  # Open MPI makes a group by messages, which must not match ours
 
 
 def private(comm: MPI.Comm, purpose: str = "work") -> MPI.Comm:
@@ -26,6 +27,19 @@ def private(comm: MPI.Comm, purpose: str = "work") -> MPI.Comm:
     if comm.Get_attr(_key(purpose)) is None:
         comm.Set_attr(_key(purpose), comm.Dup())
     return comm.Get_attr(_key(purpose))
+
+
+def part_of(comm: MPI.Comm, ranks: range) -> MPI.Comm:
+    """A communicator of these ranks of `comm`, which only they need ask for. It is freed with `comm`."""
+    if len(ranks) in (1, comm.size):
+        return comm if len(ranks) > 1 else MPI.COMM_SELF
+    if comm.Get_attr(key := _key(str(ranks))) is None:
+        whole = comm.Get_group()
+        group = whole.Incl(list(ranks))
+        comm.Set_attr(key, comm.Create_group(group, GROUP_TAG))  # type: ignore[attr-defined]
+        group.Free()
+        whole.Free()
+    return comm.Get_attr(key)
 
 
 def on_first_rank(comm: MPI.Comm, work: Callable[[], Result]) -> Result:
