@@ -17,6 +17,7 @@ from bvpframe.linear.bordered import ShellOperator
 from bvpframe.linear.cost import balanced_cuts, team_size
 from bvpframe.linear.layout import Layout
 from bvpframe.linear.preconditioner import CyclicReductionPC
+from bvpframe.model.memory import require_memory_for
 from bvpframe.runtime.options import default_options, prefixed
 from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
@@ -73,6 +74,7 @@ class Newton:
         system, self._count = like.system, count
         self.contour, self.period = like.contour, like.period
         growth = like.modes.frequencies.max(initial=0) * np.abs(like.steps.imag)
+        require_memory_for(system, comm, len(like.y), growth.sum())
         team = team_size(system.size, system.pattern.nnz, growth, comm.size)
         cuts = balanced_cuts(system.size, system.pattern.nnz, growth, comm.size, team)
         self._layout = layout = Layout(comm, cuts, system.size, team)
@@ -155,7 +157,9 @@ class Newton:
         self._matrix.setOptionsPrefix(prefix)
         snes.setFunction(self._form_residual, self._residual)
         snes.setJacobian(self._form_jacobian, self._matrix)
-        with default_options(DEFAULTS | self._late_defaults, prefix):
+        # Each iteration keeps two vectors, and those from before a fresh factorisation are of little use.
+        restart = {"ksp_gmres_restart": max(options.getInt("pc_bcr_reuse", 0), REUSE) + 2} if ours else {}
+        with default_options(DEFAULTS | restart | self._late_defaults, prefix):
             snes.setFromOptions()
         snes.setConvergenceTest(self._converged)  # last: without it, a diverging step could settle on another branch
         snes.setLineSearchPreCheck(self._keep_to_plane)
@@ -176,6 +180,7 @@ class Newton:
         np.clip(np.nan_to_num(result, copy=False, nan=1e100), -1e100, 1e100, out=result)
 
     def _form_jacobian(self, snes: PETSc.SNES, vector: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
+        self._shell.release()
         self._shell.system = self._equations.jacobian(vector.array_r)
         if self._assembled:
             with logged("Assemble"):
