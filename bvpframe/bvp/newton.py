@@ -21,7 +21,7 @@ from bvpframe.model.memory import require_memory_for
 from bvpframe.runtime.options import default_options, prefixed
 from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.profiling import logged
-from bvpframe.runtime.resources import library_threads
+from bvpframe.runtime.resources import library_threads, memory_errors
 from bvpframe.runtime.threads import threads
 
 TOLERANCE = 1e-9
@@ -68,6 +68,7 @@ class Newton:
     After each solve, `count` is told the number of slices times that of the steps.
     """
 
+    @memory_errors()
     def __init__(
         self, comm: MPI.Comm, like: State, prefix: str = "", count: Callable[[float], None] = lambda work: None
     ) -> None:
@@ -86,6 +87,7 @@ class Newton:
         self.snes.setOptionsPrefix(self._prefix)
         self._configure(self._prefix)
 
+    @memory_errors()
     def solve(
         self,
         guess: State,

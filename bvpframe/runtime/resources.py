@@ -13,9 +13,11 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded before threadpoolctl
 from mpi4py import MPI
 from threadpoolctl import ThreadpoolController
 
+from bvpframe.runtime.petsc import PETSc
 from bvpframe.runtime.threads import threads
 
 PROC = Path("/proc/self")
+OUT_OF_MEMORY = 55  # PETSC_ERR_MEM
 
 
 @contextmanager
@@ -37,6 +39,19 @@ def library_threads(count: int) -> Iterator[None]:
                 stack.callback(pool.set_num_threads, pool.num_threads)
                 pool.set_num_threads(count)
         yield
+
+
+@contextmanager
+def memory_errors() -> Iterator[None]:
+    """Raise PETSc's failure to allocate as Python's."""
+    try:
+        yield
+    except PETSc.Error as error:
+        # Version 3.18 gives a line number in place of the code, but names its allocator.
+        is_own = error.ierr == OUT_OF_MEMORY or "allocAlign()" in str(error)
+        if is_own or isinstance(error.__cause__ or error.__context__, MemoryError):
+            raise MemoryError from error
+        raise
 
 
 def physical_memory() -> float:
