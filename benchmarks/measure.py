@@ -23,7 +23,7 @@ from bvpframe.bvp.state import Goal
 from bvpframe.bvp.workspace import Workspace
 from bvpframe.linear.cost import memory, step_cost
 from bvpframe.runtime.profiling import EVENTS, logged
-from bvpframe.runtime.resources import keep_freed_memory
+from bvpframe.runtime.resources import keep_freed_memory, library_threads
 from bvpframe.runtime.session import session
 from bvpframe.search.ladder import LatticeLadder
 from bvpframe.search.plan import Plan
@@ -52,33 +52,37 @@ def stored_configuration(path: str) -> Any:
 def step(start: str, repeats: int, **lattice: float) -> Record:
     """One Newton step with a fresh factorisation: the Jacobian, the linear solve and the next residual.
 
-    The first is not counted, since it compiles our kernels or has MUMPS analyse the matrix.
+    If there are `repeats`, the first is not counted, since it compiles our kernels or has MUMPS analyse the matrix.
+    Its flops are those of the rank that has the most.
     """
     problem = Problem(SU2Higgs().replace(**lattice), Workspace(WORLD))
     state = resample(stored_configuration(start), problem)
     assert state is not None
     goal = Goal(problem.scale.internal({"energy": 3.3, "particles": 1.0}))
     newton, runs = problem.newton(state), []
-    marks: list[tuple[float, dict[str, tuple[float, float]]]] = []
+    marks: list[tuple[float, float, dict[str, tuple[float, float]]]] = []
     newton.snes.setTolerances(max_it=1)
-    newton.snes.setMonitor(lambda *_: marks.append((time.perf_counter(), _profile())))
+    newton.snes.setMonitor(lambda *_: marks.append((time.perf_counter(), PETSc.Log.getFlops(), _profile())))
     for _ in range(1 + repeats):
         newton.preconditioner.forget()
         newton.solve(state, goal)
-        (began, before), (ended, after) = marks[-2:]
-        runs.append((ended - began, {name: np.subtract(after[name], before[name]).tolist() for name in after}))
+        (began, earlier, before), (ended, later, after) = marks[-2:]
+        parts = {name: np.subtract(after[name], before[name]).tolist() for name in after}
+        runs.append((ended - began, later - earlier, parts))
     residual, iterations = newton.snes.getFunctionNorm(), newton.snes.getLinearSolveIterations()
     if (preconditioner := newton.snes.getKSP().getPC()).getType() == "lu":
         used = {number: preconditioner.getFactorMatrix().getMumpsIcntl(number) for number in TUNED_MUMPS}
         assert used == TUNED_MUMPS, f"The peer ran with {used}."
     problem.workspace.__exit__()
-    seconds, profile = min(runs[1:], key=lambda run: run[0])
+    seconds, flops, profile = min(runs[1:] or runs, key=lambda run: run[0])
     size, entries = problem.system.size, problem.system.pattern.nnz
     growth, square = problem.modes.frequencies.max() * np.abs(state.steps.imag), np.ones((size, size), complex, "F")
-    product = min(timed(lambda: zgemm(1, square, square)) for _ in range(5))
+    with library_threads(1):
+        product = min(timed(lambda: zgemm(1, square, square)) for _ in range(1 + 2 * min(repeats, 2)))
     return {
         "seconds": seconds,
         "profile": profile,
+        "flops": WORLD.allreduce(flops, MPI.MAX),
         "residual": residual,
         "iterations": iterations,
         "slices": len(state.y),

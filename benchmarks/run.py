@@ -17,6 +17,7 @@ from tables import show
 
 PEER = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1"}
+CROWDED = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
 PARTS = {"BCRMarch": "marching", "BCRDense": "dense", "BCREnds": "ends", "BCRSolve": "back-substitution",
          "Jacobian": "Jacobian", "Residual": "residual"}  # fmt: skip
 SIZES: list[dict[str, float]] = [
@@ -31,7 +32,7 @@ def measure(task: str, options: object = None, ranks: int = 1, threads: bool = F
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     script = [sys.executable, str(Path(__file__).with_name("measure.py"))]
     command = [*launcher, *script, task, json.dumps(arguments), json.dumps(options)]
-    return json.loads(subprocess.check_output(command, env=None if threads else ONE_THREAD).splitlines()[-1])
+    return json.loads(subprocess.check_output(command, env=None if threads else ONE_THREAD | CROWDED).splitlines()[-1])
 
 
 def seconds_of(command: list[str]) -> float:
@@ -70,12 +71,21 @@ def peer(start: str) -> None:
 
 def ranks(start: str) -> None:
     ways = {"1 rank, 1 thread": (1, False), "2 ranks": (2, False), "no mpiexec, all cores": (1, True)}
-    for order in (2, 6):
-        lattice: dict[str, Any] = {"sites": 180, "lattice_order": order}
+    for sites in (150, 180):
+        lattice: dict[str, Any] = {"sites": sites, "lattice_order": 6}
         runs = {way: measure("step", None, *how, start=start, repeats=2, **lattice) for way, how in ways.items()}
         alone = runs["1 rank, 1 thread"]["seconds"]
         rows = [(way, run["seconds"], alone / run["seconds"], run["bytes"] / 1e9) for way, run in runs.items()]
-        show((f"180 sites, order {order}", "step (s)", "speed-up", "peak per rank (GB)"), rows)
+        show((f"{sites} sites, order 6", "step (s)", "speed-up", "peak per rank (GB)"), rows)
+
+
+def flops(start: str) -> None:
+    """A count, which needs no more cores than one: the ranks may take turns. Sixteen need about 8 GB."""
+    lattice: dict[str, Any] = {"sites": 150, "lattice_order": 6}
+    runs = {count: measure("step", None, count, start=start, repeats=0, **lattice) for count in (1, 2, 4, 8, 16)}
+    one, modelled = runs[1]["flops"], runs[1]["modelled_seconds"]
+    rows = [(k, run["flops"] / 1e9, one / run["flops"], modelled["1"] / modelled[str(k)]) for k, run in runs.items()]
+    show(("ranks", "Gflop on the busiest", "ratio", "modelled speed-up"), rows)
 
 
 def growth(start: str) -> None:
@@ -86,7 +96,7 @@ def growth(start: str) -> None:
         gains = ", ".join(f"{modelled['1'] / modelled[count]:.1f}" for count in ("2", "4", "8", "16", "32"))
         memory = run["bytes"] / 1e9, run["modelled_bytes"] / 1e9
         rows.append((name, run["slices"] - 1, run["seconds"], modelled["1"], *memory, gains))
-    header = ("lattice", "time steps", "step (s)", "model", "peak (GB)", "model", "modelled speed-up on 2 to 32 ranks")
+    header = ("lattice", "time steps", "step (s)", "model", "peak (GB)", "bound", "modelled speed-up on 2 to 32 ranks")
     show(header, rows)
 
 
@@ -124,7 +134,7 @@ def small(start: str) -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (peer, ranks, growth, orders, small)}
+    sections = {section.__name__: section for section in (peer, ranks, flops, growth, orders, small)}
     if not set(sys.argv[1:]) <= sections.keys():
         sys.exit(f"The sections are: {', '.join(sections)}.")
     with tempfile.TemporaryDirectory() as folder:
