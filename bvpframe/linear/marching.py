@@ -5,28 +5,18 @@
 Carrying the flux instead of u_{j-1} avoids cancellation when the steps are tiny. `compliance` is 1 / c.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numba import njit
 
 from bvpframe.arrays import Array
 from bvpframe.linear.simd import LANES, load, multiply_add, store
+from bvpframe.runtime.jit import compiled
 
 BLOCK = LANES // 2  # columns that are marched together, once as displacements and once as fluxes
 GRAIN = 250_000  # sparse entries that are worth a thread, for one vector
 NEGLIGIBLE = 1e-22  # ahead of its wave front a column is this small, and is not marched
 
 
-def _compile(kernel: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return njit(kernel, cache=True, nogil=True, fastmath={"contract"})
-    except RuntimeError:  # Numba found no folder that it may write to, so every run compiles afresh
-        return njit(kernel, nogil=True, fastmath={"contract"})
-
-
-@_compile
+@compiled
 def _row_product(indptr: Array, indices: Array, entries: Array, u: Array, row: int) -> complex:
     total = 0j
     for k in range(np.uintp(indptr[row]), np.uintp(indptr[row + 1])):
@@ -34,7 +24,7 @@ def _row_product(indptr: Array, indices: Array, entries: Array, u: Array, row: i
     return total
 
 
-@_compile
+@compiled
 def apply_chain(indptr: Array, indices: Array, stiffness: Array, coupling: Array, padded: Array, g: Array) -> None:
     for j in range(len(g)):
         u, entries = padded[j + 1], stiffness[j]
@@ -43,7 +33,7 @@ def apply_chain(indptr: Array, indices: Array, stiffness: Array, coupling: Array
             g[j, i] = _row_product(indptr, indices, entries, u, i) + springs
 
 
-@_compile
+@compiled
 def march_vector(
     indptr: Array, indices: Array, stiffness: Array, compliance: Array, source: Array, state: Array, slices: Array
 ) -> None:
@@ -58,7 +48,7 @@ def march_vector(
             u[i] += compliance[j, i] * flux[i]
 
 
-@_compile
+@compiled
 def probe_growth(indptr: Array, indices: Array, stiffness: Array, compliance: Array, state: Array) -> Array:
     """Advance `state` at unit size. Returns the logarithm of its growth in each step: that of round-off."""
     u, flux = state[0], state[1]
@@ -78,7 +68,7 @@ def probe_growth(indptr: Array, indices: Array, stiffness: Array, compliance: Ar
     return growth
 
 
-@_compile
+@compiled
 def _drop_if_negligible(work: Array, row: int) -> bool:
     for part in range(2):
         for lane in range(2 * LANES):
@@ -88,7 +78,7 @@ def _drop_if_negligible(work: Array, row: int) -> bool:
     return True
 
 
-@_compile
+@compiled
 def start_block(first: int, size: int) -> tuple[Array, Array]:
     """Unit displacements and unit fluxes, `BLOCK` of each from column `first`, and the rows that they reach.
 
@@ -103,7 +93,7 @@ def start_block(first: int, size: int) -> tuple[Array, Array]:
     return work, np.array([first, first + count])
 
 
-@_compile
+@compiled
 def march_block(
     indptr: Array, indices: Array, stiffness: Array, compliance: Array, band: int, first: int, work: Array, reach: Array
 ) -> int:
@@ -138,7 +128,7 @@ def march_block(
     return visited
 
 
-@_compile
+@compiled
 def finish_block(first: int, work: Array, x: Array, y: Array, v: Array) -> None:
     """As rows of x and y, the displacements that a block's two halves lead to. In v, the fluxes of the second."""
     u, flux = work[0], work[1]
