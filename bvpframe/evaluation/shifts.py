@@ -29,6 +29,7 @@ from bvpframe.statics.modes import gauge_fixed_hessian
 from bvpframe.statics.vacuum import polished
 
 TRAPPED = 0.015  # of theta times their number: as `phi4` shows from E = 12 to 35
+PRESSED = 3e-4  # of E_sph T_sph: the squeeze beyond which waves feel the wall too much for a shift
 LOOKS = 16  # at W, on the second half of the way back from A
 
 
@@ -36,13 +37,15 @@ class Shifts:
     """For states on the lattice and the contour of `like`.
 
     A box cuts AB short, and squeezes the tails of a real solution. Both are undone in one that is `wider` times as
-    large. What it does to the waves along a ramp cannot be evaluated. Nothing here is collective.
+    large. What it does to waves along a ramp, or to waves that press on the wall, cannot be evaluated.
+
+    Nothing here is collective.
     """
 
     def __init__(self, problem: Problem, like: State, wider: float) -> None:
         self._like, self._wider = like, wider
+        self._natural = problem.sphaleron_energy * problem.sphaleron_period
         self._order = like.system.grid.order if problem.least_order > 1 else 1  # with which the errors fall
-        self._is_real, self._is_cut = not like.theta, bool(like.contour.b and not like.contour.ramp)
         self._finer, self._oscillators = with_more_sites(like.system, 2), cache(self._new_oscillators)
 
     def of(self, state: State) -> dict[str, float]:
@@ -51,10 +54,14 @@ class Shifts:
         finer, halved = moved_to(self._finer, state), _halved(state)
         spacing = _bulk(finer) - own + self._at_a(finer, 0)[0] - self._at_a(state, 0)[0]
         time = _bulk(halved) - own + self._at_a(halved, step / 2)[0] - self._at_a(state, step)[0]
-        parts = (self._earlier_start, self._is_cut), (self._squeeze, self._is_real)
-        box = [part(state) for part, applies in parts if applies]
         shifts = {"spacing": spacing / (1 - 0.5**self._order), "time step": time / (1 - 0.5**TIME_ORDER)}
-        return {"box": sum(box)} | shifts if box else shifts
+        if self._like.contour.ramp and self._like.theta:
+            return shifts
+        squeeze = self._squeeze(state)
+        if self._like.theta and abs(squeeze) > PRESSED * self._natural:
+            return shifts
+        is_cut = state.contour.b and not state.contour.ramp
+        return {"box": squeeze * (not self._like.theta) + (self._earlier_start(state) if is_cut else 0)} | shifts
 
     @cached_property
     def _wide(self) -> System:
@@ -65,7 +72,10 @@ class Shifts:
 
         Slow ones make W ring on that way, so it is averaged over the second half, under a smooth window.
         """
-        wide, length = self._wide, (self._wider - 1) * state.system.grid.lattice.box / state.system.scale.time
+        wide, length = (
+            self._wide,
+            (self._wider - 1) * state.system.grid.lattice.box / state.system.scale.time,
+        )
         step = max(state.first_step, 0.9 / state.modes.frequencies[-1])
         steps = np.full(max(1, round(length / (2 * LOOKS * step))), step)
         start = moved_to(wide, replace(state, y=state.y[:2], contour=Contour(state.contour.incoming[:1])))
@@ -85,9 +95,9 @@ class Shifts:
         narrow, wide, contour = state.system, self._wide, state.contour
         slices = state.y[contour.b : contour.c + 1]
         moved = moved_to(wide, replace(state, y=slices)).y
-        force = wide.potential_gradient(moved).real
-        force[:, : narrow.size] -= narrow.potential_gradient(slices).real
-        relaxed = splu(sparse.csc_array(gauge_fixed_hessian(wide, wide.vacuum))).solve(force.T)
+        force = wide.potential_gradient(moved)
+        force[:, : narrow.size] -= narrow.potential_gradient(slices)
+        relaxed = splu(sparse.csc_array(gauge_fixed_hessian(wide, wide.vacuum), dtype=complex)).solve(force.T)
         gain = np.sum(force.T * relaxed, axis=0) / 2 + narrow.potential_energy(slices) - wide.potential_energy(moved)
         return float(2 * (weights(state.steps[contour.b : contour.c]) @ gain).imag)
 

@@ -63,7 +63,7 @@ def _with_slopes(shifts: Shifts, states: list[State], goal: Goal) -> Evaluated:
         return Observables(**named, exponent=shift - values[2:] @ moves[:2]).array
 
     own, *others = map(shifts.of, states)
-    by_source = {name: moved(w, np.array([other[name] - w for other in others])) for name, w in own.items()}
+    by_source = {name: moved(w, np.array([other.get(name, np.nan) - w for other in others])) for name, w in own.items()}
     size, relative = scatter(states[0]), changes[:, :2] / np.maximum(np.abs(values[:2]), 1e-300)
     parts = [moved(size, 0 * relative[:, 0]), *(moved(0, STEEPER * size * column) for column in relative.T)]
     return Evaluated(

@@ -14,7 +14,7 @@ from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.refinement.lattice_series import member, work_on
 from bvpframe.refinement.samples import Sample, Sampler
-from bvpframe.refinement.series_limits import junction, limits, mixed_error
+from bvpframe.refinement.series_limits import interplay, junction, limits, mixed_error
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.records import Arrival
 
@@ -39,6 +39,11 @@ class ErrorBudget:
 
     def lattices(self) -> Iterator[None]:
         """Does the work, and yields before each solve."""
+        yield from self._lengthen()
+        while self._on_lattice and (yield from self._wider_spacings()):
+            yield from self._lengthen()
+
+    def _lengthen(self) -> Iterator[None]:
         while need := self._neediest():
             source, share = need
             series, affordable = self._series[source], PRICE * share / self._aim
@@ -68,6 +73,7 @@ class ErrorBudget:
         notes = [f"The error from the {source} is only estimated, from one lattice." for source in guessed]
         return replace(
             base,
+            region=(self._series.get("box") or [self._base])[-1].arrival.region,
             values=replace(values, exponent=max(values.exponent, 0)),
             converged=replace(ends[0], checks=worst),
             errors={source: Observables.of(error) for source, error in errors.items()},
@@ -113,7 +119,7 @@ class ErrorBudget:
         boxes = self._series.get("box", [])
         if source != "spacing" or len(boxes) < 2 or boxes[0] is not self._base:
             return self._base
-        share = self._in_aims(np.nan_to_num(mixed_error(boxes, self._base, self._base))).max()
+        share = self._in_aims(np.nan_to_num(mixed_error(boxes, [self._base], self._base))).max()
         third = member(boxes[1].solved, source, 2, np.inf)
         return (
             boxes[1]
@@ -149,6 +155,21 @@ class ErrorBudget:
         if wider := self._sample("box", model, spacings[-1]):
             boxes[:] = spacings[-1], wider
         return bool(wider)
+
+    def _wider_spacings(self) -> Generator[None, None, bool]:
+        """Begins the series of spacings again in the largest box that is cheap, if the two may not add up."""
+        boxes, spacings = self._series["box"], self._series["spacing"]
+        if len(boxes) < 2 or len(spacings) < 2:
+            return False
+        share = self._in_aims(np.nan_to_num(interplay(boxes, spacings))).max()
+        for wide in boxes[: boxes.index(junction(boxes, spacings)) : -1]:
+            model = member(wide.solved, "spacing", 1, np.inf)
+            if model and share > 0.3 and work_on(model, wide.solved) < PRICE / 4 * share / self._aim:
+                yield
+                if finer := self._sample("spacing", model, wide):
+                    spacings[:], self._open = (wide, finer), [*dict.fromkeys([*self._open, "spacing"])]
+                return bool(finer)
+        return False
 
     def _sample(self, source: str, model: Model, neighbour: Sample) -> Sample | None:
         try:

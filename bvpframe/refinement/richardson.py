@@ -10,6 +10,7 @@ from bvpframe.arrays import Array
 from bvpframe.bvp.time_rule import TIME_ORDER
 
 Limit = tuple[Array, Array]
+POWERS, ROOM = np.linspace(1, 6, 21), 1.2  # of the box; and the error over what such a power leaves
 SLOWEST = 0.25  # the power that is granted to changes which hardly fall
 
 
@@ -43,15 +44,21 @@ def bracketed(steps: Array, rows: Array, slowest: float) -> Limit:
     return rows[-1] + half - rows[0], 1.2 * np.abs(half) + (np.abs(changes[-2]) / 20 if len(changes) > 1 else 0)
 
 
-def in_box(rows: Array, is_shifted: bool) -> Array:
-    """The error of the largest box. F may overshoot before it settles, so the last change alone is not safe."""
-    changes = np.abs(np.diff(rows, axis=0))
-    if len(changes) == 1:
-        return 2 * changes[0]
-    if is_shifted:
-        return np.maximum(changes[-1], changes[-2] / 5)
-    ratios = np.nan_to_num((rows[-1] - rows[-2]) / (rows[-2] - rows[-3])).clip(0, 0.7)
-    return np.maximum(changes[-1] * np.maximum(1, ratios / (1 - ratios)), changes[-2] / 3)
+def in_box(boxes: Array, rows: Array, fall: float) -> Array:
+    """The error of the largest box. F may overshoot, so the change before the last counts too, over `fall`.
+
+    A light field's tail makes F creep as a power of the box, at the slowest as its inverse.
+    """
+    changes = np.diff(rows, axis=0)
+    powers = np.ones(rows.shape[1])
+    if len(changes) > 1:
+        # The changes are two apart if they can be, since noise then matters less.
+        back = min(len(changes), 3)
+        earlier = np.diff(boxes ** -POWERS[:, None])
+        expected, observed = earlier[:, -1] / earlier[:, -back], np.nan_to_num(changes[-1] / changes[-back])
+        powers = np.interp(observed, expected[::-1], POWERS[::-1])
+    to_come = np.abs(changes[-1]) * np.maximum(1, ROOM / ((boxes[-1] / boxes[-2]) ** powers - 1))
+    return np.maximum(to_come, np.abs(changes[-2]) / fall) if len(changes) > 1 else to_come
 
 
 def _limit(steps: Array, values: Array, order: int, least: int) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.state import Targets
 from bvpframe.evaluation.slopes import evaluated
-from bvpframe.model.base import Model
+from bvpframe.model.base import LatticeModel, Model
 from bvpframe.search.records import Arrival, Converged, Failure
 from bvpframe.search.route import Route
 
@@ -46,8 +46,8 @@ class Sample:
         return sum(self.shifts.values(), own.array)
 
     @property
-    def sites(self) -> int:
-        return self.solved.problem.model._cells
+    def lattice(self) -> LatticeModel:
+        return self.solved.state.system.grid.lattice
 
     def size_of(self, source: str) -> Array:
         return np.abs(self.shifts.get(source, 0 * self.values))
