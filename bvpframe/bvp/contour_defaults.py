@@ -41,7 +41,7 @@ class ContourDefaults:
                 raise InputError(f"{location(self._model.timing)} gives {name} = {value}. It must be positive.")
         incoming, outgoing, step = ((value or 0) / unit for value in (timing.incoming, timing.outgoing, timing.step))
         self._euclidean_steps = timing.euclidean_steps
-        self._incoming = incoming or 0.75 * grid.radii.max(initial=0) / unit or kind.leg / rate
+        self._incoming = incoming or 0.75 * saddle.system.crossing_time or kind.leg / rate
         usual = kind.step / max(self._fastest, rate) * (2 / grid.order) ** 0.5
         # A higher order has fewer sites but not fewer time steps, which a hurried lattice can do without.
         haste = max(1, kind.step / self._fastest / (step or usual)) if hurried and grid.order > 2 else 1

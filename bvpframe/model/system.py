@@ -169,6 +169,16 @@ class System:
         return Quadratic(self.vacuum, 0 * bound, curvature)
 
     @cached_property
+    def crossing_time(self) -> float:
+        """Of the box, for the fastest waves, or 0 if there is none. `c^2 = -sum_j V''_ij (r_j - r_i)^2 / 2`."""
+        if not (grid := self.grid).is_lattice:
+            return 0.0
+        hessian, site = self.potential.hessian_matrix(self.vacuum).real, len(grid.sites) // 2
+        rows = (hessian[[index[site]]].toarray()[0, index] for index in (grid.index[f.name] for f in grid.site_fields))
+        speed = max(0, *(-row @ (grid.sites - grid.sites[site]) ** 2 / 2 for row in rows)) ** 0.5 / self.scale.time
+        return float(grid.radii[-1] / (float(f"{speed:.2g}") or 1) / self.scale.time)  # rounded, so that 1 is exact
+
+    @cached_property
     def uses(self) -> Uses:
         """Of tables and numerical functions, in the potential."""
         return Uses(self.potential.terms, self.root_mass, self.scale.energy)

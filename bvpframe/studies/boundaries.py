@@ -92,7 +92,7 @@ def count_decay_particles(problem: Problem) -> float:
     """N_sph: the particles in the waves that the sphaleron decays into, on the vacuum's side."""
     system, modes, step = problem.system, problem.modes, problem.contours.step
     push = -FIRST_PUSH * problem.swing
-    duration = 0.85 * system.grid.radii.max(initial=0) / system.scale.time or 2 * problem.contours.outgoing
+    duration = 0.85 * system.crossing_time or 2 * problem.contours.outgoing
     steps = np.full(round(duration / step), step)
     y = evolve(system, problem.saddle.y + push, problem.decay_rate * push, steps)[0]
     if problem.contours.first_ramp and not system.grid.is_lattice:  # the interaction must be switched off to count
