@@ -72,10 +72,7 @@ class Shifts:
 
         Slow ones make W ring on that way, so it is averaged over the second half, under a smooth window.
         """
-        wide, length = (
-            self._wide,
-            (self._wider - 1) * state.system.grid.lattice.box / state.system.scale.time,
-        )
+        wide, length = self._wide, (self._wider - 1) * state.system.crossing_time
         step = max(state.first_step, 0.9 / state.modes.frequencies[-1])
         steps = np.full(max(1, round(length / (2 * LOOKS * step))), step)
         start = moved_to(wide, replace(state, y=state.y[:2], contour=Contour(state.contour.incoming[:1])))

@@ -20,6 +20,7 @@ from bvpframe.search.records import Arrival
 
 SLOPES = 200  # times the aim for W: the relative error that is enough for T and theta
 PRICE = 3e6  # over the aim: the most work of one factorisation, for an error of the size of the aim
+LEAST = 0.1  # of the aim. Work ends with the first few lattices that meet it, which may agree far better by accident
 
 
 class ErrorBudget:
@@ -71,6 +72,12 @@ class ErrorBudget:
         }
         guessed = [source for source in self._required if len(self._series[source]) < 2]
         notes = [f"The error from the {source} is only estimated, from one lattice." for source in guessed]
+        if values.exponent < 0 < values.period:
+            doubt = (
+                "classically allowed" if values.theta else "above the sphaleron, where there is no periodic instanton"
+            )
+            negative = values.exponent * base.converged.problem.scale.of("F")
+            notes.append(f"F tends to {negative:.2g}, and is given as 0. In the continuum this point may be {doubt}.")
         return replace(
             base,
             region=(self._series.get("box") or [self._base])[-1].arrival.region,
@@ -112,6 +119,12 @@ class ErrorBudget:
         errors = {source: error for source, (_, error) in parts.items()} | {"regulator": 0 * self._base.values}
         errors |= {source: error.array for source, error in self._base.arrival.errors.items()}
         errors = {source: np.nan_to_num(error) for source, error in errors.items()}
+        if self._base.shifts:
+            box, least = (
+                Observables.of(errors["box"]),
+                LEAST * self._aim * self._sampler.route.plan.ladder.natural_exponent,
+            )
+            errors["box"] = replace(box, exponent=max(box.exponent, least)).array
         return np.sum([change for change, _ in parts.values()], axis=0), errors
 
     def _first_of(self, source: str) -> Sample:

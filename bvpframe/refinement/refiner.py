@@ -19,6 +19,7 @@ from bvpframe.search.records import Arrival, Cause, Converged, Failure
 from bvpframe.search.route import Route
 
 AIM = 2.4e-4  # of E_sph T_sph, for the sum of the errors of W
+FEWEST = 60  # variables of a base lattice: fewer save no time, and their shifts are wild
 
 
 def working_ladder(ladder: LatticeLadder, hurried: bool = False) -> LatticeLadder:
@@ -26,9 +27,10 @@ def working_ladder(ladder: LatticeLadder, hurried: bool = False) -> LatticeLadde
     model = ladder.model
     if not isinstance(model, LatticeModel) or not all(field.parity for field in declared_fields(model)):
         return ladder
+    fewest = max(12, FEWEST // len(declared_fields(model)))
     for share in (model.lattice_order / 6, 1):
         with suppress(InputError):  # on so few sites the sphaleron may be lost, or roll to one side only
-            fewer = ladder.of(model.replace(lattice_order=6, sites=max(round(share * model.sites), 12)), hurried)
+            fewer = ladder.of(model.replace(lattice_order=6, sites=max(round(share * model.sites), fewest)), hurried)
             if fewer.first.swing.any():
                 return fewer
     return ladder

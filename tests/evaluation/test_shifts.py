@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 from conftest import example
 from pytest import approx
+from sympy import cosh, exp
 
 import bvpframe
+from bvpframe import dr, r
 from bvpframe.bvp.time_rule import stepped_frequencies
 from bvpframe.cli.reports import text_of
 from bvpframe.evaluation.oscillators import Oscillators
 from bvpframe.model.system import System
+from bvpframe.refinement.lattice_series import BOXES
+from bvpframe.refinement.richardson import in_box
 from bvpframe.statics.modes import normal_modes
 from bvpframe.store.export import csv_of
 from bvpframe_models import Phi4, SU2Higgs
@@ -91,3 +95,63 @@ def test_particles_that_a_graded_lattice_traps_do_not_spoil_the_error():
     refined = bvpframe.solve(Phi4(), energy=35, particles=4, refine=True)
     fine = Phi4(sites=330, box=10, grading=3, lattice_order=6, time_resolution=2)
     assert abs(bvpframe.solve(fine, energy=35, particles=4, start=refined).F - refined.F) < refined.F_error < 0.01
+
+
+class Massless(bvpframe.LatticeModel):
+    """Its tail reaches the wall, so F creeps as the inverse of the box."""
+
+    sites: int = 60
+
+    def fields(self):
+        return [bvpframe.Field("u", mass=dr, sphaleron=2 * exp(-(r**2) / 4), parity=1)]
+
+    def potential(self, q):
+        return dr * exp(-(r**2) / 2) * (q.u**2 - q.u**4 / 4)
+
+    def link_potential(self, left, right, link):
+        return (right.u - left.u) ** 2 / (2 * dr)
+
+    def inner_boundary(self, neighbour, link):
+        return {"u": neighbour.u}
+
+
+def test_waves_that_press_on_the_wall_get_no_shift_from_the_box():
+    found = bvpframe.solve(Massless(lattice_order=6), energy=1, particles=0.95)
+    assert found.F_shifts.keys() == {"spacing", "time step"} and "in the same box" in text_of(found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("point", "limit"), [({"theta": 0}, 0.910), ({"particles": 0.95}, 1.092)], ids=str)
+def test_the_error_covers_a_massless_tail(point, limit):
+    """The limits are of solves at 8 sites a unit, in boxes of up to 80, extrapolated in the inverse of the box."""
+    refined = bvpframe.solve(Massless(), energy=1, **point, refine=0.01)
+    assert abs(refined.F - limit) < refined.F_error < 0.012
+
+
+def test_the_error_of_a_box_covers_a_tail_that_falls_as_its_inverse():
+    boxes = np.array(BOXES, float)
+    for count in range(2, len(boxes) + 1):
+        left = 1 / boxes[count - 1]
+        assert left <= in_box(boxes[:count], 1 / boxes[:count, None], 5)[0] < 1.5 * left
+
+
+@pytest.mark.parametrize("speed", [0.1, 3])
+def test_the_speed_of_the_waves_is_only_a_unit_of_length(coarse, speed):
+    class Stretched(Phi4):
+        box: float = 8.0 * speed
+        timing = bvpframe.LatticeModel.timing
+
+        def fields(self):
+            return [bvpframe.Field("u", mass=4 * np.pi * dr / speed, sphaleron=4.3 * r / speed / cosh(2.4 * r / speed))]
+
+        def potential(self, q):
+            return super().potential(q).subs(r, r / speed) / speed
+
+        def link_potential(self, left, right, link):
+            return speed * super().link_potential(left, right, link)
+
+        def tunneled(self, q):
+            return bool(np.max(np.abs(q.u[1:] / q.r[1:])) * speed > 8)
+
+    found = bvpframe.solve(Stretched(sites=100, grading=4), **PLACE)
+    assert approx(coarse.F, rel=1e-6) == found.F and approx(coarse.F_shifts, rel=0.01) == found.F_shifts
