@@ -89,14 +89,6 @@ def test_a_ramp_has_no_shift_from_the_box_and_says_so():
     assert abs(found.F_continuum - found.F) < found.F_error
 
 
-@pytest.mark.slow
-def test_particles_that_a_graded_lattice_traps_do_not_spoil_the_error():
-    """Its base traps a seventh of them, and the shifts there scatter by 0.02."""
-    refined = bvpframe.solve(Phi4(), energy=35, particles=4, refine=True)
-    fine = Phi4(sites=330, box=10, grading=3, lattice_order=6, time_resolution=2)
-    assert abs(bvpframe.solve(fine, energy=35, particles=4, start=refined).F - refined.F) < refined.F_error < 0.01
-
-
 class Massless(bvpframe.LatticeModel):
     """Its tail reaches the wall, so F creeps as the inverse of the box."""
 

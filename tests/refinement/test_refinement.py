@@ -9,6 +9,7 @@ from pytest import approx
 from shooting import bubble_action
 
 import bvpframe
+from bvpframe import dr, r
 from bvpframe.refinement import sphaleron
 from bvpframe.refinement.saddle_series import SaddleSeries
 from bvpframe_models import QM2, Phi4, SU2Higgs
@@ -44,11 +45,33 @@ def test_a_scan_refines_every_point():
 
 
 @slow
-def test_su2_refined():
-    """A regression value."""
-    refined = bvpframe.solve(SU2Higgs(), energy=3.35, particles=1, refine=True)
-    assert approx(0.1487, abs=0.0005) == refined.F
-    assert refined.F_error <= 0.0005
+@pytest.mark.parametrize(
+    ("energy", "particles", "exponent", "error"),
+    [(3.35, 1, 0.1487, 0.0003), (4.48, 1, 0.0127, 0.0003), (3.35, 0.4, 0.3450, 0.001), (8, 0.76, 0.0155, 0.0006)],
+)
+def test_su2_refined(energy, particles, exponent, error):
+    """These are regression values."""
+    refined = bvpframe.solve(SU2Higgs(), energy=energy, particles=particles, refine=True)
+    assert abs(refined.F - exponent) < refined.F_error <= error and refined.period_error < 0.05 * refined.period
+
+
+class Ring(bvpframe.LatticeModel):
+    """A quartic field in a plane. On a few dozen graded sites its shifts are erratic."""
+
+    def fields(self):
+        return [bvpframe.Field("u", mass=r * dr, beyond=3, parity=1)]
+
+    def potential(self, q):
+        return r * dr * (q.u**2 / 2 - q.u**4 / 4)
+
+    def link_potential(self, left, right, link):
+        return r * (right.u - left.u) ** 2 / (2 * dr)
+
+    def inner_boundary(self, neighbour, link):
+        return {"u": neighbour.u}
+
+
+FINE_PHI4 = {"sites": 280, "box": 14, "grading": 4, "time_resolution": 1.5}
 
 
 @slow
@@ -57,8 +80,14 @@ def test_su2_refined():
     [
         (SU2Higgs(), 3.35, 1, {"sites": 170, "box": 28, "time_resolution": 1.5}),
         (SU2Higgs(mass_ratio=1.556), 2.5, 1, {"sites": 150, "box": 20, "time_resolution": 2}),
-        (Phi4(), 12, 4, {"sites": 420, "box": 18, "grading": 8, "time_resolution": 3}),
-        (Phi4(), 16, 6, {"sites": 420, "box": 18, "grading": 8, "time_resolution": 3}),
+        (SU2Higgs(), 3, None, {"sites": 90, "box": 14, "time_resolution": 2}),
+        (Phi4(), 12, 4, FINE_PHI4),
+        (Phi4(), 16, 6, FINE_PHI4),
+        (Phi4(), 16, None, FINE_PHI4),
+        (Phi4(), 22, 6, FINE_PHI4),
+        (Phi4(), 35, 4, {"sites": 420, "box": 14, "grading": 3, "time_resolution": 1.2}),
+        (Ring(box=4, sites=30), 0.75, 0.5, {"sites": 240, "box": 30, "time_resolution": 2}),
+        (Ring(), 1, 0.4, {"sites": 300, "box": 30, "time_resolution": 2}),
         (QM2(), 0.6, 0.1, {"time_resolution": 16}),
         (QM2(), 1.2, 0.1, {"time_resolution": 16}),
         (QM2(), 0.6, 0.7, {"time_resolution": 16}),
@@ -69,12 +98,12 @@ def test_su2_refined():
     ids=lambda value: getattr(value, "name", None),
 )
 def test_a_finer_and_larger_run_lands_inside_the_error(model, energy, particles, better):
-    refined = bvpframe.solve(model, energy=energy, particles=particles, refine=True)
+    """No `particles` stands for the periodic instanton."""
+    point = {"energy": energy} | ({"particles": particles} if particles else {"theta": 0})
+    refined = bvpframe.solve(model, **point, refine=True)
     order = {"lattice_order": 6} if "sites" in better else {}
-    single = bvpframe.solve(model.replace(**better, **order), energy=energy, particles=particles, start=refined)
-    print(
-        f"{refined.F:.6f} +- {refined.F_error:.6f} in a box of {refined.configuration.positions[-1:]}; {single.F:.6f}"
-    )
+    single = bvpframe.solve(model.replace(**better, **order), **point, start=refined)
+    print(f"{point} {refined.region}: {refined.F:.6f} +- {refined.F_error:.6f}; {single.F:.6f}")
     assert abs(single.F - refined.F) < refined.F_error
 
 
