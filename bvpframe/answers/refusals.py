@@ -46,7 +46,7 @@ FINDINGS = {
     Cause.NO_VACUUM_BEHIND: "At {reached} the fields blow up on the near side of the barrier. Check that tunneled() "
     "is true beyond the barrier and false near the vacuum.",
     Cause.NO_INSTANTON: "The periodic instantons could not be followed from the sphaleron down to {heading}.",
-    Cause.ABOVE_SPHALERON: "Periodic instantons (theta = 0) exist only below the sphaleron, at {height}. Lower E.",
+    Cause.ABOVE_SPHALERON: "Periodic instantons (theta = 0) exist only below the sphaleron, at E = {0:.5g}. Lower E.",
     Cause.POOR_SPHALERON: "The {0} check failed: the sphaleron's energy does not settle as the {0} is refined. It is "
     "near {1:.5g} with an error of {2:.2g}, which is more than {3:.0%}.",
     Cause.OFF_THE_TABLE: "At the sphaleron the {0} check failed: the {1} is {2.value:.2g}, above {2.limit:.2g}.",
@@ -101,9 +101,8 @@ def _finding(failure: Failure, ladder: LatticeLadder) -> str:
     if converged and name:
         value, limit = converged.checks[name].value, converged.checks[name].limit
         return f"At {reached} the {name} check failed: the {CHECK_MEANINGS[name]} is {value:.2g}, above {limit:.2g}."
-    height = describe({"energy": ladder.final.sphaleron_energy}, scale)
     heading = describe(failure.heading, scale)
-    return FINDINGS[failure.cause].format(*failure.facts, reached=reached, heading=heading, height=height)
+    return FINDINGS[failure.cause].format(*failure.facts, reached=reached, heading=heading)
 
 
 def _remedy(failure: Failure, ladder: LatticeLadder, refine: bool) -> str:

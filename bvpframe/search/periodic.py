@@ -38,7 +38,7 @@ def _reach(walker: Walker, targets: Targets, is_near: bool) -> Arrival | Failure
     height, bare = first.sphaleron_energy, "initial_energy" in targets
     energy = targets.get("initial_energy" if bare else "energy")
     if energy and energy >= height and not bare:
-        return Failure(Cause.ABOVE_SPHALERON, first.model, None, targets)
+        return Failure(Cause.ABOVE_SPHALERON, first.model, None, targets, facts=(height * first.scale.of("energy"),))
     if energy and energy < DEEP * height:
         targets = {"initial_energy": energy, "theta": 0.0}
     if not is_near or first.system.seed or _onward(walker, targets):
