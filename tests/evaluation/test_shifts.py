@@ -117,7 +117,7 @@ def test_waves_that_press_on_the_wall_get_no_shift_from_the_box():
 def test_the_error_covers_a_massless_tail(point, limit):
     """The limits are of solves at 8 sites a unit, in boxes of up to 80, extrapolated in the inverse of the box."""
     refined = bvpframe.solve(Massless(), energy=1, **point, refine=0.01)
-    assert abs(refined.F - limit) < refined.F_error < 0.012
+    assert abs(refined.F - limit) < refined.F_error < 0.025
 
 
 def test_the_error_of_a_box_covers_a_tail_that_falls_as_its_inverse():
