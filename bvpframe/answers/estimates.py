@@ -1,7 +1,6 @@
 """Errors, and the distance from the continuum, that need no further solve."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +10,7 @@ from bvpframe.bvp.checks import approximation_errors
 from bvpframe.bvp.kinematics import lightest_frequency
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.time_rule import TIME_ORDER
-from bvpframe.errors import InputError
-from bvpframe.evaluation.shifts import Shifts
+from bvpframe.evaluation.shifts import shifts_of
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.records import Arrival, Converged
@@ -28,10 +26,8 @@ def continuum_shifts(arrival: Arrival) -> dict[str, float]:
     problem, state = arrival.converged.problem, arrival.converged.state
     if arrival.refined or arrival.region == "allowed" or not state.system.grid.is_lattice:
         return {}
-    with logged("Evaluation"), suppress(InputError, MemoryError):  # a result is not lost for want of this
-        shifts = on_first_rank(problem.comm, lambda: Shifts(problem, state, WIDER).of(state))
-        return {source: float(shift) for source, shift in shifts.items() if np.isfinite(shift)}
-    return {}
+    with logged("Evaluation"):
+        return on_first_rank(problem.comm, lambda: shifts_of(problem, state, WIDER))
 
 
 def all_errors(arrival: Arrival, shifts: Mapping[str, float] | None = None) -> dict[str, Observables]:

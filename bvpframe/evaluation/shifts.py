@@ -8,6 +8,7 @@ is stationary in the fields, in T and in theta. So a solution that is only carri
 lattice's W, with an error of second order in the difference of the two. The last two terms are the same on both.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -21,6 +22,7 @@ from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.resolution import moved_to, with_more_sites
 from bvpframe.bvp.state import State
 from bvpframe.bvp.time_rule import TIME_ORDER, evolve, weights
+from bvpframe.errors import InputError
 from bvpframe.evaluation.oscillators import Oscillators
 from bvpframe.model.grid import widened
 from bvpframe.model.system import System
@@ -28,6 +30,7 @@ from bvpframe.results.contour import Contour
 from bvpframe.statics.modes import gauge_fixed_hessian
 from bvpframe.statics.vacuum import polished
 
+UNEVALUABLE = (InputError, MemoryError, np.linalg.LinAlgError)  # no solution is lost for want of its shifts
 TRAPPED = 0.015  # of theta times their number: as `phi4` shows from E = 12 to 35
 PRESSED = 3e-4  # of E_sph T_sph: the squeeze beyond which waves feel the wall too much for a shift
 LOOKS = 16  # at W, on the second half of the way back from A
@@ -49,19 +52,23 @@ class Shifts:
         self._finer, self._oscillators = with_more_sites(like.system, 2), cache(self._new_oscillators)
 
     def of(self, state: State) -> dict[str, float]:
-        """By source. That of the box is NaN if the waves blow up on their way back."""
+        """By source. That of the box may be missing."""
         own, step = _bulk(state), state.first_step
         finer, halved = moved_to(self._finer, state), _halved(state)
         spacing = _bulk(finer) - own + self._at_a(finer, 0)[0] - self._at_a(state, 0)[0]
         time = _bulk(halved) - own + self._at_a(halved, step / 2)[0] - self._at_a(state, step)[0]
         shifts = {"spacing": spacing / (1 - 0.5**self._order), "time step": time / (1 - 0.5**TIME_ORDER)}
-        if self._like.contour.ramp and self._like.theta:
-            return shifts
-        squeeze = self._squeeze(state)
-        if self._like.theta and abs(squeeze) > PRESSED * self._natural:
-            return shifts
-        is_cut = state.contour.b and not state.contour.ramp
-        return {"box": squeeze * (not self._like.theta) + (self._earlier_start(state) if is_cut else 0)} | shifts
+        with suppress(*UNEVALUABLE):  # a model may not allow the wider box
+            if np.isfinite(box := self._of_box(state)):
+                return {"box": box} | shifts
+        return shifts
+
+    def _of_box(self, state: State) -> float:
+        is_complex, has_ramp = bool(self._like.theta), bool(state.contour.ramp)
+        if is_complex and (has_ramp or abs(self._squeeze(state)) > PRESSED * self._natural):
+            return np.nan
+        earlier = self._earlier_start(state) if state.contour.b and not has_ramp else 0
+        return earlier if is_complex else earlier + self._squeeze(state)
 
     @cached_property
     def _wide(self) -> System:
@@ -70,7 +77,8 @@ class Shifts:
     def _earlier_start(self, state: State) -> float:
         """The waves are evolved backwards from A, while they spread and become free.
 
-        Slow ones make W ring on that way, so it is averaged over the second half, under a smooth window.
+        Slow ones make W ring on that way, so it is averaged over the second half, under a smooth window. It is NaN
+        if they blow up.
         """
         wide, length = self._wide, (self._wider - 1) * state.system.crossing_time
         step = max(state.first_step, 0.9 / state.modes.frequencies[-1])
@@ -108,6 +116,14 @@ class Shifts:
     def _new_oscillators(self, system: System, step: float) -> Oscillators:
         # A massless field's lowest frequency falls as the box grows.
         return Oscillators(system, self._like.modes.frequencies[0] / self._wider, step)
+
+
+def shifts_of(problem: Problem, state: State, wider: float) -> dict[str, float]:
+    """Those of one solution that can be had."""
+    with suppress(*UNEVALUABLE):
+        shifts = Shifts(problem, state, wider).of(state)
+        return {source: float(shift) for source, shift in shifts.items() if np.isfinite(shift)}
+    return {}
 
 
 def scatter(state: State) -> float:

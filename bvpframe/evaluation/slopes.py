@@ -1,5 +1,6 @@
 """How far E, N, T and theta move along with W, from its shifts at neighbouring solutions."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from bvpframe.arrays import Array
 from bvpframe.bvp.observables import Observables, measure
 from bvpframe.bvp.problem import Problem
 from bvpframe.bvp.state import Goal, State
-from bvpframe.evaluation.shifts import Shifts, scatter
+from bvpframe.evaluation.shifts import UNEVALUABLE, Shifts, scatter
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 
@@ -41,7 +42,13 @@ def evaluated(problem: Problem, state: State, goal: Goal) -> Evaluated | None:
                 if not (found := problem.newton(state).solve(state, replace(goal, targets=targets), insist=True).state):
                     return None
                 states.append(found)
-        return on_first_rank(problem.comm, lambda: _with_slopes(Shifts(problem, state, WIDER), states, goal))
+
+        def evaluate() -> Evaluated | None:
+            with suppress(*UNEVALUABLE):
+                return _with_slopes(Shifts(problem, state, WIDER), states, goal)
+            return None
+
+        return on_first_rank(problem.comm, evaluate)
 
 
 def _with_slopes(shifts: Shifts, states: list[State], goal: Goal) -> Evaluated:

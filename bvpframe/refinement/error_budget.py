@@ -28,6 +28,7 @@ class ErrorBudget:
 
     def __init__(self, sampler: Sampler, found: Arrival, aim: float) -> None:
         self._sampler, self._aim, self._base = sampler, aim, Sample.of(sampler.route, found)
+        self._natural = sampler.route.plan.ladder.natural_exponent
         problem, self._on_lattice = found.converged.problem, found.converged.state.system.grid.is_lattice
         self._least_order = on_first_rank(problem.comm, lambda: problem.least_order) if self._on_lattice else 2
         sources = ("box", "spacing", "time step") if self._on_lattice else ("spacing",)
@@ -73,9 +74,7 @@ class ErrorBudget:
         guessed = [source for source in self._required if len(self._series[source]) < 2]
         notes = [f"The error from the {source} is only estimated, from one lattice." for source in guessed]
         if values.exponent < 0 < values.period:
-            doubt = (
-                "classically allowed" if values.theta else "above the sphaleron, where there is no periodic instanton"
-            )
+            doubt = "classically allowed" if values.theta else "above the sphaleron, with no periodic instanton"
             negative = values.exponent * base.converged.problem.scale.of("F")
             notes.append(f"F tends to {negative:.2g}, and is given as 0. In the continuum this point may be {doubt}.")
         return replace(
@@ -97,20 +96,16 @@ class ErrorBudget:
         over = np.sum([*shares.values()], axis=0) > 1
         # It is not worth lowering an error far below those that can no longer be lowered.
         stuck = np.sum([share for source, share in shares.items() if source not in self._open], axis=0)
-        worth = {
-            source: shares[source] * over * (shares[source] > np.maximum(0.15, stuck / 4)) for source in self._open
-        }
-        needs = ((source, float(share.max())) for source, share in worth.items() if share.any())
+        worth = ((name, shares[name] * over * (shares[name] > np.maximum(0.15, stuck / 4))) for name in self._open)
+        needs = ((source, float(share.max())) for source, share in worth if share.any())
         return max(needs, key=lambda need: need[1], default=None)
 
     def _in_aims(self, error: Array) -> Array:
         """Of T, theta and W. The first two may be small, and then need no more than a share of their natural sizes."""
-        errors, values = (
-            Observables.of(error),
-            Observables.of(np.abs((self._series["spacing"] or [self._base])[-1].values)),
-        )
+        finest = (self._series["spacing"] or [self._base])[-1]
+        errors, values = Observables.of(error), Observables.of(np.abs(finest.values))
         period = max(values.period, 0.002 * self._base.solved.problem.sphaleron_period)
-        sizes = SLOPES * period, SLOPES * max(values.theta, 1), self._sampler.route.plan.ladder.natural_exponent
+        sizes = SLOPES * period, SLOPES * max(values.theta, 1), self._natural
         return np.array([errors.period, errors.theta, errors.exponent]) / sizes / self._aim
 
     def _estimate(self) -> tuple[Array, dict[str, Array]]:
@@ -120,11 +115,8 @@ class ErrorBudget:
         errors |= {source: error.array for source, error in self._base.arrival.errors.items()}
         errors = {source: np.nan_to_num(error) for source, error in errors.items()}
         if self._base.shifts:
-            box, least = (
-                Observables.of(errors["box"]),
-                LEAST * self._aim * self._sampler.route.plan.ladder.natural_exponent,
-            )
-            errors["box"] = replace(box, exponent=max(box.exponent, least)).array
+            box = Observables.of(errors["box"])
+            errors["box"] = replace(box, exponent=max(box.exponent, LEAST * self._aim * self._natural)).array
         return np.sum([change for change, _ in parts.values()], axis=0), errors
 
     def _first_of(self, source: str) -> Sample:
@@ -134,11 +126,8 @@ class ErrorBudget:
             return self._base
         share = self._in_aims(np.nan_to_num(mixed_error(boxes, [self._base], self._base))).max()
         third = member(boxes[1].solved, source, 2, np.inf)
-        return (
-            boxes[1]
-            if third and share > 0.3 and work_on(third, boxes[1].solved) < PRICE * share / self._aim
-            else self._base
-        )
+        is_cheap = third and work_on(third, boxes[1].solved) < PRICE * share / self._aim
+        return boxes[1] if share > 0.3 and is_cheap else self._base
 
     def _is_blurred(self) -> bool:
         """Whether the shifts scatter so much that no larger box would lower the error from the box."""

@@ -147,3 +147,14 @@ def test_the_speed_of_the_waves_is_only_a_unit_of_length(coarse, speed):
 
     found = bvpframe.solve(Stretched(sites=100, grading=4), **PLACE)
     assert approx(coarse.F, rel=1e-6) == found.F and approx(coarse.F_shifts, rel=0.01) == found.F_shifts
+
+
+def test_a_model_that_allows_no_wider_box_keeps_its_result(coarse):
+    class Confined(Phi4):
+        def __post_init__(self):
+            super().__post_init__()
+            if self.box > 8:
+                raise bvpframe.InputError("The box must not be larger than 8.")
+
+    found = bvpframe.solve(Confined(sites=100, grading=4), **PLACE)
+    assert approx(coarse.F) == found.F and found.F_shifts.keys() == {"spacing", "time step"}
