@@ -27,7 +27,10 @@ def continuum_shifts(arrival: Arrival) -> dict[str, float]:
     if arrival.refined or arrival.region == "allowed" or not state.system.grid.is_lattice:
         return {}
     with logged("Evaluation"):
-        return on_first_rank(problem.comm, lambda: shifts_of(problem, state, WIDER))
+        shifts = on_first_rank(problem.comm, lambda: shifts_of(problem, state, WIDER))
+    # Fields that are too rough to interpolate give a shift that the check of resolution belies.
+    limit = arrival.converged.checks["resolution"].limit / problem.scale.of("F")
+    return shifts if abs(shifts.get("spacing", 0)) < 3 * limit else {}
 
 
 def all_errors(arrival: Arrival, shifts: Mapping[str, float] | None = None) -> dict[str, Observables]:
