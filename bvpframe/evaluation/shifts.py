@@ -32,7 +32,7 @@ from bvpframe.statics.vacuum import polished
 
 UNEVALUABLE = (InputError, MemoryError, np.linalg.LinAlgError)  # no solution is lost for want of its shifts
 TRAPPED = 0.015  # of theta times their number: as `phi4` shows from E = 12 to 35
-PRESSED = 3e-4  # of E_sph T_sph: the squeeze beyond which waves feel the wall too much for a shift
+PRESSED = 3e-4  # of E_sph T_sph: a smaller squeeze does not spoil the shift of the box
 LOOKS = 16  # at W, on the second half of the way back from A
 
 
@@ -65,10 +65,12 @@ class Shifts:
 
     def _of_box(self, state: State) -> float:
         is_complex, has_ramp = bool(self._like.theta), bool(state.contour.ramp)
-        if is_complex and (has_ramp or abs(self._squeeze(state)) > PRESSED * self._natural):
+        if is_complex and has_ramp:
             return np.nan
-        earlier = self._earlier_start(state) if state.contour.b and not has_ramp else 0
-        return earlier if is_complex else earlier + self._squeeze(state)
+        squeeze, earlier = self._squeeze(state), self._earlier_start(state) if state.contour.b and not has_ramp else 0
+        if not is_complex:
+            return earlier + squeeze
+        return earlier if abs(squeeze) <= max(PRESSED * self._natural, abs(earlier) / 10) else np.nan
 
     @cached_property
     def _wide(self) -> System:

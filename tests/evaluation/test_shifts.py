@@ -41,7 +41,8 @@ def test_the_shift_from_the_time_step_is_what_shorter_steps_do(coarse):
 
 def test_the_estimate_removes_most_of_the_distance_to_the_continuum(coarse, coarse_su2):
     """Both limits are those of solves on far finer and larger lattices."""
-    for found, limit in ((coarse, 6.4837), (coarse_su2, 0.1487)):
+    on_the_papers = bvpframe.solve(SU2Higgs(), energy=3.35, particles=1, start=coarse_su2)
+    for found, limit in ((coarse, 6.4837), (coarse_su2, 0.1487), (on_the_papers, 0.1487)):
         assert abs(found.F_continuum - limit) < abs(found.F - limit) / 20
 
 
