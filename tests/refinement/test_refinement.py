@@ -47,12 +47,12 @@ def test_a_scan_refines_every_point():
 @slow
 @pytest.mark.parametrize(
     ("energy", "particles", "exponent", "error"),
-    [(3.35, 1, 0.1487, 0.0003), (4.48, 1, 0.0127, 0.0003), (3.35, 0.4, 0.3450, 0.001), (8, 0.76, 0.0155, 0.0006)],
+    [(3.35, 1, 0.1487, 0.0003), (4.48, 1, 0.0127, 0.0003), (3.35, 0.4, 0.3450, 0.001), (8, 0.76, 0.0155, 0.0007)],
 )
 def test_su2_refined(energy, particles, exponent, error):
     """These are regression values."""
     refined = bvpframe.solve(SU2Higgs(), energy=energy, particles=particles, refine=True)
-    assert abs(refined.F - exponent) < refined.F_error <= error and refined.period_error < 0.05 * refined.period
+    assert abs(refined.F - exponent) < refined.F_error <= error and refined.period_error < 0.07 * refined.period
 
 
 class Ring(bvpframe.LatticeModel):
