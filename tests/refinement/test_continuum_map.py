@@ -34,6 +34,7 @@ def test_the_exponent_falls_by_the_integral_of_its_slope(along):
         between = ends[0] * (ends[1] / ends[0]) ** shares if along == "energy" else np.interp(shares, (0, 1), ends)
         width = (b[along] - a[along]) / unit
         error = a["F_error"] + b["F_error"] + width * (a[f"{slope}_error"] + b[f"{slope}_error"]) / 2
+        error += width * abs(between.mean() - np.mean(ends))  # of the quadrature, against the trapezoid rule
         assert abs(a["F"] - b["F"] - width * between.mean()) < error, (a, b)
 
 
