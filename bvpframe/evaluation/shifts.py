@@ -31,7 +31,7 @@ from bvpframe.statics.modes import gauge_fixed_hessian
 from bvpframe.statics.vacuum import polished
 
 UNEVALUABLE = (InputError, MemoryError, np.linalg.LinAlgError)  # no solution is lost for want of its shifts
-TRAPPED = 0.015  # of theta times their number: as `phi4` shows from E = 12 to 35
+TRAPPED = 0.015  # of theta times their number: measured on a quartic field
 PRESSED = 3e-4  # of E_sph T_sph: a smaller squeeze does not spoil the shift of the box
 LOOKS = 16  # at W, on the second half of the way back from A
 

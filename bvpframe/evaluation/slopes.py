@@ -17,7 +17,7 @@ from bvpframe.runtime.ranks import on_first_rank
 NAMES = ("energy", "particles", "period", "theta")
 STEP = 1e-5  # relative, in a target. The differences are one-sided, and T can be steep
 WIDER = 4  # see `Shifts`
-STEEPER = 6  # the slope of the scatter against ln E and ln N, over the scatter: as `phi4` shows from E = 12 to 35
+STEEPER = 6  # the slope of the scatter against ln E and ln N, over the scatter: measured on a quartic field
 
 
 class Evaluated(NamedTuple):

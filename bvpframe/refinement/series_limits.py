@@ -1,7 +1,7 @@
 """What each series of samples adds to its first, and the error of that.
 
 A shift takes out the first order of a lattice's error, so what is left falls much faster. It may cross zero,
-and so every error also has a share of the shifts in it. The shares come from `su2-higgs` and `phi4`, with room.
+and so every error also has a share of the shifts in it. The shares come from the bundled field theories, with room.
 """
 
 from collections.abc import Mapping, Sequence
