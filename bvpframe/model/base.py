@@ -138,6 +138,17 @@ class Model:
         finally:
             _parent.reset(token)
 
+    def _with_hbar(self, hbar: float | None) -> Self:
+        """With this value in its `units`, if one is given."""
+        if hbar is None:
+            return self
+        if isinstance(self, LatticeModel):
+            raise InputError(
+                f"hbar serves only mechanical models, and {self.name} is a lattice model, whose prefactor is not "
+                "computed. Leave hbar out to get the exponent."
+            )
+        return self._made_anew({"units": _units_with(cast(Hashable, type(self)), Units(hbar=hbar).hbar)})
+
     @property
     def _given(self) -> dict[str, Any]:
         """The arguments that make it anew."""
@@ -188,6 +199,13 @@ class Model:
 @cache
 def _variant_of(original: Any, **traits: Any) -> Any:
     return type(original.__name__, (original,), traits | {"name": original.name})
+
+
+@cache
+def _units_with(original: Any, hbar: float) -> property:
+    """A plugin's `units` may themselves be a property, which follows its parameters."""
+    stated = original.units
+    return property(lambda own: dataclasses.replace(getattr(stated, "__get__", lambda _: stated)(own), hbar=hbar))
 
 
 class LatticeModel(Model):

@@ -1,8 +1,11 @@
 """The small records in which a plugin states its physics."""
 
+import math
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
+from bvpframe.errors import InputError
 from bvpframe.formulas.symbols import Expression
 
 Values = Any  # a namespace with one attribute per field: SymPy symbols, or NumPy arrays
@@ -40,6 +43,22 @@ class Units:
     frequency: str = "action units"  # frequencies are scaled as energies are
     laboratory_energy: str | None = None  # a second unit, such as TeV, ...
     laboratory_scale: float = 1.0  # ... and how many of it make one quoted unit
+    hbar: float | None = None  # in the action's units; with it, results become probabilities and rates
+    boltzmann: float | None = None  # the action's energy per kelvin; with it, temperatures are in kelvin
+
+    def __post_init__(self) -> None:
+        for name in ("hbar", "boltzmann"):
+            if (value := getattr(self, name)) is None:
+                continue
+            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+                raise InputError(f"{name} must be a positive number, in the units of the action, not {value!r}.")
+            object.__setattr__(self, name, float(value))
+
+    def _period(self, temperature: float) -> float:
+        """`hbar / (k temperature)`, or without kelvin `1 / temperature`. It turns a period into a temperature too."""
+        if self.boltzmann and not self.hbar:
+            raise InputError("A temperature in kelvin needs hbar too. Give the model Units(hbar=..., boltzmann=...).")
+        return (self.hbar / self.boltzmann if self.boltzmann and self.hbar else 1) / temperature
 
     @property
     def _action(self) -> float:

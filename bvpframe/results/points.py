@@ -32,6 +32,10 @@ CHECK_MEANINGS = {
     "numerical": "error of the action from the noise and the derivatives of a numerical function, relative to it",
     "regulator": "relative error from the length of CD, or energy that a regulator holds at its end",
 }
+WITH_HBAR = (
+    *("probability", "probability_error", "prefactor", "power"),
+    *("rate", "rate_error", "tunneling_factor", "splitting", "splitting_error"),
+)
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,15 @@ class Point:
     plateau_energy: float | None = None  # on a plateau, where it begins
     notes: tuple[str, ...] = ()  # what a user should know of this result
     place: dict[str, float] | MaybeNone = None  # at E = 0: the far turning point, or the fields at r = 0
+    # The rest need hbar. Their errors are numerical, and leave out its next order.
+    probability: float | MaybeNone = None  # of a scatterer: prefactor * hbar**power * exp(-W / hbar)
+    probability_error: float | MaybeNone = None
+    prefactor: float | MaybeNone = None
+    power: float | MaybeNone = None
+    rate: float | MaybeNone = None  # at which a well's ground state decays
+    rate_error: float | MaybeNone = None
+    splitting: float | MaybeNone = None  # of the two lowest levels of mirror wells, as energies are quoted
+    splitting_error: float | MaybeNone = None
 
     @property
     def F_error(self) -> float | None:
@@ -82,7 +95,7 @@ class Point:
         always = ["energy", "particles", "F", "period", "theta", "epsilon", "region", "checks", "refined"]
         errors = ["F_error", "F_errors", "period_error", "theta_error"] if self.F_errors else []
         shifts = ["F_continuum", "F_shifts"] if self.F_shifts else []
-        return as_json(self, always + errors + shifts, "plateau_energy", "place", "notes")
+        return as_json(self, always + errors + shifts + with_hbar(self), "plateau_energy", "place", "notes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,6 +180,11 @@ def place_of(fields: Mapping[str, Array], positions: Array) -> dict[str, float]:
     """The coordinates of one slice, or its fields at r = 0. A field on links has no value there."""
     sites = max(len(positions), 1)
     return {name: float(np.ravel(values)[0].real) for name, values in fields.items() if np.size(values) == sites}
+
+
+def with_hbar(result: object) -> list[str]:
+    """The names of its attributes that need hbar and have a value."""
+    return [name for name in WITH_HBAR if getattr(result, name, None) is not None]
 
 
 def as_json(result: object, names: list[str], *occasional: str) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import count, repeat
 from typing import Any, ClassVar, NamedTuple, Self
 
-from bvpframe.results.points import Check, MaybeNone, ModelRecord, Point, as_json
+from bvpframe.results.points import Check, MaybeNone, ModelRecord, Point, as_json, with_hbar
 
 INSTANTON_LINE = -1
 BOUNDARIES = ("direct_boundary", "classical_boundary")
@@ -43,9 +43,14 @@ class Rate:
     checks: dict[str, Check]
     notes: tuple[str, ...] = ()
     place: dict[str, float] | MaybeNone = None  # the pass or the far turning point, or the fields at r = 0
+    # These need hbar. The error is numerical, and leaves out its next order.
+    rate: float | MaybeNone = None  # per unit of time; with a free coordinate, per unit of its density too
+    rate_error: float | MaybeNone = None
+    tunneling_factor: float | MaybeNone = None  # the rate over that of harmonic transition state theory
 
     def as_dict(self) -> dict[str, Any]:
-        return as_json(self, [name for name in vars(self) if name not in ("place", "notes")], "place", "notes")
+        always = ["temperature", "action", "action_error", "slope", "energy", "regime", "checks"]
+        return as_json(self, always + with_hbar(self), "place", "notes")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,6 +21,7 @@ def csv_of(result: Point | Sphaleron | Table) -> str:
         first = ["energy", "negative_mode"]
     elif isinstance(result, Variation):
         varied = next(iter(rows[0])) if rows else result.parameter
+        first = [*RATE_COLUMNS] if "regime" in known else first
         first = [varied, *(name for name in first if name in known - {varied})]
     text = io.StringIO()
     writer = csv.DictWriter(text, [*first, *sorted(known - {*first})], lineterminator="\n")

@@ -43,6 +43,8 @@ def write(output: Path, result: Solution | Table) -> None:
     holds_earlier(output, kind := result._kind if isinstance(result, Table) else "solution")
     text = csv_of(result).encode() if output.suffix.lower() == ".csv" else None
     version = table_version(result) if isinstance(result, Table) else solution_version(result)
+    if result.model and (result.model.units.hbar or result.model.units.boltzmann):
+        version = max(version, 3)
     with writing(stored_at(output), kind, version) as file:
         write_table(file, result) if isinstance(result, Table) else write_solution(file, result)
         if text:  # a kill may come between the two files, so the text that is still there counts as ours too

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import h5py
 import numpy as np
 
-from bvpframe.results.points import Check, Point
+from bvpframe.results.points import WITH_HBAR, Check, Point, with_hbar
 from bvpframe.results.table import BOUNDARIES, Missing, Place, Scan
 from bvpframe.store.records import read_lists, write_arrays
 from bvpframe.store.solution_file import ADDED_OBSERVABLES, OBSERVABLES, OPTIONAL, oldest_version
@@ -39,7 +39,8 @@ def with_scan_rows(file: h5py.File, empty: Scan) -> Scan:
 
 def _write_points(file: h5py.File, name: str, cells: dict[Place, Point]) -> None:
     points = list(cells.values())
-    names = (*OBSERVABLES, *ADDED_OBSERVABLES) if oldest_version(points) > 1 else OBSERVABLES
+    names: tuple[str, ...] = (*OBSERVABLES, *ADDED_OBSERVABLES) if oldest_version(points) > 1 else OBSERVABLES
+    names += tuple(dict.fromkeys(key for point in points for key in with_hbar(point)))
     columns = {key: [math.nan if (v := getattr(point, key)) is None else v for point in points] for key in names}
     if any(point.notes for point in points):
         columns["notes"] = ["\n".join(point.notes) for point in points]
@@ -58,6 +59,7 @@ def _read_points(group: h5py.Group) -> dict[Place, Point]:
     named = {attribute: read_lists(group[stored]) for attribute, stored in BY_NAME.items() if stored in group}
     for row, place in enumerate(columns.pop("place")):
         values = {key: column[row] for key, column in columns.items()}
+        values = {key: value for key, value in values.items() if key not in WITH_HBAR or not math.isnan(value)}
         values |= {key: None for key in OPTIONAL if math.isnan(values.get(key, math.nan))}
         values["notes"] = tuple(values.get("notes", "").splitlines())
         for attribute, own in named.items():

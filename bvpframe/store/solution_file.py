@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 
 from bvpframe.results.contour import Contour
-from bvpframe.results.points import Check, Configuration, Point, Solution
+from bvpframe.results.points import Check, Configuration, Point, Solution, with_hbar
 from bvpframe.store.records import read_arrays, read_attributes, read_model, write_arrays, write_attributes, write_model
 
 OBSERVABLES = ("energy", "particles", "F", "period", "theta", "epsilon", "region", "period_error", "refined")
@@ -30,7 +30,7 @@ def solution_version(solution: Solution) -> int:
 
 def write_solution(file: h5py.File, solution: Solution) -> None:
     write_model(file, solution.model)
-    observables = {name: getattr(solution, name) for name in (*OBSERVABLES, *ADDED_OBSERVABLES)}
+    observables = {name: getattr(solution, name) for name in (*OBSERVABLES, *ADDED_OBSERVABLES, *with_hbar(solution))}
     write_attributes(file, "observables", observables | {"notes": "\n".join(solution.notes) or None})
     write_attributes(file, "F_errors", solution.F_errors)
     for name in ("place", "F_shifts"):

@@ -148,4 +148,6 @@ def _identity(table: Table) -> dict[str, Any]:
     name, parameters = request.pop("model", None) or (table.model.name, table.model.parameters)
     # The text of an object may hold its address, which differs from run to run.
     stable = {key: re.sub(r" at 0x\w+", "", v) if isinstance(v, str) else v for key, v in parameters.items()}
+    constants = {key: getattr(table.model.units, key) for key in ("hbar", "boltzmann")} if table.model else {}
+    request = request if "command" in request else constants | request  # a variation has no model at first
     return {"model": name} | {f"parameter {key}": value for key, value in stable.items()} | request
