@@ -16,7 +16,7 @@ FLOORS = [
     {"statics", "analysis", "store"},
     {"channels"},
     {"bvp", "plots"},
-    {"search", "evaluation"},
+    {"search", "evaluation", "prefactors"},
     {"answers"},
     {"refinement"},
     {"decay"},

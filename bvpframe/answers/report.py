@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bvpframe.answers.estimates import all_errors, continuum_shifts
+from bvpframe.answers.probability import probability_of, probability_of_passing
 from bvpframe.answers.rivals import notes_on_channels, picture_of_channels
 from bvpframe.bvp.checks import LIMITS
 from bvpframe.bvp.curves import curves_of
@@ -66,8 +67,9 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
     }
     notes = *problem.barriers.vacuum_notes, *notes_on_channels(arrival, not values.theta)
     notes += tuple(notes_on_binding(arrival.converged.state, arrival.converged.measured))
+    quantum = probability_of(arrival, errors)
     return Point(
-        **place,
+        **place | quantum.values,
         F=values.exponent * scale.of("F"),
         epsilon=arrival.epsilon * scale.of("epsilon"),
         region=arrival.region,
@@ -76,7 +78,7 @@ def point_of(arrival: Arrival, asked: Mapping[str, float]) -> Point:
         F_shifts={source: shift * scale.of("F") for source, shift in shifts.items()},
         refined=arrival.refined,
         plateau_energy=arrival.onset[0] * scale.of("energy") if arrival.onset and arrival.region == "plateau" else None,
-        notes=(*notes, *_of_plateau(arrival), *_of_dominance(arrival, asked), *arrival.notes),
+        notes=(*notes, *_of_plateau(arrival), *_of_dominance(arrival, asked), *arrival.notes, *quantum.notes),
     )
 
 
@@ -101,7 +103,9 @@ def passing_freely(problem: Problem, asked: Mapping[str, float]) -> Solution:
     notes, checks = tuple(problem.barriers.notes), {"passage": Check(0.0, LIMITS["outcome"])}
     if problem.modes.count:
         notes += ("A real trajectory at this E and N shows that the transition is allowed. No fields are kept.",)
-    return Solution(**place, region="allowed", checks=checks, notes=notes, model=model_record(problem.barriers))
+    quantum = probability_of_passing(problem, place["energy"] / problem.scale.of("energy"))
+    place |= quantum.values | {"notes": (*notes, *quantum.notes)}
+    return Solution(**place, region="allowed", checks=checks, model=model_record(problem.barriers))
 
 
 def _of_plateau(arrival: Arrival) -> list[str]:

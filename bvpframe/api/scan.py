@@ -32,6 +32,7 @@ def scan(
     refine: bool | float = False,
     output: PathLike | None = None,
     keep_fields: bool = False,
+    hbar: float | None = None,
     options: Options | None = None,
     options_prefix: str | None = None,
     comm: MPI.Comm | None = None,
@@ -42,8 +43,9 @@ def scan(
     same call resumes from there. With `keep_fields`, whole solutions go to the folder `<output>.fields`. The other
     arguments are those of `solve`.
     """
+    model = require_model(model)._with_hbar(hbar)
     given = {"energy": energy, "particles": particles, "period": period, "theta": theta, "F": F}
-    axes = _axes(require_model(model), given)
+    axes = _axes(model, given)
     strength = None if epsilon is None else require_number("epsilon", epsilon, zero_allowed=True)
     if keep_fields and output is None:
         raise InputError("keep_fields needs an output to keep them beside. Give one.")

@@ -42,6 +42,7 @@ def solve(
     refine: bool | float = False,
     vary: Mapping[str, Iterable[float]] | None = None,
     output: PathLike | None = None,
+    hbar: float | None = None,
     options: Options | None = None,
     options_prefix: str | None = None,
     comm: MPI.Comm | None = None,
@@ -52,14 +53,16 @@ def solve(
     `start` is a solution to continue from, on any lattice. With `refine`, the result is extrapolated to an infinite
     box and to the continuum; a number in its place is the error of F that is enough. The best result so far goes
     to `output` after each lattice, and is returned on a `KeyboardInterrupt`.
+    With `hbar`, here or in the model's `units`, a mechanical model also gets its probability, rate or splitting.
     `options` are PETSc's. The call is collective over `comm`, by default all ranks.
 
     Returns a `Solution`; or with `vary`, the values of one parameter to follow it through, a `Variation`.
     Raises `InputError`, or `NoSolution`, whose `last_good` is then also written to `<output>.last-good.h5`.
     """
+    model = require_model(model)._with_hbar(hbar)
     given = {"energy": energy, "particles": particles, "period": period, "theta": theta}
     strength = None if epsilon is None else require_number("epsilon", epsilon, zero_allowed=True)
-    question = Question(checked_targets(require_model(model), given), strength, checked_refine(refine))
+    question = Question(checked_targets(model, given), strength, checked_refine(refine))
     with session(comm, options, options_prefix) as comm, Workspace(comm) as workspace:
         origin = None if start is None else on_first_rank(comm, lambda: _starting_solution(start, model))
         if vary is not None:

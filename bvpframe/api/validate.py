@@ -25,6 +25,7 @@ def validate(
     *,
     energy: float | None = None,
     particles: float | None = None,
+    hbar: float | None = None,
     options: Options | None = None,
     options_prefix: str | None = None,
     comm: MPI.Comm | None = None,
@@ -34,10 +35,11 @@ def validate(
     That is the WKB integral for one coordinate, and the Schroedinger equation for a scatterer with two. For any other
     model it is the Legendre relations, which show only that F agrees with its own slopes.
     """
+    model = require_model(model)._with_hbar(hbar)
     given = (energy, particles) != (None, None)
-    asked = [checked_targets(require_model(model), {"energy": energy, "particles": particles})] if given else None
+    asked = [checked_targets(model, {"energy": energy, "particles": particles})] if given else None
     with session(comm, options, options_prefix):
-        with blame(require_model(model).validation.__code__.co_filename):
+        with blame(model.validation.__code__.co_filename):
             rows = [] if given else list(model.validation())
         if rows:
             return rows

@@ -126,10 +126,12 @@ class Line:
         except NoSolution as error:
             return Missing(self._asked[step], error.cause, str(error))
 
-    def _nothing_to_solve(self, step: int, closely: bool = False) -> Missing | None:
+    def _nothing_to_solve(self, step: int, closely: bool = False) -> Solution | Missing | None:
         targets, final = self._targets[step], self._ladder.final
         above = final.system.size == 1 and targets.get("energy", 0) >= final.sphaleron_energy
         if above and not over_the_barrier(final, targets["energy"]):
+            if final.model.units.hbar and len(final.system.free):  # some of the wave is still reflected
+                return passing_freely(final, self._asked[step])
             return Missing(self._asked[step], "allowed", "Above the barrier the transition is allowed, with F = 0.")
         try:
             require_kinematics(targets, final, closely)

@@ -1,0 +1,50 @@
+"""What a user is told of how far the leading order in hbar holds, and the form in which its results are handed on."""
+
+import math
+from typing import NamedTuple
+
+SMALL_EXPONENT = 5.0  # over hbar. The next order is about one over this
+LOOSEST = 0.3  # relative: with a larger numerical error there is no result
+NEXT_ORDER = (
+    "The stated error of the {} is numerical. The next order in hbar is not included, and adds a share that is "
+    "proportional to hbar."
+)
+SOFT = (
+    "A stability exponent nearly vanishes: the solution can be deformed at almost no cost, as where two channels part "
+    "or a coupling is weak. The prefactor takes that motion to be small, so it is not to be trusted."
+)
+FLAT = (
+    "a stability exponent vanishes: the solution can be deformed at no cost, as with a continuous symmetry or where "
+    "two channels part. Break that symmetry a little, or move away from this point."
+)
+
+
+class Withheld(Exception):
+    """Why a result that needs hbar cannot be given. The exponent stands."""
+
+
+class Quantum(NamedTuple):
+    """The attributes of a result that need hbar, and the notes on them."""
+
+    values: dict[str, float]
+    notes: list[str]
+
+    @classmethod
+    def without(cls, name: str, reason: object) -> "Quantum":
+        return cls({}, [f"No {name} is given, because {reason}"])
+
+    @classmethod
+    def of(cls, name: str, logarithm: float, error: float, notes: list[str]) -> "Quantum":
+        """`error` is that of the logarithm."""
+        if not error < LOOSEST or not math.isfinite(logarithm):
+            reason = f"its numerical error would be above {LOOSEST:.0%}: that of F counts over hbar."
+            return cls({}, [*cls.without(name, reason).notes, *notes])
+        if (value := math.exp(min(logarithm, 700))) < 1e-300:
+            notes = [*notes, f"The {name} is 10^{logarithm / math.log(10):.2f}, too small for floating point."]
+        values = {name: value, f"{name}_error": value * math.expm1(error)}
+        return cls(values, [NEXT_ORDER.format(name), *dict.fromkeys(notes)])
+
+
+def if_small(name: str, over_hbar: float) -> list[str]:
+    small = f"{name} / hbar is small, below {SMALL_EXPONENT:g}, so the leading order in hbar is not to be trusted."
+    return [small] if over_hbar < SMALL_EXPONENT else []
