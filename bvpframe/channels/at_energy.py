@@ -92,7 +92,7 @@ class Channels:
         for k, other in enumerate(steps):
             if other.wells == step.wells and not other.solution and not step.solution:
                 return other
-            if other.solution and step.solution and self._are_one(step, other):
+            if other.solution and step.solution and self.are_one(step, other):
                 steps[k] = step if step.exponent < (1 - 1e-4) * other.exponent else other
                 return steps[k]
         steps.append(step)
@@ -170,7 +170,7 @@ class Channels:
                     found[-1].setdefault(well, node)
         return found
 
-    def _are_one(self, step: Step, other: Step) -> bool:
+    def are_one(self, step: Step, other: Step) -> bool:
         """Along a heavy or a soft coordinate, two paths of one channel may come to rest far apart."""
         if step.instanton.is_like(other.instanton):
             return True

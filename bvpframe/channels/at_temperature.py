@@ -6,7 +6,7 @@ that of its pass, that of its higher well, or one at which `T = beta`. A chain's
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +24,7 @@ from bvpframe.statics.surface import heights
 SHARES = (0, 0.02, 0.1, 0.25, 0.45, 0.65, 0.82, 0.94)  # of the way up to the lowest pass: the energies searched
 BELOW_A_PASS = 1e-4  # of its height: one more is searched there
 RIVAL = 1.25  # times the least action: no other is looked for above this
+KEPT = 32  # solutions
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class HeatBath:
     def __init__(self, channels: Channels) -> None:
         self.channels, self._height = channels, channels.landscape.height
         self._partners: dict[tuple[Step, bool], Step | None] = {}
+        # A rate asks again for what the competition at its temperature has found.
+        self._root, self.refined = lru_cache(KEPT)(self._found_root), lru_cache(KEPT)(self._optimum)
 
     def competition(self, beta: float) -> tuple[list[Chain], Optimum]:
         """The chains by rising action, and the highest step of the first."""
@@ -48,10 +51,10 @@ class HeatBath:
 
         samples = [step for energy in self._energies for step in self.channels.steps(energy)]
         require_settled(self.channels.system, samples)
-        seen = ranked([*self._passes, *samples], rough)[0].action
+        seen = ranked([*self.passes, *samples], rough)[0].action
         # A step that is far from the highest may stay as it was sampled.
         spare = [step for step in samples if not step.solution or rough(step) < (1 - CLOSE) * seen]
-        steps = [*self._passes, *self.stationary(beta, RIVAL * seen), *spare]
+        steps = [*self.passes, *self.stationary(beta, RIVAL * seen), *spare]
         optima: dict[Step, Optimum] = {}
 
         def action(step: Step) -> float:
@@ -62,7 +65,7 @@ class HeatBath:
             close = [c.highest for c in chains if c.action <= (1 + CLOSE) * chains[0].action and c.highest not in spare]
             if not (new := [step for step in close if step not in optima]):
                 break
-            optima |= {step: self._refined(step, beta) for step in new}
+            optima |= {step: self.refined(step, beta) for step in new}
         best = optima.get(chains[0].highest) if chains else None
         if not best or best.action - best.error > (1 + EQUAL) * seen:
             raise NoSolution(
@@ -106,7 +109,7 @@ class HeatBath:
             return _period_of(step.solution, math.inf) if step.energy < (1 + EQUAL) * self._height else math.inf
 
         samples = [step for energy in self._energies for step in self.channels.steps(energy)]
-        first = ranked([*self._passes, *samples], threshold)[0]
+        first = ranked([*self.passes, *samples], threshold)[0]
         beta = first.action
         if isinstance(first.highest.solution, Saddle):
             return beta, 2
@@ -123,12 +126,12 @@ class HeatBath:
     @cached_property
     def _energies(self) -> list[float]:
         floor = self.channels.floor + self.channels.offset
-        tops = {float(f"{step.energy:.9g}") for step in self._passes if floor < step.energy <= self._height}
+        tops = {float(f"{step.energy:.9g}") for step in self.passes if floor < step.energy <= self._height}
         rising = {floor + share * (self._height - floor) for share in SHARES}
         return sorted(rising | {top - BELOW_A_PASS * (top - floor) for top in tops})
 
     @cached_property
-    def _passes(self) -> list[Step]:
+    def passes(self) -> list[Step]:
         steps, system = [], self.channels.system
         for valley in self.channels.landscape.valleys:
             tops = [int(np.argmin(np.linalg.norm(valley.path - saddle.y, axis=1))) for saddle in valley.saddles]
@@ -163,7 +166,7 @@ class HeatBath:
         steps = self.channels.wells.chain(parent.wells, [instanton], max(parent.energy, instanton.energy))
         return next((step for step in steps if step.solution), None)
 
-    def _root(self, lower: Step, upper: Step, beta: float) -> list[Step]:
+    def _found_root(self, lower: Step, upper: Step, beta: float) -> list[Step]:
         """T is nearly linear in the logarithm of the energy above the bottom."""
         bottom = self._bottom(lower)
         known = {math.log(step.energy - bottom): step.instanton for step in (lower, upper)}
@@ -182,7 +185,7 @@ class HeatBath:
         step = self._as_step(lower, known[x]) if deep or abs(excess(x)) < 0.02 else None
         return [step] if step else []
 
-    def _refined(self, step: Step, beta: float) -> Optimum:
+    def _optimum(self, step: Step, beta: float) -> Optimum:
         if isinstance(step.solution, Saddle):
             unseen = BELOW_A_PASS * max(beta - _period_of(step.solution, beta), 0)
             return Optimum(step, step.energy * beta, step.energy * (1e-12 * beta + unseen))

@@ -93,15 +93,29 @@ class Instanton:
         found.sort(key=lambda step: -step.exponent)
         return found[0] if found and sum(step.exponent for step in found[1:]) < 1e-8 * found[0].exponent else None
 
+    def pieces(self, parts: int) -> tuple[Array, Array, Array, Array]:
+        """Each link in so many parts: their times and their mean places in time; the places and tangents between."""
+        marks = np.arange(self.links * parts + 1) / parts
+        # The distance from a turning point grows as the square of the time.
+        marks[:parts], marks[-parts:] = marks[:parts] ** 2, self.links - (self.links - marks[-parts:]) ** 2
+        marks = np.interp(marks, np.arange(len(self.nodes)), self._curve.x)
+        places, _, speeds, lengths = self._quadrature_between(marks)
+        times = np.reshape(lengths / np.where(speeds > 0, speeds, np.inf), (-1, len(PLACES))) + 1e-16 * self.period
+        means = np.einsum("kq,kqi->ki", times, places.reshape(*times.shape, -1)) / times.sum(axis=1)[:, None]
+        return times.sum(axis=1), means, self._curve(marks), self._curve(marks, 1)
+
     @cached_property
     def _curve(self) -> CubicSpline:
         return _spline(self.nodes)
 
     @cached_property
     def _quadrature(self) -> tuple[Array, Array, Array, Array]:
+        return self._quadrature_between(self._curve.x)
+
+    def _quadrature_between(self, cuts: Array) -> tuple[Array, Array, Array, Array]:
         """Its places, and at each the unit tangent, p and the share of the length."""
-        steps = np.diff(self._curve.x)
-        marks = (self._curve.x[:-1, None] + steps[:, None] * PLACES).ravel()
+        steps = np.diff(cuts)
+        marks = (cuts[:-1, None] + steps[:, None] * PLACES).ravel()
         places, tangents = self._curve(marks), self._curve(marks, 1)
         speeds = np.sqrt(2 * (heights(self.system, places) - self.energy).clip(min=0))
         sizes = np.linalg.norm(tangents, axis=1)

@@ -1,9 +1,9 @@
 """The sphaleron as a rival of tunneling, and as it moves with a temperature that the potential depends on."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -38,6 +38,7 @@ class Branch:
     energy: float
     source: Point | Sphaleron  # of its checks and notes
     change: Callable[[float], float]  # of the action at the same fields, at a nearby temperature in the potential
+    with_hbar: Mapping[str, float] = field(default_factory=dict)
 
 
 class Activation:
@@ -96,7 +97,7 @@ def followed(first: Activation, last: Activation, temperatures: Sequence[float])
     A lattice model is followed on one lattice, if one serves. Its misses at the two ends give the error of the rest,
     and show that it is the same sphaleron.
     """
-    if 1 / temperatures[0] >= min(first.safe_period, last.safe_period):
+    if first.model.units._period(temperatures[0]) >= min(first.safe_period, last.safe_period):
         return None
     if has_bubbles(first.model):
         return _each_anew(first, last, temperatures)
@@ -118,7 +119,11 @@ def followed(first: Activation, last: Activation, temperatures: Sequence[float])
         error = 2 * max(misses) * sphaleron.energy
         checks = sphaleron.checks | dict.fromkeys(("box", "spacing"), Check(error, LIMIT * sphaleron.energy))
         checked = replace(sphaleron, checks=checks, energy_errors={"lattice": error})
-        branches.append(_over(checked, system.model, 1 / value, partial(change_of_energy, sphaleron, system)))
+        branches.append(
+            _over(
+                checked, system.model, system.model.units._period(value), partial(change_of_energy, sphaleron, system)
+            )
+        )
     return branches
 
 
@@ -134,9 +139,10 @@ def _each_anew(first: Activation, last: Activation, temperatures: Sequence[float
     for value in temperatures:
         own = Activation(first.model.replace(temperature=value), MPI.COMM_SELF)
         is_like_the_ends = not own.rivals and BULGE * own.period > min(first.period, last.period)
-        if not is_like_the_ends and 1 / value >= own.safe_period:
+        period = own.model.units._period(value)
+        if not is_like_the_ends and period >= own.safe_period:
             return None
-        branches.append(own.branch(1 / value))
+        branches.append(own.branch(period))
     return branches
 
 

@@ -17,12 +17,14 @@ from bvpframe.decay.slope import slope_through_the_potential
 from bvpframe.decay.thermal import Competition
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import LatticeModel, Model
+from bvpframe.results.points import ModelRecord
 from bvpframe.results.table import Missing, Rate, Thermal
 from bvpframe.runtime.ranks import on_first_rank
 
 SURE = 1e-3  # relative: a larger error of a slope is noted
 SHORTEST_STRETCH, LONGEST_STRETCH = 4, 64  # rows
 KEPT = 16  # sphalerons
+HOTTEST, COLDEST = 20.0, 1e-7  # times one over the sphaleron's period
 
 
 class Rates:
@@ -88,30 +90,69 @@ class Rates:
     def _stretch(self, values: list[float]) -> list[Rate]:
         """All of these rows if the sphaleron can be followed through them, which is far cheaper than finding it."""
         with suppress(InputError, NoSolution):
-            if 1 / values[0] < (first := cast("Activation", self._activation(values[0]))).safe_period:
+            first = cast("Activation", self._activation(values[0]))
+            if first.model.units._period(values[0]) < first.safe_period:
                 last = cast("Activation", self._activation(values[-1]))
                 return on_first_rank(self._comm, partial(_followed_rates, first, last, values))
         return []
 
+    def rate(self, temperature: float) -> Rate:
+        """Raises `InputError` or `NoSolution`."""
+        branch = self._competition(temperature).dominant(self._model.units._period(temperature))
+        return _rate(self._model, self._activation(temperature if self._varies else None).period, branch, temperature)
+
     def _row(self, temperature: float) -> list[Rate] | list[Missing]:
         try:
-            return [_rate(self._model, self._competition(temperature).dominant(1 / temperature), temperature)]
+            return [self.rate(temperature)]
         except (InputError, NoSolution) as error:
             return [Missing({"temperature": temperature}, error.cause, str(error))]
 
 
+class RateFollower:
+    """The rate at one temperature, of one model after another. Each is searched anew, and the call is collective."""
+
+    def __init__(self, temperature: float, comm: MPI.Comm) -> None:
+        self.request: dict[str, Any] = {"command": "thermal", "temperature": temperature}
+        self._temperature, self._comm = temperature, comm
+
+    def row(self, model: Model, name: str) -> tuple[Rate, ModelRecord]:
+        with ExitStack() as solvers:
+            rates = Rates(model, self._comm, solvers)
+            return rates.rate(self._temperature), rates.empty_table([self._temperature]).model
+
+    def retrace(self, model: Model, name: str) -> None:
+        """No row depends on those before it."""
+
+
 def _followed_rates(first: Activation, last: Activation, values: list[float]) -> list[Rate]:
-    return list(map(partial(_rate, first.model), followed(first, last, values) or [], values))
+    return list(map(partial(_rate, first.model, first.period), followed(first, last, values) or [], values))
 
 
-def _rate(model: Model, branch: Branch, temperature: float) -> Rate:
-    slope = -branch.energy / temperature**2 / model.units._action + 0.0
+def _rate(model: Model, natural: float, branch: Branch, temperature: float) -> Rate:
+    """`natural` is the sphaleron's period."""
+    period = model.units._period(temperature)
+    slope = -branch.energy * period / temperature / model.units._action + 0.0
     moved, doubt = slope_through_the_potential(branch, temperature) if "temperature" in model.parameters else (0.0, 0.0)
     slope += moved
     values = {"action": branch.action, "action_error": branch.error, "slope": slope, "energy": branch.energy}
-    told: dict[str, Any] = values | {name: getattr(branch.source, name) for name in ("checks", "notes", "place")}
+    told: dict[str, Any] = (
+        values | {**branch.with_hbar} | {name: getattr(branch.source, name) for name in ("checks", "notes", "place")}
+    )
+    told["notes"] += _of_the_scale(model, natural / period, branch.action)
     if doubt > SURE * abs(slope):
         told["notes"] += (
             f"The slope is in doubt by {doubt:.2g}, since the potential is known only roughly at each temperature.",
         )
     return Rate(temperature=temperature, regime=branch.regime, **told)
+
+
+def _of_the_scale(model: Model, warmth: float, action: float) -> tuple[str, ...]:
+    """A temperature in kelvin is easily given where one over the period is meant. `warmth` is in the sphaleron's."""
+    units = model.units
+    is_hot = warmth > HOTTEST and action * units.exponent_scale < (units.hbar or 1)
+    if units.boltzmann or not (is_hot or warmth < COLDEST):
+        return ()
+    return (
+        f"This temperature is absurdly {'high' if is_hot else 'low'} beside the barrier. It is read as one over the "
+        "period, in the units of the action. If you meant kelvin, give the model Units(hbar=..., boltzmann=...).",
+    )

@@ -1,5 +1,6 @@
 """The vacuum's decay and the thermal rate of a mechanical model, from the shortest paths through its landscape."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -21,6 +22,9 @@ from bvpframe.errors import NoSolution
 from bvpframe.model.base import Model
 from bvpframe.model.signature import signature
 from bvpframe.model.system import System
+from bvpframe.prefactors.ground_state import of_the_ground_state
+from bvpframe.prefactors.thermal_rate import ThermalRate
+from bvpframe.prefactors.trust import Quantum
 from bvpframe.results.contour import Contour
 from bvpframe.results.points import CHECK_MEANINGS, Check, Configuration, Point, Solution, place_of
 from bvpframe.statics.barriers import surveyed
@@ -40,7 +44,8 @@ class Reaction:
         assert self._barriers.landscape
         self._system, self._channels = self._barriers.system, Channels(self._barriers.landscape)
         self._bath, self._unit = HeatBath(self._channels), self._system.scale.of("F")
-        self.record = model_record(self._barriers)
+        self.record, self.period = model_record(self._barriers), 2 * math.pi / self._barriers.sphaleron.rate
+        self._rate = ThermalRate(self._bath, model.units.hbar) if model.units.hbar else None
 
     @property
     def signature(self) -> list[float]:
@@ -52,13 +57,16 @@ class Reaction:
         limit = self._channels.limit(step := chains[0].highest)
         finest = replace(step, solution=limit.instanton)
         approximations = self._approximation_errors(finest)
+        quantum = Quantum({}, [])
+        if hbar := self._system.model.units.hbar:
+            quantum = of_the_ground_state(self._channels, chains, sum(approximations.values()), hbar)
         return Solution(
-            **AT_REST,
+            **AT_REST | quantum.values,
             F=limit.exponent * self._unit,
             F_errors={source: error * self._unit for source, error in (limit.errors | approximations).items()},
             refined=True,
             checks=self._checks(finest, limit.exponent, sum(limit.errors.values()), approximations),
-            notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "F")),
+            notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "F"), *quantum.notes),
             place=self._place(finest),
             model=self.record,
             configuration=_on_the_contour(limit.instanton),
@@ -71,20 +79,21 @@ class Reaction:
         regime = "thermal" if isinstance(step.solution, Saddle) else "vacuum" if is_cold else "quantum"
         energy = 0.0 if is_cold else step.energy * self._system.scale.of("energy")
         approximations = self._approximation_errors(step, period)
+        quantum = self._rate.at(period, best.action, sum(approximations.values())) if self._rate else Quantum({}, [])
         source = Point(
             **AT_REST | {"energy": energy},
             F=step.exponent * self._unit,
             checks=self._checks(step, best.action, best.error, approximations),
-            notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "action", period)),
+            notes=(*self._barriers.vacuum_notes, *notes_on(self._channels, chains, "action", period), *quantum.notes),
             place=self._place(step),
         )
         change = partial(self._change, step, period)
         error = best.error + sum(approximations.values())
-        return Branch(regime, best.action * self._unit, error * self._unit, energy, source, change)
+        return Branch(regime, best.action * self._unit, error * self._unit, energy, source, change, quantum.values)
 
     def crossover(self) -> tuple[float, int]:
         period, order = self._bath.crossover()
-        return 1 / period, order
+        return self._system.model.units._period(period), order
 
     def _place(self, step: Step) -> dict[str, float]:
         return place_of(self._system.unpack(self._channels.far_end(step)), np.empty(0))

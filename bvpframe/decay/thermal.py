@@ -31,7 +31,7 @@ class Competition:
 
     def __init__(self, activation: Activation, workspace: Workspace) -> None:
         self._activation, self._ladder = activation, LatticeLadder(activation.model, workspace)
-        self._unit = activation.model.units._action
+        self._units, self._unit = activation.model.units, activation.model.units._action
 
     def dominant(self, period: float) -> Branch:
         hot = self._activation.branch(period)
@@ -48,7 +48,7 @@ class Competition:
             raise NoSolution(
                 f"The least bounce has the action {self._activation.at_rest:.6g}, below the {best.action:.6g} of any "
                 "solution that is joined to a sphaleron. Its own instantons could not be followed, and are negligible "
-                f"only at temperatures below {1 / self._activation.roomy_period:.3g}."
+                f"only at temperatures below {self._units._period(self._activation.roomy_period):.3g}."
             )
         return best
 
@@ -56,11 +56,11 @@ class Competition:
         """The temperature, and the order. Its period is the least of `W / (E_sph - E)`, the mean of T above E."""
         height = self._activation.sphaleron.energy
         if (period := self._activation.at_rest * self._unit / height) > self._activation.roomy_period:
-            return 1 / period, 1
+            return self._units._period(period), 1
         period, order = self._own_crossover()
         if any(rival._undercut(period, height * period / self._unit) for rival in self._rivals):
             raise NoSolution("It is to the instantons of a rival bubble, and only the table's rows bracket it.")
-        return 1 / period, order
+        return self._units._period(period), order
 
     def _own_crossover(self) -> tuple[float, int]:
         """Its period and its order."""

@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from bvpframe.answers.report import plain_parameters
 from bvpframe.bvp.targets import checked_rows
+from bvpframe.decay.rates import RateFollower
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.results.table import Missing, Variation
@@ -17,7 +18,7 @@ from bvpframe.store.files import PathLike
 from bvpframe.studies.following import SolutionFollower, SphaleronFollower
 from bvpframe.studies.running_table import running
 
-Follower = SolutionFollower | SphaleronFollower
+Follower = SolutionFollower | SphaleronFollower | RateFollower
 COMPARED = ("F", "energy", "particles", "period", "epsilon", "negative_mode")
 LOOSE = 1e-3  # relative: what depends on the way by which a solution was reached
 
@@ -27,11 +28,14 @@ def variation(model: Model, vary: object, follower: Follower, output: PathLike |
     name, values = _checked(model, vary)
     fixed = {key: value for key, value in plain_parameters(model).items() if key != name}
     request = follower.request | {"model": [model.name, fixed], "parameter": name, "values": values, "signature": []}
+    request |= {key: value for key in ("hbar", "boltzmann") if (value := getattr(model.units, key))}
     empty = Variation(model=None, parameter=name, _request=request)
 
     def vouch(stored: Variation) -> bool:
         """Format 2 did not record what was asked, so its first and last results are computed again and compared."""
         if (stored.model.name, stored.parameter, stored.values) != (model.name, name, values[: len(stored)]):
+            return False
+        if isinstance(follower, RateFollower) or model.units.hbar:  # it had neither
             return False
         results = [(value, row) for value, row in zip(values, stored, strict=False) if not isinstance(row, Missing)]
         with suppress(InputError, NoSolution):
@@ -40,6 +44,7 @@ def variation(model: Model, vary: object, follower: Follower, output: PathLike |
         return False
 
     def agrees(value: float, old: Any, tolerance: float, parameters: object = None) -> bool:
+        new: Any
         new, record = follower.row(model.replace(**{name: value}), name)
         theirs, ours = (np.array([getattr(row, key, None) or 0 for key in COMPARED], float) for row in (old, new))
         # The first two may move within their errors, and by a lattice's where they are now refined unasked.

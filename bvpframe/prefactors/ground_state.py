@@ -1,0 +1,80 @@
+"""The ground state of a well: its rate of decay, or its splitting if the far side is its mirror image.
+
+    rate = sqrt(W det_0 / (2 pi hbar |det'|)) exp(-W / hbar)                    over a whole bounce
+    splitting = sqrt(hbar W det_0 / (pi det')) exp(-W / (2 hbar))               from one well to the other
+
+det' is the determinant of fluctuations without the shift in time, and det_0 that in the well. Channels add.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bvpframe.channels.at_energy import Channels
+from bvpframe.channels.network import FAR_SIDE, Chain
+from bvpframe.prefactors.orbits import Share, frequencies_at, is_a_well, log_partition, of_a_kink, of_an_orbit
+from bvpframe.prefactors.trust import Quantum, Withheld, if_small
+
+NEGLIGIBLE = 10.0  # by which the exponent of another channel must be larger, to be left out
+FOR_EVER = 40.0  # over the lowest frequency
+ALIKE = 1e-4  # relative, of the frequencies of mirror wells
+ONE_EXIT = "The rate is that through the exit that `beyond` names. If the well has other exits, theirs add to it."
+INTO_A_WELL = (
+    "The far side is a well, with levels of its own. The rate holds only if something that the model leaves out "
+    "carries the energy away."
+)
+
+
+def of_the_ground_state(channels: Channels, chains: list[Chain], doubt: float, hbar: float) -> Quantum:
+    """`chains` are those at E = 0. `doubt` is the error of W from tables and numerical functions."""
+    if len(channels.system.free):
+        return Quantum.without("probability", "at E = 0 nothing comes in. Raise E, or ask `thermal` for a rate.")
+    is_level = is_a_well(channels, FAR_SIDE) and -channels.landscape.products < channels.offset + channels.tilt
+    name, times = ("splitting", 0.5) if is_level else ("rate", 1)
+    try:
+        notes = _of_the_far_side(channels, is_level, hbar)
+        kept = [chain for chain in chains if times * (chain.action - chains[0].action) < NEGLIGIBLE * hbar]
+        shares = [_share(channels, chain, is_level, hbar) for chain in kept]
+    except Withheld as reason:
+        return Quantum.without(name, reason)
+    total = float(logsumexp([share.value for share in shares]))
+    error = sum(share.error * math.exp(share.value - total) for share in shares) + times * doubt / hbar
+    notes += [note for share in shares if share.value > total - 3 for note in share.notes]
+    return Quantum.of(
+        name, total, error, if_small("F" if times == 1 else "F / 2", times * chains[0].action / hbar) + notes
+    )
+
+
+def _share(channels: Channels, chain: Chain, is_level: bool, hbar: float) -> Share:
+    system, step = channels.system, chain.highest
+    if step is not chain.steps[0] or (is_level and chain.steps[1:]):
+        raise Withheld("a well on the way is as deep as the vacuum. Put `beyond` in that well, to get the first step.")
+    limit, frequencies = channels.limit(step), frequencies_at(system, system.vacuum)
+    long, error = FOR_EVER / frequencies[0], sum(limit.errors.values()) / hbar
+    if is_level:
+        own = of_a_kink(channels, step, limit.instanton, long / 2)
+        rest = math.log(math.sqrt(2 * hbar / math.pi) * system.scale.of("energy")) - limit.exponent / hbar / 2
+        return Share(own.value + rest, own.error + error / 2, own.notes)
+    own = of_an_orbit(channels, step, limit.instanton, period := limit.instanton.period + long)
+    rest = -math.log(2 * math.pi * hbar) / 2 - log_partition(frequencies, period) - limit.exponent / hbar
+    return Share(own.value + rest, own.error + error, own.notes)
+
+
+def _of_the_far_side(channels: Channels, is_level: bool, hbar: float) -> list[str]:
+    """The notes. Raises `Withheld` where the zero-point motion decides between two wells."""
+    if not is_a_well(channels, FAR_SIDE):
+        if -channels.landscape.products < channels.offset + channels.tilt:
+            raise Withheld("the far side is level with the well's bottom, so only its zero-point energy lets it decay.")
+        return [ONE_EXIT]
+    near, far = (frequencies_at(channels.system, y) for y in channels.wells.bottoms[:2])
+    gain = -channels.landscape.products + hbar * float(np.sum(near - far)) / 2
+    if is_level and np.allclose(near, far, ALIKE + (channels.tilt / channels.landscape.height) ** 0.5, 0):
+        return []
+    if is_level or gain < hbar * far[0] / 2:
+        bias = abs(gain) * channels.system.scale.of("energy")
+        raise Withheld(
+            f"the two wells are not mirror images: their ground states differ by {bias:.3g}, with the zero-point "
+            "energies. That is too much for a tunneling splitting, and the far well has no lower level to decay to."
+        )
+    return [ONE_EXIT, INTO_A_WELL]
