@@ -58,18 +58,21 @@ def sphaleron(arguments: Namespace) -> Outcome:
 
 
 def solve(arguments: Namespace) -> Outcome:
-    model, targets = model_with(arguments.model, arguments.set), _given(arguments, [*TARGETS, "epsilon"], parse_number)
+    model = model_with(arguments.model, arguments.set)
+    targets = _given(arguments, [*TARGETS, "epsilon", "hbar"], parse_number)
     return _shown(bvpframe.solve(model, **targets, start=arguments.start, **_shared(arguments)), arguments.csv)
 
 
 def scan(arguments: Namespace) -> Outcome:
     model, grid = model_with(arguments.model, arguments.set), _given(arguments, list(TARGETS), parse_range)
     flags = {name: getattr(arguments, name) for name in ("refine", "output", "keep_fields")}
-    return _shown(bvpframe.scan(model, **grid, **_given(arguments, ["epsilon"], parse_number), **flags), False)
+    flags |= _given(arguments, ["epsilon", "hbar"], parse_number)
+    return _shown(bvpframe.scan(model, **grid, **flags), False)
 
 
 def thermal(arguments: Namespace) -> Outcome:
     model, given = model_with(arguments.model, arguments.set), _given(arguments, ["temperature"], parse_range)
+    given |= _given(arguments, ["hbar"], parse_number) | {"vary": parse_variation(arguments.vary)}
     return _shown(bvpframe.thermal(model, **given, output=arguments.output), arguments.csv)
 
 
@@ -114,7 +117,7 @@ def validate(arguments: Namespace) -> Outcome:
     model = model_with(arguments.model, arguments.set)
     path = Path(arguments.output or re.sub(r"[/\0]", "_", f"{model.name}-validation.png"))
     on_first_rank(MPI.COMM_WORLD, lambda: require_picture_path(path))
-    rows = bvpframe.validate(model, **_given(arguments, ["energy", "particles"], parse_number))
+    rows = bvpframe.validate(model, **_given(arguments, ["energy", "particles", "hbar"], parse_number))
     on_first_rank(MPI.COMM_WORLD, lambda: bvpframe.plot(rows, output=path) is None)
     cells = [(*asdict(row).values(), "passed" if row.passed else "MISSED") for row in rows]
     listed = reports.table(("", "semiclassical", "independent", "tolerance", ""), cells)

@@ -13,7 +13,7 @@ COMMANDS = {
     "sphaleron": "find the saddle point on top of the barrier",
     "solve": "compute F at the point that two of E, N, T and theta fix",
     "scan": "compute F on a grid; the same command resumes it",
-    "thermal": "compute the exponent of the decay rate against temperature",
+    "thermal": "compute the decay rate, or its exponent, against temperature",
     "show": "print a stored solution or table",
     "extrapolate": "bound and estimate the two-particle exponent from a scan",
     "plot": "draw a stored solution or table",
@@ -67,15 +67,22 @@ def build_parser() -> Parser:
         add("solve validate" if name in ("energy", "particles") else "solve", f"--{name}", metavar=symbol)
         add("scan", f"--{name}", metavar="FROM:TO:STEP", help="both ends included; or one value")
     add("solve scan", "--epsilon", metavar="EPS", help="give the result at this strength of the regulator")
+    add("solve scan thermal validate", "--hbar", metavar="HBAR", help="give probabilities, rates and splittings too")
     add("solve", "--start", metavar="FILE.h5", help="continue from a stored solution, on any lattice")
-    add("solve sphaleron", "--vary", metavar="KEY=FROM:TO:STEP", help="follow the result through a model parameter")
+    add(
+        "solve sphaleron thermal",
+        "--vary",
+        metavar="KEY=FROM:TO:STEP",
+        help="follow the result through a model parameter",
+    )
     add("solve", "--output", metavar="FILE.h5", help="store the solution, or with --vary the table; also .csv, .png")
     add("sphaleron", "--output", metavar="FILE.h5", help="with --vary, store the table")
     add("scan", "--output", metavar="FILE.h5", required=True, help="the table, which grows as points finish")
-    add("thermal", "--temperature", metavar="FROM:TO:STEP", required=True, help="one over the period; or one value")
+    add("thermal", "--temperature", metavar="FROM:TO:STEP", required=True, help="or one value; in kelvin if the "
+        "model's units have boltzmann, else one over the period")  # fmt: skip
     add("thermal", "--output", metavar="FILE.h5", help="the table, which grows as rows finish")
     add("plot", "--kind", help="a solution's field, trajectory, density, linear or spectrum; a scan's map, period, "
-        "theta, exponent, period-particles or bounds")  # fmt: skip
+        "theta, exponent, period-particles or bounds; a thermal table's arrhenius or rate")  # fmt: skip
     add("plot", "--output", metavar="FILE.png", required=True, help="a .png, .pdf or .svg file")
     add("validate", "--output", metavar="FILE.png", help="the plot; by default MODEL-validation.png")
     for flag, (names, text) in SWITCHES.items():

@@ -16,6 +16,7 @@ from bvpframe.text import coordinates
 
 MOST_NOTES = 8  # of the rows of a thermal table
 POINT_HEADER = ("E", "N", "F", "F_error", "T", "theta", "region", "continuum")
+MEASURED = ("probability", "rate", "splitting", "tunneling_factor")
 REGIONS = {
     "direct": "tunnels directly",
     "sphaleron": "tunnels onto the sphaleron",
@@ -71,19 +72,28 @@ def sphaleron_text(found: Sphaleron, model: Model) -> str:
 
 def variation_text(varied: Variation) -> str:
     rows: list[tuple[object, ...]] = []
-    header, cells = _point_table([row for row in varied if isinstance(row, Point)])
-    notes: list[str] = []
+    found = {value: row for value, row in zip(varied.values, varied, strict=True) if not isinstance(row, Missing)}
+    results = [row for row in varied if isinstance(row, Point | Rate)]
+    header, cells = (_rate_table if any(isinstance(row, Rate) for row in results) else _point_table)(results)
+    notes = _notes_of([(f"{varied.parameter} = {value:g}", row) for value, row in found.items()])
     for value, row in zip(varied.values, varied, strict=True):
         if isinstance(row, Missing):
             notes.append(f"{varied.parameter} = {value:g} has no result ({row.cause}): {row.reason}")
             continue
-        notes += [f"{varied.parameter} = {value:g}: {note}" for note in row.notes]
         if isinstance(row, Sphaleron):
             header = ("E_sph", "w_-^2")
             pairs = (row.energy, row.energy_error), (row.negative_mode, row.negative_mode_error)
             rows.append((value, *(_with_error(*pair) for pair in pairs)))
         else:
             rows.append((value, *cells.pop(0)))
+    # Over a mass, this is the isotope effect.
+    for name in _measured(results)[:1]:
+        first = next(getattr(row, name) for row in results if getattr(row, name) is not None)
+        ratios = (first / value if (value := getattr(row, name)) else None for row in results)
+        header, rows = (
+            (*header, f"first {name} / this"),
+            [(*row, ratio) for row, ratio in zip(rows, ratios, strict=True)],
+        )
     if varied.model is None:
         return "\n".join(notes)
     notes.insert(0, f"{len(rows)} rows, all of which passed their checks; E in {varied.model.units.energy}.")
@@ -92,22 +102,13 @@ def variation_text(varied: Variation) -> str:
 
 def thermal_text(rates: Thermal) -> str:
     model, found = rates.model, [row for row in rates if isinstance(row, Rate)]
-    rows: list[tuple[object, ...]] = [
-        (
-            r.temperature,
-            f"{r.action:.8g}",
-            f"{r.action_error:.2g}",
-            r.slope,
-            r.energy,
-            r.regime,
-            coordinates(r.place or {}, 4, most=3),
-        )
-        for r in found
-    ]
+    header, rows = _rate_table(found)
     lines = [
         f"{len(rows)} rows, all of which passed their checks and are extrapolated to the continuum. The action takes "
         f"the place of F: rate ~ {model.units.probability}."
     ]
+    if model.units.boltzmann:
+        lines.append("Temperatures are in kelvin.")
     if rates.crossover:
         order = "first" if rates.crossover_order == 1 else "second"
         lines.append(f"The sphaleron dominates above the temperature {rates.crossover:.6g}: a {order}-order crossover.")
@@ -115,13 +116,9 @@ def thermal_text(rates: Thermal) -> str:
     for (cause, reason), same in groupby(gaps, lambda gap: (gap.cause, gap.reason)):
         listed = ", ".join(f"{gap.targets['temperature']:g}" for gap in same)
         lines.append(f"No result at temperature = {listed} ({cause}): {reason}")
-    said: dict[str, list[float]] = {}
-    for row in found:
-        for note in row.notes:
-            said.setdefault(note, []).append(row.temperature)
-    notes = [note if len(at) == len(found) else f"At temperature {at[0]:g}: {note}" for note, at in said.items()]
+    notes = _notes_of([(f"At temperature {row.temperature:g}", row) for row in found])
     lines += [*rates.notes, *notes[:MOST_NOTES], *["--json gives the notes of every row."] * (len(notes) > MOST_NOTES)]
-    return page(model, table((*RATE_COLUMNS, "place"), rows), lines, varied="temperature")
+    return page(model, table(header, rows), lines, varied="temperature")
 
 
 def solution_text(solution: Solution) -> str:
@@ -130,6 +127,7 @@ def solution_text(solution: Solution) -> str:
     values = [
         ("F", f"{exponent(solution.F)}{error}", f"probability ~ {units.probability}"),
         *[("continuum", _continuum(solution), "an estimate of F there")] * bool(solution.F_shifts),
+        *_with_hbar(solution),
         ("E", solution.energy, f"{units.energy}{_in_laboratory(solution.energy, model)}"),
         ("N", "not counted", "") if solution.particles is None else ("N", solution.particles, units.particles),
         ("T", _with_error(solution.period, solution.period_error), "" if solution.period is None else "action units"),
@@ -173,7 +171,7 @@ def scan_text(scan: Scan) -> str:
         )
     if not scan._grid.refine:
         lines.append(_of_one_lattice(scan.points))
-    lines += dict.fromkeys(note for point in scan.points for note in point.notes)
+    lines += _notes_of([(f"At E = {p.energy:g}, N = {_cell(p.particles) or 'none'}", p) for p in scan.points])
     return page(scan.model, table(header, rows), lines)
 
 
@@ -214,13 +212,55 @@ def extrapolation_text(found: "bvpframe.Extrapolation", model: ModelRecord) -> s
     return page(model, "\n\n".join(parts))
 
 
-def _point_table(points: Sequence[Point]) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+def _point_table(points: Sequence[Any]) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
     """The header and the rows. The estimate for the continuum is last, where there is any."""
-    width, rows = len(POINT_HEADER) - (not any(point.F_shifts for point in points)), []
+    width, names, rows = len(POINT_HEADER) - (not any(point.F_shifts for point in points)), _measured(points), []
     for p in points:
         error = p.F_error and f"{p.F_error:.2g}"
-        rows.append((p.energy, p.particles, exponent(p.F), error, p.period, p.theta, p.region, _continuum(p))[:width])
-    return POINT_HEADER[:width], rows
+        plain = (p.energy, p.particles, exponent(p.F), error, p.period, p.theta, p.region, _continuum(p))[:width]
+        rows.append((*plain, *(_measure(p, name) for name in names)))
+    return (*POINT_HEADER[:width], *names), rows
+
+
+def _rate_table(rates: Sequence[Any]) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
+    names, rows = _measured(rates), []
+    for r in rates:
+        plain = (r.temperature, f"{r.action:.8g}", f"{r.action_error:.2g}", r.slope, r.energy, r.regime)
+        rows.append((*plain, *(_measure(r, name) for name in names), coordinates(r.place or {}, 4, most=3)))
+    return (*RATE_COLUMNS, *names, "place"), rows
+
+
+def _measured(rows: Sequence[Point | Rate]) -> list[str]:
+    """What hbar has added to any of them."""
+    return [name for name in MEASURED if any(getattr(row, name, None) is not None for row in rows)]
+
+
+def _measure(row: Point | Rate, name: str) -> str:
+    value, error = getattr(row, name, None), getattr(row, f"{name}_error", None)
+    return "" if value is None else f"{value:.5g}" + (f" +- {error:.2g}" if error else "")
+
+
+def _with_hbar(solution: Solution) -> list[tuple[str, object, str]]:
+    units = solution.model.units
+    meanings = {"probability": "of getting through", "rate": "per unit of time", "splitting": units.energy}
+    rows: list[tuple[str, object, str]] = [
+        (name, _measure(solution, name), f"{meanings[name]}, at hbar = {units.hbar:g}")
+        for name in _measured([solution])
+    ]
+    if solution.prefactor is not None:
+        exponent = "F" if units.exponent_scale == 1 else f"{units.exponent_scale:g} F"
+        rows.append(("prefactor", solution.prefactor, f"times hbar^{solution.power:g} exp(-{exponent} / hbar)"))
+    return rows
+
+
+def _notes_of(rows: Sequence[tuple[str, Any]]) -> list[str]:
+    """Each note once. One that does not hold for all of these labelled rows says where it does."""
+    said: dict[str, list[str]] = {}
+    for label, row in rows:
+        for note in row.notes:
+            said.setdefault(note, []).append(label)
+    more = {note: f" and {len(at) - 1} more" * (len(at) > 1) for note, at in said.items()}
+    return [note if len(at) == len(rows) else f"{at[0]}{more[note]}: {note}" for note, at in said.items()]
 
 
 def _continuum(point: Point) -> str:

@@ -31,6 +31,7 @@ def plot(
     A solution has the kinds `field` and `density` (on a lattice), `trajectory` (otherwise), `linear` and `spectrum`.
     A real instanton of two coordinates has `potential` too.
     A scan has `map`, `period`, `theta`, `exponent`, `period-particles` and `bounds`.
+    Thermal rates have `rate`, which draws the exponent, and with hbar `arrhenius`.
     """
     kinds = _kinds(result)
     if kind is not None and kind not in kinds:
@@ -70,7 +71,10 @@ def _kinds(result: object) -> Kinds:
     if isinstance(result, Variation | Thermal):
         if all(isinstance(row, Missing) for row in result):
             raise InputError("No row of this table has a result to draw. `bvpframe show` says why.")
-        return {"rate": tables.rate} if isinstance(result, Thermal) else {"variation": tables.variation}
+        if isinstance(result, Variation):
+            return {"variation": tables.variation}
+        has_rates = any(getattr(row, "rate", None) for row in result)
+        return {"arrhenius": tables.arrhenius, "rate": tables.rate} if has_rates else {"rate": tables.rate}
     if isinstance(result, Scan):
         if not result.points:
             raise InputError("This scan has no points to draw. Let it run, or see `bvpframe show` for why.")

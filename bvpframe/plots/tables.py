@@ -7,20 +7,26 @@ from bvpframe.plots.style import energy_label, exponent_label
 from bvpframe.results.points import Sphaleron
 from bvpframe.results.table import Rate, Thermal, Variation
 
+MEASURED = ("probability", "rate", "splitting")
+
 
 def variation(figure: Figure, table: Variation) -> None:
-    """F with T and theta, or the sphaleron's energy with its negative mode. A missing row leaves a gap."""
+    """F with T and theta, the sphaleron or a thermal exponent; with what hbar adds. A missing row leaves a gap."""
     assert table.model is not None
     units = table.model.units
     labels = {"F": exponent_label(units), "period": "$T$", "theta": r"$\theta$"}
     if any(isinstance(row, Sphaleron) for row in table):
         labels = {"energy": f"sphaleron's {energy_label(units)}", "negative_mode": r"$\omega_-^2$"}
+    if any(isinstance(row, Rate) for row in table):
+        labels = {"action": "exponent of the rate", "energy": energy_label(units)}
+    measured = [name for name in MEASURED if any(getattr(row, name, None) for row in table)]
+    labels = {name: name for name in measured} | labels
     figure.set_size_inches(7.2, 3 + 1.2 * len(labels))
     panels = figure.subplots(len(labels), sharex=True, height_ratios=[2.5] + [1] * (len(labels) - 1))
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
         values, errors = (np.array([getattr(r, key, None) for r in table], float) for key in (name, f"{name}_error"))
         axes.errorbar(table.values, values, np.nan_to_num(errors), fmt="o-")
-        axes.set_ylabel(label)
+        axes.set(ylabel=label, yscale="log" if name in measured else "linear")
     panels[0].set_title(table.model.name)
     panels[-1].set_xlabel(table.parameter)
 
@@ -41,4 +47,22 @@ def rate(figure: Figure, table: Thermal) -> None:
             axes.axvline(table.crossover, color="0.4", ls=":", label=f"crossover, order {table.crossover_order}")
     above.set(ylabel="exponent of the rate", title=table.model.name)
     above.legend()
-    below.set(xlabel="temperature", ylabel=energy_label(table.model.units))
+    below.set(xlabel="temperature" + " (K)" * bool(table.model.units.boltzmann), ylabel=energy_label(table.model.units))
+
+
+def arrhenius(figure: Figure, table: Thermal) -> None:
+    """The rate against one over the temperature, beside that of transition state theory, which has no tunneling."""
+    in_kelvin = bool(table.model.units.boltzmann)
+    unit, axes = 1000 if in_kelvin else 1, figure.subplots()
+    names = ("rate", "rate_error", "tunneling_factor")
+    rates, errors, factors = (np.array([getattr(row, name, None) or None for row in table], float) for name in names)
+    places = unit / np.array(table.temperatures[: len(table)])
+    axes.errorbar(places, rates, np.nan_to_num(errors), fmt="o-", label="with tunneling")
+    axes.plot(places, rates / factors, ".--", color="0.4", label="transition state theory")
+    if table.crossover and places.min() < unit / table.crossover < places.max():
+        axes.axvline(unit / table.crossover, color="0.4", ls=":", label="crossover")
+    axes.set(yscale="log", ylabel="rate", title=table.model.name)
+    axes.set_xlabel("1000 K / temperature" if in_kelvin else "1 / temperature")
+    # In the cold that theory falls without end, and would flatten our curve.
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], 1e-6 * np.nanmin(rates)))
+    axes.legend()
