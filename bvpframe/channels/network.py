@@ -76,6 +76,11 @@ class Wells:
         for number in likely:
             if self._sees(y, number, energy):
                 return number
+        # The way down a flat valley is long, and most of the drop will usually bring its well into sight.
+        for number in likely[:1]:
+            y = self._landscape.bottom(y, self.level(number) + 0.03 * (energy - self.level(number)))
+            if self._sees(y, number, energy):
+                return number
         bottom = self._landscape.bottom(y)
         if seen := [number for number in order if self._sees(bottom, number, energy)]:
             return seen[0]

@@ -64,8 +64,8 @@ class Landscape:
         """A way between the two ends, led on to the lowest ground on both sides."""
         return np.vstack([self.system.vacuum, way, self.exit])
 
-    def bottom(self, y: Array) -> Array:
-        return drain(self.system, y, self.length / 50, self._guessed_height)[-1]
+    def bottom(self, y: Array, floor: float = -np.inf) -> Array:
+        return drain(self.system, y, self.length / 50, self._guessed_height, floor)[-1]
 
     def falls_for_ever(self, bottom: Array) -> bool:
         return bool(heights(self.system, bottom[None])[0] < -ABYSS * self._guessed_height)
