@@ -20,6 +20,7 @@ NEGLIGIBLE = 10.0  # by which the exponent of another channel must be larger, to
 FOR_EVER = 40.0  # over the lowest frequency
 ALIKE = 1e-4  # relative, of the frequencies of mirror wells
 ONE_EXIT = "The rate is that through the exit that `beyond` names. If the well has other exits, theirs add to it."
+NEARLY_LEVEL = "The two wells differ by less than half a quantum, so the rate is not to be trusted."
 INTO_A_WELL = (
     "The far side is a well, with levels of its own. The rate holds only if something that the model leaves out "
     "carries the energy away."
@@ -71,10 +72,10 @@ def _of_the_far_side(channels: Channels, is_level: bool, hbar: float) -> list[st
     gain = -channels.landscape.products + hbar * float(np.sum(near - far)) / 2
     if is_level and np.allclose(near, far, ALIKE + (channels.tilt / channels.landscape.height) ** 0.5, 0):
         return []
-    if is_level or gain < hbar * far[0] / 2:
+    if is_level or gain < 0:
         bias = abs(gain) * channels.system.scale.of("energy")
         raise Withheld(
             f"the two wells are not mirror images: their ground states differ by {bias:.3g}, with the zero-point "
             "energies. That is too much for a tunneling splitting, and the far well has no lower level to decay to."
         )
-    return [ONE_EXIT, INTO_A_WELL]
+    return [ONE_EXIT, INTO_A_WELL, *[NEARLY_LEVEL] * bool(gain < hbar * far[0] / 2)]

@@ -15,8 +15,8 @@ NEARLY_EVEN = 0.3  # the most that the odd part of the force may be of the rest,
 SAMPLES = 150  # slices
 
 
-def image_costs(state: State) -> list[float]:
-    """By how much the W of each image exceeds the solution's own, to first order in the odd part of the potential."""
+def images_of(state: State) -> list[tuple[float, float]]:
+    """By how much the W of each exceeds the solution's, to first order; and the share of the force that is odd."""
     system, strengths = state.system, state.strengths
     slices = np.linspace(0, state.contour.c, SAMPLES).astype(int)
     slices = np.union1d(slices, np.linspace(state.contour.b, state.contour.c, SAMPLES // 5).astype(int))
@@ -27,14 +27,15 @@ def image_costs(state: State) -> list[float]:
     def action(y: Array) -> float:
         return float(-2 * (weights(state.steps) @ system.potential_energy(y, strengths)).imag)
 
-    own, costs = force(state.y), []
+    own, found = force(state.y), []
     for modes in _reflections(state):
         image = state.y - 2 * (state.y - system.vacuum) @ modes @ modes.T
         with np.errstate(all="ignore"):
             odd = np.linalg.norm((force(image) + own) @ modes) / 2
-        if odd <= NEARLY_EVEN * np.linalg.norm(own @ modes) + 1e-12 * np.linalg.norm(own):
-            costs.append(action(image) - action(state.y))
-    return costs
+        share = float(odd / (np.linalg.norm(own @ modes) + 1e-10 * np.linalg.norm(own)))
+        if share < NEARLY_EVEN:
+            found.append((action(image) - action(state.y), share))
+    return found
 
 
 def _reflections(state: State) -> Iterator[Array]:

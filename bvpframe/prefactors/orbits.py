@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +99,7 @@ def _extrapolated(
     logarithm: Callable[[Fluctuations], float],
 ) -> Share:
     """The fine path has four or more times the links of the rough one, and so a sixteenth of its error or less."""
+    around = cache(around)
     notes = softness(channels, around(fine, 1).softest, fine.period)
     value, error = settled(fine, lambda parts: logarithm(around(fine, parts)))
     other = settled(rough, lambda parts: logarithm(around(rough, parts)))[0]

@@ -12,6 +12,7 @@ below, it is a Gaussian around the instanton with `T = beta`, which the caller t
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,20 +21,21 @@ from scipy.special import digamma, log_expit, logsumexp
 
 from bvpframe.arrays import Array
 from bvpframe.channels.at_energy import Channels
-from bvpframe.channels.instanton import instantons_along
+from bvpframe.channels.at_temperature import SHARES
+from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.network import Step
 from bvpframe.prefactors.fluctuations import Fluctuations, settled
-from bvpframe.prefactors.orbits import Share, log_partition, softness
-from bvpframe.prefactors.trust import FLAT, Withheld
+from bvpframe.prefactors.orbits import Share, is_a_well, log_partition, softness
+from bvpframe.prefactors.trust import FELT, FLAT, FLAT_TOP, NO_PARABOLA, Withheld
 from bvpframe.statics.saddle import Saddle
 from bvpframe.statics.surface import curvatures
 
 # Of the members: E is the share `cos(angle)^2` of the way up from the bottom. W is smooth in that at both ends.
-ANGLES = np.pi / 16 * np.array([1, 2, 3, 4, 5, 6, 7, 7.75])
+ANGLES = np.arccos(np.sqrt([*SHARES[:0:-1], 1e-3]))
 ROUGH = 2e-4  # the relative error of a member's W
 BLEND = (1.0, 4.0)  # the depths over hbar of an instanton's minimum, between which its Gaussian takes over
-NEGLIGIBLE = 15.0  # of the action over hbar
-FLAT_TOP = "The barrier's top is flatter than a parabola, so the rate over it is only a rough one."
+FURRY = math.sqrt(math.pi / math.e)  # the lowest level's weight, over what Stirling's formula gives it
+NEGLIGIBLE = 10.0  # of the action over hbar
 
 
 class Member(NamedTuple):
@@ -44,9 +46,9 @@ class Member(NamedTuple):
 
 
 class Pass:
-    """It follows its family only as far down as a temperature needs."""
+    """It follows its family only as far down as a temperature needs. One that `is_alone` has the search's samples."""
 
-    def __init__(self, channels: Channels, step: Step) -> None:
+    def __init__(self, channels: Channels, step: Step, is_alone: bool) -> None:
         assert isinstance(step.solution, Saddle)
         self.step, self._saddle, self._channels = step, step.solution, channels
         squares = np.linalg.eigvalsh(curvatures(channels.system, step.top[None])[0])
@@ -54,7 +56,7 @@ class Pass:
         self._bottom = max(channels.floor, *map(channels.wells.level, step.wells))
         self._span, self._period = step.energy - self._bottom, 2 * math.pi / self._saddle.rate
         self._members: list[Member] = []
-        self._is_lost = False
+        self._is_alone, self._is_lost = is_alone, False
 
     def log_classical(self, beta: float, hbar: float) -> float:
         """Harmonic transition state theory, with quantum partition functions. Raises `Withheld`."""
@@ -75,9 +77,10 @@ class Pass:
         gains, errors, stiffnesses = self._between(members, depths)
         lengths = self._span * np.sin(2 * angles) * np.gradient(angles)
         lengths[-1] /= 2
+        lengths = self._with_lowest_level(members, lengths, self._span - depths, hbar)
         weights = beta * (depths / hbar + gains) + log_expit(-exponents / hbar) + np.log(lengths / hbar + 1e-300)
         left = {}
-        for orbit in filter(self._holds, orbits):
+        for orbit in (orbit for orbit in orbits if self._holds(orbit, len(orbits) == 1)):
             actions = exponents + (self.step.energy - depths) * beta
             basin, rim = _basin(actions, int(np.argmin(np.abs(self.step.energy - depths - orbit.energy))))
             x = float(np.clip(((rim - orbit.exponent - orbit.energy * beta) / hbar - BLEND[0]) / np.ptp(BLEND), 0, 1))
@@ -86,14 +89,19 @@ class Pass:
 
         ratio = beta / self._period
         above = math.log((digamma((ratio + 1) / 2) - digamma(ratio / 2)) / (2 * self._period))
+        # Once the pass is the rim of an instanton's minimum, the flux over it is no channel of its own.
+        above += math.log(1 - max(left.values(), default=0) * float(np.clip(10 * ratio - 9, 0, 1)) + 1e-300)
         total = float(np.logaddexp(logsumexp(weights), above))
         shares = np.exp(weights - total)
         error = float(shares @ (ROUGH * exponents / hbar + errors * beta))
         # Where the family ends early, what lies below is in doubt.
-        error += self._is_lost * math.exp(min(weights[-1] - total, 0)) / lengths[-1] * (self._span - depths[-1])
+        if self._is_lost:
+            error += shares[-1] / lengths[-1] * (self._span - depths[-1])
         if shares.sum() > 0.1:
             notes += softness(self._channels, float(np.exp(shares @ np.log(stiffnesses) / shares.sum())), self._period)
-        notes += (FLAT_TOP,) * (-self._saddle.curvature < (1 - 1e-6) * self._saddle.rate**2)
+        felt = np.searchsorted(depths, FELT * hbar * self._saddle.rate).clip(1, len(depths) - 1)
+        if abs(exponents[felt] / depths[felt] * abs(self._saddle.curvature) ** 0.5 / (2 * math.pi) - 1) > NO_PARABOLA:
+            notes += (FLAT_TOP,)
         return Share(self.log_classical(beta, hbar) + math.log(beta) + total, error, notes), left
 
     def _followed(self, beta: float, most: float) -> list[Member]:
@@ -111,30 +119,48 @@ class Pass:
     def _deepened(self) -> bool:
         if self._is_lost:
             return False
-        system, saddle = self._channels.system, self._saddle
-        depth = self._span * math.sin(ANGLES[len(self._members)]) ** 2
-        if self._members:
-            found = self._members[-1].step.instanton.whole_at(saddle.energy - depth)
-        else:
-            line = (
-                saddle.y + np.outer(np.linspace(-1, 1, 33), saddle.negative_mode) * math.sqrt(2 * depth) / saddle.rate
-            )
-            found = max(instantons_along(system, line, saddle.energy - depth), key=lambda x: x.exponent, default=None)
-        if not found:
+        if not (found := self._next_instanton()):
             self._is_lost = True
             return False
-        gain, error, softest = 0.0, 0.0, 1e150
-        if system.size > 1:
+        gain, error, softest, around = 0.0, 0.0, 1e150, cache(partial(Fluctuations, found))
+        if found.system.size > 1:
 
             def logarithm(parts: int) -> float:
-                own = Fluctuations(found, parts)
-                return own.log_transverse - log_partition(self._frequencies, own.period)
+                return around(parts).log_transverse - log_partition(self._frequencies, around(parts).period)
 
             gain, error = settled(found, logarithm, aim=3e-3)
-            softest = max(Fluctuations(found, 1).softest, 1e-150)
+            softest = max(around(1).softest, 1e-150)
         step = replace(self.step, energy=found.energy, solution=found)
         self._members.append(Member(step, gain / found.period, (error + 1e-2 * abs(gain)) / found.period, softest))
         return True
+
+    def _next_instanton(self) -> Instanton | None:
+        saddle, depth = self._saddle, self._span * math.sin(ANGLES[count := len(self._members)]) ** 2
+        if self._is_alone and count < len(SHARES) - 1:
+            sampled = [step.instanton for step in self._channels.steps(saddle.energy - depth) if step.solution]
+            if len(sampled) == 1:
+                return sampled[0]
+        if count:
+            return self._members[-1].step.instanton.whole_at(saddle.energy - depth)
+        line = saddle.y + np.outer(np.linspace(-1, 1, 33), saddle.negative_mode) * math.sqrt(2 * depth) / saddle.rate
+        found = instantons_along(saddle.system, line, saddle.energy - depth)
+        return max(found, key=lambda own: own.exponent, default=None)
+
+    def _with_lowest_level(self, members: list[Member], lengths: Array, heights: Array, hbar: float) -> Array:
+        """A cold well has no states below its zero-point energy, so the first quantum's weight is moved up to that.
+
+        The quantum follows from how T grows toward the bottom, as `-ln E / w`.
+        """
+        higher = max(self.step.wells, key=self._channels.wells.level)
+        if len(members) < len(ANGLES) or not is_a_well(self._channels, higher):
+            return lengths
+        upper, lower = (member.step.instanton for member in members[-2:])
+        rate = math.log((upper.energy - self._bottom) / (lower.energy - self._bottom)) / (lower.period - upper.period)
+        if not 2 * heights[-1] < hbar * rate < self._span:
+            return lengths
+        moved = np.where(heights < hbar * rate, 0, lengths)
+        moved[np.argmin(np.abs(heights - hbar * rate / 2))] = FURRY * hbar * rate
+        return moved
 
     def _exponents(self, members: list[Member], angles: Array) -> Array:
         """W, by way of the mean period `W / (E_sph - E)`, which is the pass's own on the top."""
@@ -150,9 +176,11 @@ class Pass:
         columns = np.array([(0, 0, members[0].softest), *(member[1:] for member in members)]).T
         return [np.interp(depths, known, column) for column in columns]
 
-    def _holds(self, orbit: Step) -> bool:
+    def _holds(self, orbit: Step, is_only: bool) -> bool:
         if not self._bottom <= orbit.energy < self.step.energy:
             return False
+        if self._is_alone and orbit.wells == self.step.wells and is_only:
+            return True
         nearest = min((member.step for member in self._members), key=lambda step: abs(step.energy - orbit.energy))
         moved = orbit.instanton.whole_at(nearest.energy)
         return bool(moved and self._channels.are_one(nearest, replace(nearest, solution=moved)))

@@ -18,8 +18,18 @@ from bvpframe.bvp.state import NO_PARTICLES, State
 from bvpframe.bvp.time_rule import evolve
 from bvpframe.bvp.window import Window
 from bvpframe.prefactors.loop import Loop, OpenContour
-from bvpframe.prefactors.mirrors import image_costs
-from bvpframe.prefactors.trust import FLAT, SOFT, Quantum, Withheld, if_small
+from bvpframe.prefactors.mirrors import images_of
+from bvpframe.prefactors.trust import (
+    FELT,
+    FLAT,
+    FLAT_TOP,
+    NO_PARABOLA,
+    SMALL_EXPONENT,
+    SOFT,
+    Quantum,
+    Withheld,
+    if_small,
+)
 
 NEAR = 2.0  # standard deviations of a quantum fluctuation, within which a boundary is felt
 STIFF = 2.0  # the least cost over hbar of a radian of phase, squared; the next order is an eighth of its inverse
@@ -35,6 +45,10 @@ FREE = (
     "A stability exponent all but vanishes: the barrier hardly feels the oscillator that holds the quanta. So all its "
     "phases are summed over, and the prefactor depends on hbar."
 )
+OUTWEIGHS = (
+    "The zero-point energy falls so much on the barrier that the prefactor makes up for half of the exponent or more. "
+    "The leading order in hbar is then not to be trusted."
+)
 NEARLY_EVEN = "The potential is nearly even. The solution's mirror image is counted with an estimate of its weight."
 
 
@@ -43,8 +57,12 @@ def through_one_barrier(problem: Problem, energy: float, exponent: float, error:
     height, period = problem.sphaleron_energy, problem.sphaleron_period
     signed = (exponent if energy < height else (height - energy) * period) / hbar
     notes = if_small("The barrier's action E_sph T_sph", height * period / hbar)
-    if abs(signed) < 3 and -problem.saddle.curvature < (1 - 1e-6) * problem.decay_rate**2:
-        notes.append("The barrier's top is flatter than a parabola, so near it the probability is not to be trusted.")
+    depth = min(FELT * hbar * problem.decay_rate / height, 0.5)
+    width = np.ptp(problem.saddle.turning_points(depth)) * math.sqrt(
+        abs(problem.saddle.curvature) / (8 * depth * height)
+    )
+    if abs(signed) < 5 and not abs(width - 1) < NO_PARABOLA:
+        notes.append(FLAT_TOP)
     if problem.next_height and (energy - problem.next_height) * period < 5 * hbar:
         notes.append("A second barrier reflects waves at this energy. That is left out, with its resonances.")
     found = Quantum.of("probability", float(log_expit(-signed)), error / hbar * float(expit(signed)), notes)
@@ -63,9 +81,8 @@ def with_oscillators(
 
     # That of the oscillators' phase, or of whichever fluctuation is softer.
     stiffnesses = loop.stabilities * abs(loop.particle_slope) / hbar if is_excited else np.full(1, np.inf)
-    costs = [cost / hbar for cost in image_costs(state) if abs(cost) / hbar < max(stiffnesses[0] / 2, 1e-6)]
-    images = 1 + float(np.exp(-np.array(costs)).sum())
-    notes += [NEARLY_EVEN] * any(abs(cost) > 0.01 and cost < 5 for cost in costs)
+    images, doubt = _images(state, stiffnesses[0] / 2, hbar)
+    notes += [NEARLY_EVEN] * (doubt > 1e-3)
     if is_excited:
         logarithm += math.log(images) - math.log(2 * math.pi * abs(loop.particle_slope)) / 2
         power, phase = 0.5, stiffnesses[0] / min(images, 2) ** 2
@@ -88,7 +105,10 @@ def with_oscillators(
         notes.append(CLOSE_TO_E1)
 
     whole = logarithm + power * math.log(hbar) - exponent / hbar
-    found = Quantum.of("probability", whole, errors[0] / hbar + errors[1], notes)
+    notes += [OUTWEIGHS] * (
+        exponent / hbar / 2 < min(loop.log_z, whole + exponent / hbar) and exponent > SMALL_EXPONENT * hbar
+    )
+    found = Quantum.of("probability", whole, errors[0] / hbar + errors[1] + doubt, notes)
     if whole > 0:
         found = Quantum.without("probability", "the leading order in hbar comes out above 1.")
         found.notes.extend(notes)
@@ -97,6 +117,18 @@ def with_oscillators(
 
 def _with_prefactor(found: Quantum, prefactor: float, power: float) -> Quantum:
     return found._replace(values=found.values | {"prefactor": prefactor, "power": float(power)})
+
+
+def _images(state: State, most: float, hbar: float) -> tuple[float, float]:
+    """The weight of the solution with its mirror images, and its relative error.
+
+    An image that costs more than `most` is the top of the same hollow in the oscillators' phase, and no solution.
+    """
+    kept = [
+        (math.exp(-cost / hbar), odd) for cost, odd in images_of(state) if abs(cost) / hbar < np.clip(most, 1e-6, 500)
+    ]
+    total = 1 + sum(weight for weight, _ in kept)
+    return total, 3 * sum(weight * odd for weight, odd in kept) / total
 
 
 def _is_resonant(way: OpenContour) -> bool:

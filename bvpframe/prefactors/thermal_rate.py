@@ -19,7 +19,7 @@ from bvpframe.prefactors.trust import Quantum, Withheld, if_small
 
 Link = tuple[tuple[int, int], Share]  # between two wells
 RIVAL = 10.0  # of the action over hbar: an instanton that is dearer by more is left out
-FELT = 3.0  # of the logarithm: the notes on a link count if it is within this of the whole
+WEIGHTY = 3.0  # of the logarithm: the notes on a link count if it is within this of the whole
 COHERENT = (
     "The instanton lies below the zero-point energy of two wells that are nearly level. With nothing to damp it, the "
     "system then swings between them at the splitting, and the rate is not to be trusted."
@@ -30,7 +30,7 @@ THRESHOLD = "The wave is longer than the barrier is wide at this temperature, so
 class ThermalRate:
     def __init__(self, bath: HeatBath, hbar: float) -> None:
         self._bath, self._channels, self._hbar = bath, bath.channels, hbar
-        self._passes = [Pass(bath.channels, step) for step in bath.passes]
+        self._passes = [Pass(bath.channels, step, len(bath.passes) == 1) for step in bath.passes]
 
     def at(self, beta: float, least: float, doubt: float) -> Quantum:
         """`least` is the action, and `doubt` its error from tables and numerical functions."""
@@ -46,7 +46,7 @@ class ThermalRate:
         total, raised = (_conductance([(wells, own.value + k * own.error) for wells, own in links]) for k in (0, 1))
         reactants = log_partition(frequencies_at(system, system.vacuum), beta)
         reactants += float(np.log(system.root_mass[system.free] / math.sqrt(2 * math.pi * hbar * beta)).sum())
-        notes = [note for _, own in links if abs(own.value - total) < FELT for note in own.notes]
+        notes = [note for _, own in links if abs(own.value - total) < WEIGHTY for note in own.notes]
         notes = if_small("The action", least / hbar) + notes
         found = Quantum.of("rate", total - reactants, raised - total + doubt / hbar, notes)
         if found.values and (gain := total - _conductance(plain)) < 700:

@@ -13,6 +13,9 @@ SOFT = (
     "A stability exponent nearly vanishes: the solution can be deformed at almost no cost, as where two channels part "
     "or a coupling is weak. The prefactor takes that motion to be small, so it is not to be trusted."
 )
+FELT = 1 / 3  # of `hbar |w_-|`: how far below the top a wave that goes over it still feels the barrier
+NO_PARABOLA = 0.15  # the relative miss of a parabola's width or action there
+FLAT_TOP = "The barrier's top is far from a parabola on the scale of hbar, so what goes over it is not to be trusted."
 FLAT = (
     "a stability exponent vanishes: the solution can be deformed at no cost, as with a continuous symmetry or where "
     "two channels part. Break that symmetry a little, or move away from this point."
