@@ -5,28 +5,31 @@
     Q, J = D ((3 + S, 1 + 3 S) u^2 - (2 + 6 S, 6 + 2 S) u) / (4 + 4 S),        u = exp(-beta (distance - bond))
 
 Each pair of atoms has its Coulomb and exchange integrals Q and J. The coordinates are Jacobi's, in which the kinetic
-energy has no cross term: r is the molecule's bond, and R the distance from its middle to the third atom. With
-hbar = 1 the probability is exp(-F).
+energy has no cross term: r is the molecule's bond, and R the distance from its middle to the third atom. The
+atoms move on a line, so the rate is in bohr per atomic unit of time. The last command compares hydrogen with deuterium.
 
     bvpframe solve hydrogen_exchange.py --energy 0.008 --theta 0
+    bvpframe thermal hydrogen_exchange.py --temperature 200:1000:50 --output arrhenius.png
+    bvpframe thermal hydrogen_exchange.py --temperature 300 --vary mass=1837.15:3671.48:1834.33
 """
 
 from sympy import exp, sqrt
 
 from bvpframe import Expression, Field, Model, Units, Values
 
-MASS, DEPTH, BETA, BOND = 1837.15, 0.17445, 1.0277, 1.402
+DEPTH, BETA, BOND = 0.17445, 1.0277, 1.402
 
 
 class HydrogenExchange(Model):
     sato: float = 0.14
+    mass: float = 1837.15  # of each atom
 
-    units = Units(energy="hartree", particles="quanta", probability="exp(-F)")
+    units = Units(energy="hartree", particles="quanta", probability="exp(-F)", hbar=1, boltzmann=3.166812e-6)
 
     def fields(self) -> list[Field]:
         return [
-            Field("R", mass=2 * MASS / 3, free=True, vacuum=12, beyond=4.4),
-            Field("r", mass=MASS / 2, vacuum=1.4, beyond=6),
+            Field("R", mass=2 * self.mass / 3, free=True, vacuum=12, beyond=4.4),
+            Field("r", mass=self.mass / 2, vacuum=1.4, beyond=6),
         ]
 
     def potential(self, q: Values) -> Expression:

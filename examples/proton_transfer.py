@@ -5,7 +5,7 @@
 Nothing is free, so N counts the quanta of both coordinates. At E = 0, F is twice the exponent of the level splitting.
 
     bvpframe solve proton_transfer.py --energy 0.1 --particles 0.1
-    bvpframe solve proton_transfer.py --energy 0
+    bvpframe solve proton_transfer.py --energy 0 --hbar 0.05
 """
 
 from bvpframe import Expression, Field, Model, Values

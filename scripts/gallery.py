@@ -29,6 +29,11 @@ def main() -> None:
         solution = bvpframe.solve(bvpframe.load_model(f"examples/{name}.py"), **point)
         print(f"{name}: F = {solution.F:.5f}")
         draw(solution, name)
+    exchange = bvpframe.load_model("examples/hydrogen_exchange.py")
+    draw(bvpframe.thermal(exchange, temperature=1000 / np.linspace(1, 5, 17)), "hydrogen_exchange-arrhenius")
+    for kelvin in (200, 300, 500, 1000):
+        light, heavy = bvpframe.thermal(exchange, temperature=kelvin, vary={"mass": [1837.15, 3671.48]})
+        print(f"{kelvin} K: {light.rate:.3g}, factor {light.tunneling_factor:.3g}, H / D {light.rate / heavy.rate:.3g}")
     bubble = bvpframe.load_model("examples/bubble.py")
     draw(bvpframe.thermal(bubble, temperature=np.linspace(0.04, 0.4, 19)), "bubble-rate")
     draw(bvpframe.scan(bubble, energy=[10, 15, 20, 25], theta=np.linspace(0, 3, 7)), "bubble-exponent", "exponent")
