@@ -6,10 +6,10 @@ from pathlib import Path
 from bvpframe.errors import InputError
 from bvpframe.store.files import PathLike
 
-TEMPLATE = '''"""A particle X, coupled to an oscillator y, tunnels through a barrier. The probability is exp(-F / g^2).
+TEMPLATE = '''"""A particle X, coupled to an oscillator y, tunnels through a barrier. The probability is about exp(-F / hbar).
 
     bvpframe check {file}
-    bvpframe solve {file} --energy 0.6 --particles 0.3
+    bvpframe solve {file} --energy 0.6 --particles 0.3 --hbar 0.05
 """
 
 from sympy import cosh
