@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from bvpframe.answers.estimates import SLOPES, first_guess
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
-from bvpframe.prefactors.scattering import through_one_barrier, with_oscillators
+from bvpframe.prefactors.one_coordinate import through_one_barrier
+from bvpframe.prefactors.scattering import with_oscillators
 from bvpframe.prefactors.trust import Quantum, Withheld
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
@@ -72,7 +73,7 @@ def _probability(arrival: Arrival, errors: Mapping[str, Observables]) -> Quantum
         raise Withheld("the quanta that come in could not be counted.")
     else:
         relative = SLOPES * max(error, stepping) / (abs(values.exponent) + abs(values.energy * values.period))
-        found = with_oscillators(problem, base.state, values.exponent, (error, relative), hbar)
+        found = with_oscillators(problem, base.state, values.exponent, error / hbar + relative, hbar)
     return found._replace(notes=[*found.notes, *_of_the_landscape(arrival, hbar)])
 
 

@@ -107,13 +107,13 @@ class Loop:
         change = self._at_fixed_particles(self._response(3, np.array([0, 1])))
         return change[self._width : 3 * self._width // 2].real, float(abs(change[-2].imag))
 
-    def final_spread(self) -> Array:
-        """Rows of one standard deviation of `(y, p)` at D, along each principal axis, for hbar = 1."""
+    @cached_property
+    def covariance(self) -> Array:
+        """Of `(y, p)` in the final state, over hbar."""
         width, turn = self._width, np.kron([[0, -1], [1, 0]], np.eye(self._width // 2))
         response = self._at_fixed_particles(self._response(1, -self._way.relation.after.conj() @ turn))
         covariance = (response[width : 2 * width] + turn / 2).imag
-        variances, axes = np.linalg.eigh((covariance + covariance.T) / 2)
-        return (axes * np.abs(variances) ** 0.5).T
+        return (covariance + covariance.T) / 2
 
     @cached_property
     def _waves(self) -> list[Array]:

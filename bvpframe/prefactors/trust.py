@@ -1,10 +1,11 @@
 """What a user is told of how far the leading order in hbar holds, and the form in which its results are handed on."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 SMALL_EXPONENT = 5.0  # over hbar. The next order is about one over this
-LOOSEST = 0.3  # relative: with a larger numerical error there is no result
+LOOSEST = math.log(10)  # of a logarithm: with a larger numerical error there is no result
 NEXT_ORDER = (
     "The stated error of the {} is numerical. The next order in hbar is not included, and adds a share that is "
     "proportional to hbar."
@@ -33,19 +34,22 @@ class Quantum(NamedTuple):
     notes: list[str]
 
     @classmethod
-    def without(cls, name: str, reason: object) -> "Quantum":
-        return cls({}, [f"No {name} is given, because {reason}"])
+    def without(cls, name: str, reason: object, notes: Sequence[str] = ()) -> "Quantum":
+        return cls({}, [f"No {name} is given, because {reason}", *notes])
 
     @classmethod
     def of(cls, name: str, logarithm: float, error: float, notes: list[str]) -> "Quantum":
         """`error` is that of the logarithm."""
         if not error < LOOSEST or not math.isfinite(logarithm):
-            reason = f"its numerical error would be above {LOOSEST:.0%}: that of F counts over hbar."
-            return cls({}, [*cls.without(name, reason).notes, *notes])
+            reason = "its numerical error would be above a factor of 10: that of F counts over hbar."
+            return cls.without(name, reason, notes)
         if (value := math.exp(min(logarithm, 700))) < 1e-300:
             notes = [*notes, f"The {name} is 10^{logarithm / math.log(10):.2f}, too small for floating point."]
         values = {name: value, f"{name}_error": value * math.expm1(error)}
         return cls(values, [NEXT_ORDER.format(name), *dict.fromkeys(notes)])
+
+    def with_values(self, **values: float) -> "Quantum":
+        return self._replace(values=self.values | values)
 
 
 def if_small(name: str, over_hbar: float) -> list[str]:
