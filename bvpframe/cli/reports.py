@@ -1,6 +1,5 @@
 """Results as text."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import groupby
@@ -8,15 +7,13 @@ from operator import attrgetter
 from typing import Any
 
 import bvpframe
+from bvpframe.cli.tables import cell, continuum, exponent, measure, measured, notes_of, point_table, rate_table, table
 from bvpframe.model.base import Model
 from bvpframe.results.points import CHECK_MEANINGS, Check, ModelRecord, Point, Solution, Sphaleron
 from bvpframe.results.table import Missing, Rate, Scan, Table, Thermal, Variation
-from bvpframe.store.export import RATE_COLUMNS
 from bvpframe.text import coordinates
 
 MOST_NOTES = 8  # of the rows of a thermal table
-POINT_HEADER = ("E", "N", "F", "F_error", "T", "theta", "region", "continuum")
-MEASURED = ("probability", "rate", "splitting", "tunneling_factor")
 REGIONS = {
     "direct": "tunnels directly",
     "sphaleron": "tunnels onto the sphaleron",
@@ -25,24 +22,13 @@ REGIONS = {
 }
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Aligned columns, which are never wrapped or cut."""
-    cells = [[_cell(value) for value in row] for row in ([header] if header else []) + list(rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-
-
 def heading(name: str, parameters: dict[str, object]) -> str:
-    return f"{name} ({', '.join(f'{key} = {_cell(value)}' for key, value in parameters.items())})"
+    return f"{name} ({', '.join(f'{key} = {cell(value)}' for key, value in parameters.items())})"
 
 
 def page(model: Model | ModelRecord, values: str, notes: Iterable[str] = (), end: str = "", varied: str = "") -> str:
     fixed = {name: value for name, value in model.parameters.items() if name != varied}
     return "\n\n".join(filter(None, [heading(model.name, fixed), values, "\n".join(notes), end]))
-
-
-def exponent(value: float) -> str:
-    return f"{value:.6f}" if value == 0 or 1e-3 < abs(value) < 1e6 else f"{value:.6g}"
 
 
 def text_of(result: Solution | Table) -> str:
@@ -74,8 +60,8 @@ def variation_text(varied: Variation) -> str:
     rows: list[tuple[object, ...]] = []
     found = {value: row for value, row in zip(varied.values, varied, strict=True) if not isinstance(row, Missing)}
     results = [row for row in varied if isinstance(row, Point | Rate)]
-    header, cells = (_rate_table if any(isinstance(row, Rate) for row in results) else _point_table)(results)
-    notes = _notes_of([(f"{varied.parameter} = {value:g}", row) for value, row in found.items()])
+    header, cells = (rate_table if any(isinstance(row, Rate) for row in results) else point_table)(results)
+    notes = notes_of([(f"{varied.parameter} = {value:g}", row) for value, row in found.items()])
     for value, row in zip(varied.values, varied, strict=True):
         if isinstance(row, Missing):
             notes.append(f"{varied.parameter} = {value:g} has no result ({row.cause}): {row.reason}")
@@ -87,7 +73,7 @@ def variation_text(varied: Variation) -> str:
         else:
             rows.append((value, *cells.pop(0)))
     # Over a mass, this is the isotope effect.
-    for name in _measured(results)[:1]:
+    for name in measured(results)[:1]:
         first = next(getattr(row, name) for row in results if getattr(row, name) is not None)
         ratios = (first / value if (value := getattr(row, name)) else None for row in results)
         header, rows = (
@@ -102,7 +88,7 @@ def variation_text(varied: Variation) -> str:
 
 def thermal_text(rates: Thermal) -> str:
     model, found = rates.model, [row for row in rates if isinstance(row, Rate)]
-    header, rows = _rate_table(found)
+    header, rows = rate_table(found)
     lines = [
         f"{len(rows)} rows, all of which passed their checks and are extrapolated to the continuum. The action takes "
         f"the place of F: rate ~ {model.units.probability}."
@@ -116,7 +102,7 @@ def thermal_text(rates: Thermal) -> str:
     for (cause, reason), same in groupby(gaps, lambda gap: (gap.cause, gap.reason)):
         listed = ", ".join(f"{gap.targets['temperature']:g}" for gap in same)
         lines.append(f"No result at temperature = {listed} ({cause}): {reason}")
-    notes = _notes_of([(f"At temperature {row.temperature:g}", row) for row in found])
+    notes = notes_of([(f"At temperature {row.temperature:g}", row) for row in found])
     lines += [*rates.notes, *notes[:MOST_NOTES], *["--json gives the notes of every row."] * (len(notes) > MOST_NOTES)]
     return page(model, table(header, rows), lines, varied="temperature")
 
@@ -126,7 +112,7 @@ def solution_text(solution: Solution) -> str:
     error = "" if solution.F_error is None else f" +- {solution.F_error:.2g}"
     values = [
         ("F", f"{exponent(solution.F)}{error}", f"probability ~ {units.probability}"),
-        *[("continuum", _continuum(solution), "an estimate of F there")] * bool(solution.F_shifts),
+        *[("continuum", continuum(solution), "an estimate of F there")] * bool(solution.F_shifts),
         *_with_hbar(solution),
         ("E", solution.energy, f"{units.energy}{_in_laboratory(solution.energy, model)}"),
         ("N", "not counted", "") if solution.particles is None else ("N", solution.particles, units.particles),
@@ -153,7 +139,7 @@ def solution_text(solution: Solution) -> str:
 
 def scan_text(scan: Scan) -> str:
     units = scan.model.units
-    header, rows = _point_table(scan.points)
+    header, rows = point_table(scan.points)
     causes = Counter(gap.cause for gap in scan.missing)
     lines = [f"{len(rows)} points, all of which passed their checks; E in {units.energy}, N in {units.particles}."]
     if causes:
@@ -171,7 +157,7 @@ def scan_text(scan: Scan) -> str:
         )
     if not scan._grid.refine:
         lines.append(_of_one_lattice(scan.points))
-    lines += _notes_of([(f"At E = {p.energy:g}, N = {_cell(p.particles) or 'none'}", p) for p in scan.points])
+    lines += notes_of([(f"At E = {p.energy:g}, N = {cell(p.particles) or 'none'}", p) for p in scan.points])
     return page(scan.model, table(header, rows), lines)
 
 
@@ -212,64 +198,16 @@ def extrapolation_text(found: "bvpframe.Extrapolation", model: ModelRecord) -> s
     return page(model, "\n\n".join(parts))
 
 
-def _point_table(points: Sequence[Any]) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
-    """The header and the rows. The estimate for the continuum is last, where there is any."""
-    width, names, rows = len(POINT_HEADER) - (not any(point.F_shifts for point in points)), _measured(points), []
-    for p in points:
-        error = p.F_error and f"{p.F_error:.2g}"
-        plain = (p.energy, p.particles, exponent(p.F), error, p.period, p.theta, p.region, _continuum(p))[:width]
-        rows.append((*plain, *(_measure(p, name) for name in names)))
-    return (*POINT_HEADER[:width], *names), rows
-
-
-def _rate_table(rates: Sequence[Any]) -> tuple[tuple[str, ...], list[tuple[object, ...]]]:
-    names, rows = _measured(rates), []
-    for r in rates:
-        plain = (r.temperature, f"{r.action:.8g}", f"{r.action_error:.2g}", r.slope, r.energy, r.regime)
-        rows.append((*plain, *(_measure(r, name) for name in names), coordinates(r.place or {}, 4, most=3)))
-    return (*RATE_COLUMNS, *names, "place"), rows
-
-
-def _measured(rows: Sequence[Point | Rate]) -> list[str]:
-    """What hbar has added to any of them."""
-    return [name for name in MEASURED if any(getattr(row, name, None) is not None for row in rows)]
-
-
-def _measure(row: Point | Rate, name: str) -> str:
-    value, error = getattr(row, name, None), getattr(row, f"{name}_error", None)
-    return "" if value is None else f"{value:.5g}" + (f" +- {error:.2g}" if error else "")
-
-
 def _with_hbar(solution: Solution) -> list[tuple[str, object, str]]:
     units = solution.model.units
     meanings = {"probability": "of getting through", "rate": "per unit of time", "splitting": units.energy}
     rows: list[tuple[str, object, str]] = [
-        (name, _measure(solution, name), f"{meanings[name]}, at hbar = {units.hbar:g}")
-        for name in _measured([solution])
+        (name, measure(solution, name), f"{meanings[name]}, at hbar = {units.hbar:g}") for name in measured([solution])
     ]
     if solution.prefactor is not None:
-        exponent = "F" if units.exponent_scale == 1 else f"{units.exponent_scale:g} F"
-        rows.append(("prefactor", solution.prefactor, f"times hbar^{solution.power:g} exp(-{exponent} / hbar)"))
+        action = "F" if units.exponent_scale == 1 else f"{units.exponent_scale:g} F"
+        rows.append(("prefactor", solution.prefactor, f"times hbar^{solution.power:g} exp(-{action} / hbar)"))
     return rows
-
-
-def _notes_of(rows: Sequence[tuple[str, Any]]) -> list[str]:
-    """Each note once. One that does not hold for all of these labelled rows says where it does."""
-    said: dict[str, list[str]] = {}
-    for label, row in rows:
-        for note in row.notes:
-            said.setdefault(note, []).append(label)
-    more = {note: f" and {len(at) - 1} more" * (len(at) > 1) for note, at in said.items()}
-    return [note if len(at) == len(rows) else f"{at[0]}{more[note]}: {note}" for note, at in said.items()]
-
-
-def _continuum(point: Point) -> str:
-    """To the second digit of its distance from F, which is as far as it can be trusted."""
-    if point.F_continuum is None:
-        return ""
-    distance = max(sum(map(abs, point.F_shifts.values())), 1e-6 * abs(point.F), 1e-300)
-    digits = 2 + math.floor(math.log10(max(point.F_continuum, distance))) - math.floor(math.log10(distance))
-    return f"{point.F_continuum:#.{digits}g}".rstrip(".")
 
 
 def _of_one_lattice(points: Sequence[Point]) -> str:
@@ -302,7 +240,3 @@ def _with_error(value: float | None, error: float | None) -> str:
 def _in_laboratory(energy: float, model: ModelRecord) -> str:
     units = model.units
     return f" ({energy * units.laboratory_scale:.4g} {units.laboratory_energy})" if units.laboratory_energy else ""
-
-
-def _cell(value: object) -> str:
-    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
