@@ -7,7 +7,7 @@ from typing import Any
 from mpi4py import MPI
 
 from bvpframe.bvp.targets import as_list, checked_rows
-from bvpframe.decay.rates import RateFollower, Rates
+from bvpframe.decay.rates import Rates
 from bvpframe.errors import InputError
 from bvpframe.model.base import Model
 from bvpframe.model.registry import require_model
@@ -15,6 +15,7 @@ from bvpframe.results.table import Thermal
 from bvpframe.runtime.options import Options
 from bvpframe.runtime.session import session
 from bvpframe.store.files import PathLike
+from bvpframe.studies.following import RateFollower
 from bvpframe.studies.running_table import running
 from bvpframe.studies.variation import variation
 

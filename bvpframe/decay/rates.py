@@ -17,7 +17,6 @@ from bvpframe.decay.slope import slope_through_the_potential
 from bvpframe.decay.thermal import Competition
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import LatticeModel, Model
-from bvpframe.results.points import ModelRecord
 from bvpframe.results.table import Missing, Rate, Thermal
 from bvpframe.runtime.ranks import on_first_rank
 
@@ -106,22 +105,6 @@ class Rates:
             return [self.rate(temperature)]
         except (InputError, NoSolution) as error:
             return [Missing({"temperature": temperature}, error.cause, str(error))]
-
-
-class RateFollower:
-    """The rate at one temperature, of one model after another. Each is searched anew, and the call is collective."""
-
-    def __init__(self, temperature: float, comm: MPI.Comm) -> None:
-        self.request: dict[str, Any] = {"command": "thermal", "temperature": temperature}
-        self._temperature, self._comm = temperature, comm
-
-    def row(self, model: Model, name: str) -> tuple[Rate, ModelRecord]:
-        with ExitStack() as solvers:
-            rates = Rates(model, self._comm, solvers)
-            return rates.rate(self._temperature), rates.empty_table([self._temperature]).model
-
-    def retrace(self, model: Model, name: str) -> None:
-        """No row depends on those before it."""
 
 
 def _followed_rates(first: Activation, last: Activation, values: list[float]) -> list[Rate]:

@@ -1,7 +1,9 @@
-"""Following a sphaleron or a solution from one value of a parameter to the next."""
+"""Following a sphaleron, a solution or a rate from one value of a parameter to the next."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -14,12 +16,14 @@ from bvpframe.bvp.workspace import Workspace
 from bvpframe.continuation.following import Continuation
 from bvpframe.continuation.steps import Correction, End, Node
 from bvpframe.decay.at_rest import at_rest
+from bvpframe.decay.rates import Rates
 from bvpframe.errors import NoSolution
 from bvpframe.model.base import OF_THE_LATTICE, LatticeModel, Model
 from bvpframe.model.system import System
 from bvpframe.refinement.bubble import has_bubbles, plain_bubble, refined_bubble
 from bvpframe.refinement.sphaleron import on_a_better_lattice, sphaleron_of
 from bvpframe.results.points import ModelRecord, Solution, Sphaleron
+from bvpframe.results.table import Rate
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.ladder import LatticeLadder
@@ -112,6 +116,22 @@ class SolutionFollower:
 
     def retrace(self, model: Model, name: str) -> None:
         """A stored row has no fields, and to solve it again would cost as much as it did."""
+
+
+class RateFollower:
+    """The rate at one temperature, of one model after another. Each is searched anew, and the call is collective."""
+
+    def __init__(self, temperature: float, comm: MPI.Comm) -> None:
+        self.request: dict[str, Any] = {"command": "thermal", "temperature": temperature}
+        self._temperature, self._comm = temperature, comm
+
+    def row(self, model: Model, name: str) -> tuple[Rate, ModelRecord]:
+        with ExitStack() as solvers:
+            rates = Rates(model, self._comm, solvers)
+            return rates.rate(self._temperature), rates.empty_table([self._temperature]).model
+
+    def retrace(self, model: Model, name: str) -> None:
+        """No row depends on those before it."""
 
 
 def _models_between(before: Model, after: Model, name: str) -> Callable[[float], Model] | None:

@@ -10,12 +10,11 @@ from mpi4py import MPI
 
 from bvpframe.answers.report import plain_parameters
 from bvpframe.bvp.targets import checked_rows
-from bvpframe.decay.rates import RateFollower
 from bvpframe.errors import InputError, NoSolution
 from bvpframe.model.base import Model
 from bvpframe.results.table import Missing, Variation
 from bvpframe.store.files import PathLike
-from bvpframe.studies.following import SolutionFollower, SphaleronFollower
+from bvpframe.studies.following import RateFollower, SolutionFollower, SphaleronFollower
 from bvpframe.studies.running_table import running
 
 Follower = SolutionFollower | SphaleronFollower | RateFollower
