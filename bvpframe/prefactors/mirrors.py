@@ -26,7 +26,8 @@ ROUGH = (
     "leave the probability off by {:.1%}."
 )
 INTERFERES = (
-    "The solution interferes with its mirror image, so the prefactor depends on hbar and on the level's parity."
+    "The solution interferes with its mirror image, so the prefactor depends on hbar and on whether the level is even. "
+    "That is an estimate, and a rough one for the lowest levels."
 )
 
 

@@ -98,11 +98,15 @@ def _extrapolated(
     around: Callable[[Instanton, int], Fluctuations],
     logarithm: Callable[[Fluctuations], float],
 ) -> Share:
-    """The fine path has four or more times the links of the rough one, and so a sixteenth of its error or less."""
+    """The error of a path falls as the square of its links. Four times what that predicts is allowed for."""
     around = cache(around)
     notes = softness(channels, around(fine, 1).softest, fine.period)
     value, error = settled(fine, lambda parts: logarithm(around(fine, parts)))
     other = settled(rough, lambda parts: logarithm(around(rough, parts)))[0]
     system = channels.system
     approximations = sum(system.uses.errors(*fine.stays, system.vacuum).values()) if system.uses else 0
-    return Share(value, error + abs(value - other) / 4 + CURVATURES * approximations / fine.exponent, notes)
+    return Share(
+        value,
+        error + 4 * abs(value - other) * (rough.links / fine.links) ** 2 + CURVATURES * approximations / fine.exponent,
+        notes,
+    )
