@@ -36,10 +36,12 @@ test-slow: $(READY)
 
 bench: $(READY)
 	$(BIN)/pip install --quiet cosmoTransitions==2.0.7
+	-$(BIN)/pip install --quiet ipi==3.3.1
 	$(BIN)/python benchmarks/run.py
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/bounces.py
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/peer.py
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/coordinates.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/instantons.py
 
 survey: $(READY) | results
 	mpiexec -n $(RANKS) $(BIN)/python benchmarks/survey.py
