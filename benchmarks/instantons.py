@@ -65,11 +65,11 @@ def extrapolated(values: list[float]) -> tuple[float, float]:
 def compare_limits(problem: str, solvers: list[str], folder: str) -> float:
     """Gives the last rival's limit."""
     series, (answer, error) = PROBLEMS[problem], ours(problem)
-    rows = [("bvpframe", "", "", "", f"{answer:.6e}", error / answer, "")]
+    rows: list[tuple[Any, ...]] = [("bvpframe", "", "", "", f"{answer:.6e}", error / answer, "")]
     for solver in solvers:
         values = [in_a_process(solver, problem, folder, series.beta, beads, 1)[0][0] for beads in series.beads]
         limit, change = extrapolated(values)
-        cells: Any = (*(f"{value:.6e}" for value in (*values, limit)), change / limit, answer / limit - 1)
+        cells = (*(f"{value:.6e}" for value in (*values, limit)), change / limit, answer / limit - 1)
         rows.append((NAMES[solver], *cells))
     show((problem, *(f"{beads} beads" for beads in series.beads), "limit", "relative error", "ours / limit - 1"), rows)
     return limit
