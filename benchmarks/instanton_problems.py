@@ -13,21 +13,16 @@ import bvpframe
 from bvpframe import Expression, Field, Model, Units, Values
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "examples"))
-from hydrogen_exchange import BOND, MASS, HydrogenExchange
+from hydrogen_exchange import BOND, HydrogenExchange
 from proton_transfer import ProtonTransfer
 
-BOLTZMANN, TEMPERATURE = 3.166812e-6, 200.0
-ATOMIC = Units(energy="hartree", hbar=1, boltzmann=BOLTZMANN)
-
-
-class Barrier(HydrogenExchange):
-    units = ATOMIC
+MASS, BOLTZMANN, TEMPERATURE = 1837.15, 3.166812e-6, 200.0
 
 
 class DoubleWell(ProtonTransfer):
     """The gallery's, with a proton's mass, wells 2 bohr apart and a barrier of 0.01 hartree."""
 
-    units = ATOMIC
+    units = Units(energy="hartree", hbar=1)
 
     def fields(self) -> list[Field]:
         return [Field("x", mass=MASS, vacuum=-1, beyond=1), Field("y", mass=MASS)]
@@ -39,7 +34,7 @@ class DoubleWell(ProtonTransfer):
 def ours(problem: str) -> tuple[float, float]:
     """The answer and its error, from a newly made model."""
     if problem == "barrier":
-        (row,) = bvpframe.thermal(Barrier(), temperature=TEMPERATURE)
+        (row,) = bvpframe.thermal(HydrogenExchange(), temperature=TEMPERATURE)
         return row.rate, row.rate_error
     solution = bvpframe.solve(DoubleWell(), energy=0)
     return solution.splitting, solution.splitting_error
@@ -63,7 +58,7 @@ def our_points(problem: str) -> int:
 def source(problem: str) -> str:
     """A module with the arguments of a `Surface`, so that a rival pays nothing for its derivatives."""
     cases: dict[str, tuple[Model, tuple[float, float], tuple[float, float]]] = {
-        "barrier": (Barrier(), (40, BOND), (2.7, 1.8)),
+        "barrier": (HydrogenExchange(), (40, BOND), (2.7, 1.8)),
         "well": (DoubleWell(), (-1, 0), (1, 0)),
     }
     model, start, end = cases[problem]
