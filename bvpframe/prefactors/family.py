@@ -88,7 +88,7 @@ class Family:
             return True
         nearest = min((member.step for member in self._members), key=lambda step: abs(step.energy - orbit.energy))
         moved = orbit.instanton.whole_at(nearest.energy)
-        return bool(moved and self._channels.are_one(nearest, replace(nearest, solution=moved)))
+        return bool(moved and self._channels.are_one(nearest, replace(orbit, energy=nearest.energy, solution=moved)))
 
     def _followed(self, beta: float, most: float) -> list[Member]:
         """Down to where the action has risen above `most`."""
