@@ -7,8 +7,9 @@ from bvpframe.answers.estimates import SLOPES, first_guess
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
 from bvpframe.prefactors.one_coordinate import through_one_barrier
+from bvpframe.prefactors.orbits import over_its_dips
 from bvpframe.prefactors.scattering import with_oscillators
-from bvpframe.prefactors.trust import Quantum, Withheld
+from bvpframe.prefactors.trust import CLEAR, RESONANCE, Quantum, Withheld
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.choice import chains_at
@@ -85,7 +86,9 @@ def _of_the_landscape(arrival: Arrival, hbar: float) -> list[str]:
         notes.append(
             "E is so near its threshold that the wave is longer than the barrier: the probability is too high."
         )
-    actions = [chain.action / problem.scale.of("particles") / hbar for chain in chains_at(problem, values.energy)]
+    chains, hbar = chains_at(problem, values.energy), hbar * problem.scale.of("particles")
+    notes += [RESONANCE] * any(over_its_dips(chain.highest.instanton) < CLEAR * hbar for chain in chains[:1])
+    actions = [chain.action / hbar for chain in chains]
     if sum(math.exp(actions[0] - action) for action in actions[1:]) > WORTH_A_NOTE:
         notes.append(
             "The probability is that of this channel, with its mirror images in the oscillators. Any other channel "

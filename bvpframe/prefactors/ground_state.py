@@ -13,13 +13,26 @@ from scipy.special import logsumexp
 
 from bvpframe.channels.at_energy import Channels
 from bvpframe.channels.network import FAR_SIDE, Chain
-from bvpframe.prefactors.orbits import Share, frequencies_at, is_a_well, log_partition, of_a_kink, of_an_orbit
-from bvpframe.prefactors.trust import Quantum, Withheld, if_small
+from bvpframe.prefactors.orbits import (
+    Share,
+    frequencies_at,
+    is_a_well,
+    log_partition,
+    of_a_kink,
+    of_an_orbit,
+    over_its_dips,
+)
+from bvpframe.prefactors.trust import CLEAR, RESONANCE, Quantum, Withheld, if_small
+from bvpframe.prefactors.twin_wells import are_twins
 
 NEGLIGIBLE = 10.0  # by which the exponent of another channel must be larger, to be left out
 FOR_EVER = 40.0  # over the lowest frequency
-ALIKE = 1e-4  # relative, of the frequencies of mirror wells
 ONE_EXIT = "The rate is that through the exit that `beyond` names. If the well has other exits, theirs add to it."
+EXACT_TWINS = "The splitting is that of exact mirror images. A bias between the wells that is larger would replace it."
+NO_TWINS = (
+    "the two wells are level, but are not mirror images. Their zero-point energies then differ by far more than "
+    "tunneling splits them."
+)
 NEARLY_LEVEL = "The two wells differ by less than half a quantum, so the rate is not to be trusted."
 INTO_A_WELL = (
     "The far side is a well, with levels of its own. The rate holds only if something that the model leaves out "
@@ -34,8 +47,10 @@ def of_the_ground_state(channels: Channels, chains: list[Chain], doubt: float, h
     is_level = is_a_well(channels, FAR_SIDE) and -channels.landscape.products < channels.offset + channels.tilt
     name, times = ("splitting", 0.5) if is_level else ("rate", 1)
     try:
-        notes = _of_the_far_side(channels, is_level, hbar)
         kept = [chain for chain in chains if times * (chain.action - chains[0].action) < NEGLIGIBLE * hbar]
+        if is_level and not are_twins(channels, [channels.limit(chain.highest).instanton for chain in kept]):
+            raise Withheld(NO_TWINS)
+        notes = [EXACT_TWINS] if is_level else _of_the_far_side(channels, hbar)
         shares = [_share(channels, chain, is_level, hbar) for chain in kept]
     except Withheld as reason:
         return Quantum.without(name, reason)
@@ -52,17 +67,20 @@ def _share(channels: Channels, chain: Chain, is_level: bool, hbar: float) -> Sha
     if step is not chain.steps[0] or (is_level and chain.steps[1:]):
         raise Withheld("a well on the way is as deep as the vacuum. Put `beyond` in that well, to get the first step.")
     limit, frequencies = channels.limit(step), frequencies_at(system, system.vacuum)
+    if (clearance := over_its_dips(limit.instanton) / hbar) < 1:
+        raise Withheld("a well on the way lies less than a quantum above the vacuum, so its own levels take part.")
+    notes = (RESONANCE,) * (clearance < CLEAR)
     long, error = FOR_EVER / frequencies[0], sum(limit.errors.values()) / hbar
     if is_level:
         own = of_a_kink(channels, step, limit.instanton, long / 2)
         rest = math.log(math.sqrt(2 * hbar / math.pi) * system.scale.of("energy")) - limit.exponent / hbar / 2
-        return Share(own.value + rest, own.error + error / 2, own.notes)
+        return Share(own.value + rest, own.error + error / 2, own.notes + notes)
     own = of_an_orbit(channels, step, limit.instanton, period := limit.instanton.period + long)
     rest = -math.log(2 * math.pi * hbar) / 2 - log_partition(frequencies, period) - limit.exponent / hbar
-    return Share(own.value + rest, own.error + error, own.notes)
+    return Share(own.value + rest, own.error + error, own.notes + notes)
 
 
-def _of_the_far_side(channels: Channels, is_level: bool, hbar: float) -> list[str]:
+def _of_the_far_side(channels: Channels, hbar: float) -> list[str]:
     """The notes. Raises `Withheld` where the zero-point motion decides between two wells."""
     if not is_a_well(channels, FAR_SIDE):
         if -channels.landscape.products < channels.offset + channels.tilt:
@@ -70,12 +88,6 @@ def _of_the_far_side(channels: Channels, is_level: bool, hbar: float) -> list[st
         return [ONE_EXIT]
     near, far = (frequencies_at(channels.system, y) for y in channels.wells.bottoms[:2])
     gain = -channels.landscape.products + hbar * float(np.sum(near - far)) / 2
-    if is_level and np.allclose(near, far, ALIKE + (channels.tilt / channels.landscape.height) ** 0.5, 0):
-        return []
-    if is_level or gain < 0:
-        bias = abs(gain) * channels.system.scale.of("energy")
-        raise Withheld(
-            f"the two wells are not mirror images: their ground states differ by {bias:.3g}, with the zero-point "
-            "energies. That is too much for a tunneling splitting, and the far well has no lower level to decay to."
-        )
+    if gain < 0:
+        raise Withheld("the far well lies lower, but with its zero-point energy it has no lower level to decay to.")
     return [ONE_EXIT, INTO_A_WELL, *[NEARLY_LEVEL] * bool(gain < hbar * far[0] / 2)]

@@ -14,10 +14,11 @@ from bvpframe.channels.network import VACUUM, Step
 from bvpframe.model.system import System
 from bvpframe.prefactors.fluctuations import Fluctuations, Rest, settled
 from bvpframe.prefactors.trust import FLAT, SOFT, Withheld
-from bvpframe.statics.surface import curvatures
+from bvpframe.statics.surface import curvatures, heights
 
 SOFTER, NO_STIFFNESS = 0.1, 1e-3  # of the stiffness of the vacuum's softest mode
 AT_THE_BOTTOM = 1e-4  # of the barrier's height: an orbit that comes this near spends any further time there
+ROUGHLY = 3e-3  # of a logarithm that only gives an error
 CURVATURES = 30  # the relative error of a determinant, over that which approximations give the action
 
 
@@ -58,7 +59,24 @@ def softness(channels: Channels, stiffness: float, period: float) -> tuple[str, 
     usual = softest * math.tanh(softest * min(period, 4 * math.pi / rate) / 4)
     if stiffness < NO_STIFFNESS * usual:
         raise Withheld(FLAT)
-    return (SOFT,) * (stiffness < SOFTER * usual)
+    return (SOFT,) * bool(stiffness < SOFTER * usual)
+
+
+def over_its_dips(instanton: Instanton) -> float:
+    """The least `(V - E) / w` in the wells that it passes through, which is their height in quanta, times hbar."""
+    dips, nodes = instanton.dips, instanton.nodes
+    if not len(dips):
+        return math.inf
+    along = nodes[dips + 1] - nodes[dips - 1]
+    squares = np.einsum("ki,kij,kj->k", along, curvatures(instanton.system, nodes[dips]), along) / np.sum(
+        along**2, axis=1
+    )
+    above = heights(instanton.system, nodes) - instanton.energy
+    # Noise makes dips in the tails, where V is all but E.
+    is_deep = (
+        np.minimum(np.maximum.accumulate(above), np.maximum.accumulate(above[::-1])[::-1])[dips] > 1e-2 * above.max()
+    )
+    return float((above[dips] / np.sqrt(squares.clip(min=1e-300)))[is_deep].min(initial=np.inf))
 
 
 def of_an_orbit(channels: Channels, rough: Step, fine: Instanton, period: float) -> Share:
@@ -102,7 +120,7 @@ def _extrapolated(
     around = cache(around)
     notes = softness(channels, around(fine, 1).softest, fine.period)
     value, error = settled(fine, lambda parts: logarithm(around(fine, parts)))
-    other = settled(rough, lambda parts: logarithm(around(rough, parts)))[0]
+    other = settled(rough, lambda parts: logarithm(around(rough, parts)), aim=ROUGHLY)[0]
     system = channels.system
     approximations = sum(system.uses.errors(*fine.stays, system.vacuum).values()) if system.uses else 0
     return Share(

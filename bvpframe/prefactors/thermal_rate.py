@@ -13,9 +13,9 @@ import numpy as np
 
 from bvpframe.channels.at_temperature import HeatBath
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Step
-from bvpframe.prefactors.orbits import Share, frequencies_at, is_a_well, log_partition, of_an_orbit
+from bvpframe.prefactors.orbits import Share, frequencies_at, is_a_well, log_partition, of_an_orbit, over_its_dips
 from bvpframe.prefactors.passes import NEGLIGIBLE, Pass
-from bvpframe.prefactors.trust import Quantum, Withheld, if_small
+from bvpframe.prefactors.trust import CLEAR, RESONANCE, Quantum, Withheld, if_small
 
 Link = tuple[tuple[int, int], Share]  # between two wells
 RIVAL = 10.0  # of the action over hbar: an instanton that is dearer by more is left out
@@ -85,6 +85,7 @@ class ThermalRate:
             if lacks and best.step.energy - channels.wells.level(low) < 1e-3 * channels.landscape.height:
                 raise Withheld("two level wells this cold have none: the system swings between them at the splitting.")
             notes = (COHERENT,) * bool(best.step.energy - channels.wells.level(low) < quantum / 2)
+        notes += (RESONANCE,) * (over_its_dips(best.step.instanton) < CLEAR * hbar)
         own = of_an_orbit(channels, orbit, best.step.instanton, beta)
         rest = math.log(weight / math.sqrt(2 * math.pi * hbar)) - best.action / hbar
         return Share(own.value + rest, own.error + best.error / hbar, own.notes + notes)

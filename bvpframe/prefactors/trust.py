@@ -17,6 +17,8 @@ SOFT = (
 FELT = 1 / 3  # of `hbar |w_-|`: how far below the top a wave that goes over it still feels the barrier
 NO_PARABOLA = 0.15  # the relative miss of a parabola's width or action there
 FLAT_TOP = "The barrier's top is far from a parabola on the scale of hbar, so what goes over it is not to be trusted."
+CLEAR = 3.0  # quanta, by which a well on the way must lie above the energy
+RESONANCE = "The path runs through a well whose levels lie just above its energy, so the result is not to be trusted."
 FLAT = (
     "a stability exponent vanishes: the solution can be deformed at no cost, as with a continuous symmetry or where "
     "two channels part. Break that symmetry a little, or move away from this point."
