@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from bvpframe.answers.estimates import SLOPES, first_guess
 from bvpframe.bvp.observables import Observables
 from bvpframe.bvp.problem import Problem
+from bvpframe.channels.network import FAR_SIDE
+from bvpframe.prefactors.doubts import over_its_dips
 from bvpframe.prefactors.one_coordinate import through_one_barrier
-from bvpframe.prefactors.orbits import over_its_dips
 from bvpframe.prefactors.scattering import with_oscillators
 from bvpframe.prefactors.trust import CLEAR, RESONANCE, Quantum, Withheld
+from bvpframe.prefactors.wells import ground_level
 from bvpframe.runtime.profiling import logged
 from bvpframe.runtime.ranks import on_first_rank
 from bvpframe.search.choice import chains_at
@@ -17,6 +19,7 @@ from bvpframe.search.records import Arrival
 
 SLOW = 2.0  # of E T / hbar: with less, the wave is longer than the barrier is wide
 WORTH_A_NOTE = 0.02  # the share that another channel may add
+THRESHOLD = "E is so near the threshold of one side that the probability is not to be trusted."
 ALLOWED = "the transition is classically allowed. The share of trajectories that get through is not computed."
 
 
@@ -81,11 +84,12 @@ def _probability(arrival: Arrival, errors: Mapping[str, Observables]) -> Quantum
 def _of_the_landscape(arrival: Arrival, hbar: float) -> list[str]:
     problem, values, notes = arrival.converged.problem, arrival.values, []
     assert problem.channels is not None
-    above = values.energy - problem.channels.floor / problem.scale.energy
-    if arrival.region == "direct" and above * values.period < SLOW * hbar:
-        notes.append(
-            "E is so near its threshold that the wave is longer than the barrier: the probability is too high."
-        )
+    level = problem.channels.wells.level(FAR_SIDE) / problem.scale.energy
+    ground = ground_level(problem.channels, FAR_SIDE, hbar * problem.scale.of("particles")) / problem.scale.energy
+    if (above := values.energy - max(ground, 0)) < 0:
+        raise Withheld("the channel is closed: with its zero-point energy, the far side's ground state lies above E.")
+    if arrival.region == "direct" and (above * values.period < SLOW * hbar or ground - level > above):
+        notes.append(THRESHOLD)
     chains, hbar = chains_at(problem, values.energy), hbar * problem.scale.of("particles")
     notes += [RESONANCE] * any(over_its_dips(chain.highest.instanton) < CLEAR * hbar for chain in chains[:1])
     actions = [chain.action / hbar for chain in chains]

@@ -9,6 +9,7 @@ from typing import Any
 import bvpframe
 from bvpframe.cli.tables import cell, continuum, exponent, measure, measured, notes_of, point_table, rate_table, table
 from bvpframe.model.base import Model
+from bvpframe.model.declarations import Units
 from bvpframe.results.points import CHECK_MEANINGS, Check, ModelRecord, Point, Solution, Sphaleron
 from bvpframe.results.table import Missing, Rate, Scan, Table, Thermal, Variation
 from bvpframe.text import coordinates
@@ -91,8 +92,10 @@ def thermal_text(rates: Thermal) -> str:
     header, rows = rate_table(found)
     lines = [
         f"{len(rows)} rows, all of which passed their checks and are extrapolated to the continuum. The action takes "
-        f"the place of F: rate ~ {model.units.probability}."
+        f"the place of F: rate ~ {_suppression(model.units)}."
     ]
+    if "rate" in header:
+        lines.append("The rate is per unit of the action's time, and per unit of density of a free coordinate, if any.")
     if model.units.boltzmann:
         lines.append("Temperatures are in kelvin.")
     if rates.crossover:
@@ -111,7 +114,7 @@ def solution_text(solution: Solution) -> str:
     model, units = solution.model, solution.model.units
     error = "" if solution.F_error is None else f" +- {solution.F_error:.2g}"
     values = [
-        ("F", f"{exponent(solution.F)}{error}", f"probability ~ {units.probability}"),
+        ("F", f"{exponent(solution.F)}{error}", f"probability ~ {_suppression(units)}"),
         *[("continuum", continuum(solution), "an estimate of F there")] * bool(solution.F_shifts),
         *_with_hbar(solution),
         ("E", solution.energy, f"{units.energy}{_in_laboratory(solution.energy, model)}"),
@@ -205,9 +208,13 @@ def _with_hbar(solution: Solution) -> list[tuple[str, object, str]]:
         (name, measure(solution, name), f"{meanings[name]}, at hbar = {units.hbar:g}") for name in measured([solution])
     ]
     if solution.prefactor is not None:
-        action = "F" if units.exponent_scale == 1 else f"{units.exponent_scale:g} F"
-        rows.append(("prefactor", solution.prefactor, f"times hbar^{solution.power:g} exp(-{action} / hbar)"))
+        rows.append(("prefactor", solution.prefactor, f"times hbar^{solution.power:g} {_suppression(units)}"))
     return rows
+
+
+def _suppression(units: Units) -> str:
+    scale = "" if units.exponent_scale == 1 else f"{units.exponent_scale:g} "
+    return f"exp(-{scale}F / hbar)" if units.hbar else units.probability
 
 
 def _of_one_lattice(points: Sequence[Point]) -> str:

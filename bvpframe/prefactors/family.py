@@ -14,8 +14,8 @@ from bvpframe.channels.at_temperature import SHARES
 from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.network import Step
 from bvpframe.prefactors.fluctuations import Fluctuations, settled
-from bvpframe.prefactors.orbits import is_a_well, log_partition
 from bvpframe.prefactors.trust import Withheld
+from bvpframe.prefactors.wells import is_a_well, log_partition
 from bvpframe.statics.saddle import Saddle
 from bvpframe.statics.surface import curvatures
 
@@ -49,7 +49,7 @@ class Family:
     def __init__(self, channels: Channels, step: Step, is_alone: bool) -> None:
         assert isinstance(step.solution, Saddle)
         self.step, self.saddle, self._channels, self._is_alone = step, step.solution, channels, is_alone
-        squares = np.linalg.eigvalsh(curvatures(channels.system, step.top[None])[0])
+        squares, self.modes = np.linalg.eigh(curvatures(channels.system, step.top[None])[0])
         self.frequencies, self.period = np.sqrt(squares[1:].clip(min=0)), 2 * math.pi / self.saddle.rate
         self.span = step.energy - max(channels.floor, *map(channels.wells.level, step.wells))
         self._members: list[Member] = []
@@ -115,7 +115,7 @@ class Family:
                 return around(parts).log_transverse - log_partition(self.frequencies, around(parts).period)
 
             gain, error = settled(found, logarithm, aim=3e-3)
-            softest = max(around(1).softest, 1 / STIFF)
+            softest = max(around(1).softest[0], 1 / STIFF)
         step = replace(self.step, energy=found.energy, solution=found)
         self._members.append(Member(step, gain / found.period, (error + 1e-2 * abs(gain)) / found.period, softest))
         return True

@@ -8,6 +8,7 @@ There the shift in time is held fixed, which takes out the zero mode.
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,8 @@ class Fluctuations:
     def __init__(self, instanton: Instanton, parts: int, rests: tuple[Rest | None, Rest | None] = (None, None)) -> None:
         system, self._size = instanton.system, instanton.system.size
         times, means, places, tangents = instanton.pieces(parts)
-        fastest = parts * int(np.argmax(levels := heights(system, instanton.nodes)))
+        self.fastest = int(np.argmax(levels := heights(system, instanton.nodes)))  # of the nodes
+        fastest = parts * self.fastest
         self._speed = math.sqrt(2 * (levels.max() - instanton.energy))
         before, after = (((rest[0][None], [rest[1]]) if rest else (means[:0], [])) for rest in rests)
         means, times = np.vstack([before[0], means, after[0]]), np.r_[before[1], times, after[1]]
@@ -103,11 +105,23 @@ class Fluctuations:
         ends = float(np.log(np.linalg.norm(self._forces, axis=1)).sum()) - 2 * math.log(self._speed)
         return -(self._pinned("held")[0] + self._pinned("sliding")[0]) / 2 - ends - (self._size - 1) * math.log(2)
 
-    @property
-    def softest(self) -> float:
-        """The least stiffness across the path. For a constant frequency w it is about `w tanh(w T / 4)`."""
+    @cached_property
+    def softest(self) -> tuple[float, Array]:
+        """The least stiffness across the path, which for a constant frequency w is about `w tanh(w T / 4)`.
+
+        With it comes that fluctuation at the three places, at the size that adds 1 to the action of a period.
+        """
         basis = self._basis("sliding")[:, :-1]
-        return 1.5 * float(np.linalg.eigvalsh(basis.T @ self._form @ basis).min(initial=np.inf))
+        if not basis.size:
+            return math.inf, np.zeros((3, self._size))
+        values, vectors = np.linalg.eigh(basis.T @ self._form @ basis)
+        return 1.5 * float(values[0]), np.reshape(basis @ vectors[:, 0], (3, -1)) / (abs(values[0]) + 1e-300) ** 0.5
+
+    def pulled(self, first: Array, last: Array) -> tuple[float, Array]:
+        """The action that it costs to move the two ends by so much, and how far the fastest place follows."""
+        basis, ends = self._basis("held")[:, :-1], np.r_[first, 0 * first, last]
+        whole = ends - basis @ np.linalg.solve(basis.T @ self._form @ basis, basis.T @ self._form @ ends)
+        return float(whole @ self._form @ whole) / 2, whole[self._size : -self._size]
 
     def _pinned(self, ends: str) -> tuple[float, float, float]:
         """`ln |det|` and its sign with the shift in time held, and the stiffness of that shift."""

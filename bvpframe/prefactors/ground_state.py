@@ -8,27 +8,23 @@ det' is the determinant of fluctuations without the shift in time, and det_0 tha
 
 import math
 
-import numpy as np
 from scipy.special import logsumexp
 
 from bvpframe.channels.at_energy import Channels
 from bvpframe.channels.network import FAR_SIDE, Chain
-from bvpframe.prefactors.orbits import (
-    Share,
-    frequencies_at,
-    is_a_well,
-    log_partition,
-    of_a_kink,
-    of_an_orbit,
-    over_its_dips,
-)
+from bvpframe.prefactors.doubts import of_a_path, over_its_dips
+from bvpframe.prefactors.orbits import Share, of_a_kink, of_an_orbit, with_round_trips
 from bvpframe.prefactors.trust import CLEAR, RESONANCE, Quantum, Withheld, if_small
 from bvpframe.prefactors.twin_wells import are_twins
+from bvpframe.prefactors.wells import frequencies_at, ground_level, is_a_well, log_partition
 
 NEGLIGIBLE = 10.0  # by which the exponent of another channel must be larger, to be left out
 FOR_EVER = 40.0  # over the lowest frequency
 ONE_EXIT = "The rate is that through the exit that `beyond` names. If the well has other exits, theirs add to it."
-EXACT_TWINS = "The splitting is that of exact mirror images. A bias between the wells that is larger would replace it."
+EXACT_TWINS = (
+    "The splitting is that of two exact mirror images. A larger bias between them would replace it, and any further "
+    "way out, such as a rotor's way round, adds to it."
+)
 NO_TWINS = (
     "the two wells are level, but are not mirror images. Their zero-point energies then differ by far more than "
     "tunneling splits them."
@@ -51,9 +47,10 @@ def of_the_ground_state(channels: Channels, chains: list[Chain], doubt: float, h
         if is_level and not are_twins(channels, [channels.limit(chain.highest).instanton for chain in kept]):
             raise Withheld(NO_TWINS)
         notes = [EXACT_TWINS] if is_level else _of_the_far_side(channels, hbar)
-        shares = [_share(channels, chain, is_level, hbar) for chain in kept]
+        each = {chain.highest: _share(channels, chain, is_level, hbar) for chain in kept}
     except Withheld as reason:
         return Quantum.without(name, reason)
+    shares = [*each.values()] if is_level else [share for _, share in with_round_trips(each, hbar)]
     total = float(logsumexp([share.value for share in shares]))
     error = sum(share.error * math.exp(share.value - total) for share in shares) + times * doubt / hbar
     notes += [note for share in shares if share.value > total - 3 for note in share.notes]
@@ -69,7 +66,7 @@ def _share(channels: Channels, chain: Chain, is_level: bool, hbar: float) -> Sha
     limit, frequencies = channels.limit(step), frequencies_at(system, system.vacuum)
     if (clearance := over_its_dips(limit.instanton) / hbar) < 1:
         raise Withheld("a well on the way lies less than a quantum above the vacuum, so its own levels take part.")
-    notes = (RESONANCE,) * (clearance < CLEAR)
+    notes = (RESONANCE,) * (clearance < CLEAR) + of_a_path(step.instanton, hbar)
     long, error = FOR_EVER / frequencies[0], sum(limit.errors.values()) / hbar
     if is_level:
         own = of_a_kink(channels, step, limit.instanton, long / 2)
@@ -82,12 +79,12 @@ def _share(channels: Channels, chain: Chain, is_level: bool, hbar: float) -> Sha
 
 def _of_the_far_side(channels: Channels, hbar: float) -> list[str]:
     """The notes. Raises `Withheld` where the zero-point motion decides between two wells."""
-    if not is_a_well(channels, FAR_SIDE):
-        if -channels.landscape.products < channels.offset + channels.tilt:
-            raise Withheld("the far side is level with the well's bottom, so only its zero-point energy lets it decay.")
-        return [ONE_EXIT]
-    near, far = (frequencies_at(channels.system, y) for y in channels.wells.bottoms[:2])
-    gain = -channels.landscape.products + hbar * float(np.sum(near - far)) / 2
+    gain, is_bound = -ground_level(channels, FAR_SIDE, hbar), is_a_well(channels, FAR_SIDE)
+    if not is_bound and -channels.landscape.products < channels.offset + channels.tilt:
+        raise Withheld("the far side is level with the well's bottom, so only its zero-point energy lets it decay.")
     if gain < 0:
-        raise Withheld("the far well lies lower, but with its zero-point energy it has no lower level to decay to.")
-    return [ONE_EXIT, INTO_A_WELL, *[NEARLY_LEVEL] * bool(gain < hbar * far[0] / 2)]
+        raise Withheld("the far side lies lower, but with its zero-point energy it has no lower level to decay to.")
+    if not is_bound:
+        return [ONE_EXIT]
+    quantum = hbar * frequencies_at(channels.system, channels.wells.bottoms[FAR_SIDE])[0]
+    return [ONE_EXIT, INTO_A_WELL, *[NEARLY_LEVEL] * bool(gain < quantum / 2)]

@@ -20,10 +20,12 @@ from bvpframe.prefactors.loop import Loop
 AT_REST = 1e-4  # of the solution's extent: a mode that moves less has only what the seed left in it
 MOST_MIXED = 6  # moving modes, up to which every set of them is reflected
 NEARLY_EVEN = 0.3  # the most that the odd part of the force may be of the rest, for an image to be near a solution
+FELT = 0.05  # the share of the probability from which on a doubt is told
 SAMPLES = 150  # slices
-ROUGH = (
-    "The potential is nearly even. The solution's mirror image is counted with an estimate of its weight, which may "
-    "leave the probability off by {:.1%}."
+NEARLY = "The potential is nearly even. The solution's mirror image is counted with an estimate of its weight."
+PARTNER = (
+    "The potential is partly even, so a second solution may lie near this one's mirror image. It would add to the probability "
+    "and may interfere, so that is not to be trusted."
 )
 INTERFERES = (
     "The solution interferes with its mirror image, so the prefactor depends on hbar and on whether the level is even. "
@@ -40,7 +42,7 @@ class Images(NamedTuple):
 class Image(NamedTuple):
     cost: float  # by which its W exceeds the solution's, to first order in the odd part of the potential
     odd: float  # that part's share of the force
-    is_inverse: bool  # of all oscillators
+    even: float  # the share of the rest
 
 
 def mirrored(state: State, loop: Loop, quanta: float, stiffness: float, hbar: float) -> Images:
@@ -48,14 +50,19 @@ def mirrored(state: State, loop: Loop, quanta: float, stiffness: float, hbar: fl
 
     An image that costs more than half of that is the top of the solution's own hollow, and not a second one.
     """
-    images = [image for image in _images(state) if abs(image.cost) / hbar < np.clip(stiffness / 2, 1e-6, 500)]
+    every, most = _images(state), np.clip(stiffness / 2, 1e-6, 500) * hbar
+    images = [image for image in every if image.odd < NEARLY_EVEN and abs(image.cost) < most]
     weights = [math.exp(-image.cost / hbar) for image in images]
-    total, beat = 1 + sum(weights), 0.0
-    if images and images[-1].is_inverse:
-        beat = math.cos(math.pi * quanta) * _parity(state, loop, hbar) * 2 * weights[-1] ** 0.5 / (1 + weights[-1])
+    total, overlap = 1 + sum(weights), _parity(state, loop, hbar)
     doubt = 3 * sum(weight * image.odd for weight, image in zip(weights, images, strict=True)) / total
-    notes = [ROUGH.format(doubt)] * (doubt > 1e-3) + [INTERFERES] * (abs(beat) > 1e-3)
-    return Images(total, max(1 + beat, 1e-300), notes)
+    if not images or images[-1] is not every[-1]:
+        # An even force has two ways to take quanta out of an oscillator, and an odd one beside it only shifts them.
+        has_partner = quanta > 1.5 and overlap > FELT and any(image.even > NEARLY_EVEN for image in every[-1:])
+        return Images(total, 1.0, [PARTNER] if has_partner or doubt > FELT else [NEARLY] * (doubt > 1e-3))
+    overlap *= 2 * weights[-1] ** 0.5 / (1 + weights[-1])
+    # The odd part shifts the phase between the two as well, and that is not estimated.
+    notes = [PARTNER] if doubt * (1 + 30 * overlap) > FELT else [NEARLY] * (doubt > 1e-3)
+    return Images(total, max(1 + math.cos(math.pi * quanta) * overlap, 1e-300), notes + [INTERFERES] * (overlap > 1e-3))
 
 
 def _parity(state: State, loop: Loop, hbar: float) -> float:
@@ -80,14 +87,13 @@ def _images(state: State) -> list[Image]:
     def action(y: Array) -> float:
         return float(-2 * (weights(state.steps) @ system.potential_energy(y, strengths)).imag)
 
-    own, found, moving = force(state.y), [], _moving_modes(state)
-    for modes in _reflections(moving):
+    own, found = force(state.y), []
+    for modes in _reflections(_moving_modes(state)):
         image = state.y - 2 * (state.y - system.vacuum) @ modes @ modes.T
         with np.errstate(all="ignore"):
-            odd = np.linalg.norm((force(image) + own) @ modes) / 2
-        share = float(odd / (np.linalg.norm(own @ modes) + 1e-10 * np.linalg.norm(own)))
-        if share < NEARLY_EVEN:
-            found.append(Image(action(image) - action(state.y), share, modes.shape == moving.shape))
+            other, size = force(image), 2 * np.linalg.norm(own @ modes) + 1e-6 * np.linalg.norm(own)
+            odd, even = (float(np.linalg.norm((other + sign * own) @ modes) / size) for sign in (1, -1))
+            found.append(Image(action(image) - action(state.y), odd, even))
     return found
 
 

@@ -3,20 +3,18 @@
 import math
 from collections.abc import Callable
 from functools import cache
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from bvpframe.arrays import Array
 from bvpframe.channels.at_energy import Channels
 from bvpframe.channels.instanton import Instanton
-from bvpframe.channels.network import VACUUM, Step
-from bvpframe.model.system import System
+from bvpframe.channels.network import Step
+from bvpframe.prefactors.doubts import softness
 from bvpframe.prefactors.fluctuations import Fluctuations, Rest, settled
-from bvpframe.prefactors.trust import FLAT, SOFT, Withheld
-from bvpframe.statics.surface import curvatures, heights
+from bvpframe.prefactors.wells import frequencies_at, is_a_well, log_partition
 
-SOFTER, NO_STIFFNESS = 0.1, 1e-3  # of the stiffness of the vacuum's softest mode
 AT_THE_BOTTOM = 1e-4  # of the barrier's height: an orbit that comes this near spends any further time there
 ROUGHLY = 3e-3  # of a logarithm that only gives an error
 CURVATURES = 30  # the relative error of a determinant, over that which approximations give the action
@@ -28,55 +26,6 @@ class Share(NamedTuple):
     value: float
     error: float
     notes: tuple[str, ...] = ()
-
-
-def frequencies_at(system: System, y: Array) -> Array:
-    """Rising, and 0 for a mode that is not stable. A free coordinate is left out."""
-    bound = np.setdiff1d(np.arange(system.size), system.free)
-    return np.sqrt(np.linalg.eigvalsh(curvatures(system, y[None])[0][np.ix_(bound, bound)]).clip(min=0))
-
-
-def log_partition(frequencies: Array, period: float) -> float:
-    """Of oscillators: the product of `1 / (2 sinh(w T / 2))`."""
-    return -float(np.sum(frequencies * period / 2 + np.log(-np.expm1(-frequencies * period))))
-
-
-def is_a_well(channels: Channels, number: int) -> bool:
-    """And not a valley that runs on for ever."""
-    system, bottom = channels.system, channels.wells.bottoms[number]
-    if channels.landscape.falls_for_ever(bottom) or (len(system.free) and number == VACUUM):
-        return False
-    softest = min(
-        channels.landscape.valleys[0].sphaleron.rate, frequencies_at(system, system.vacuum).min(initial=np.inf)
-    )
-    return bool(np.linalg.eigvalsh(curvatures(system, bottom[None])[0])[0] > (1e-2 * softest) ** 2)
-
-
-def softness(channels: Channels, stiffness: float, period: float) -> tuple[str, ...]:
-    """The note on a stiffness across a solution, as `Fluctuations.softest` has it. Raises `Withheld`."""
-    rate = channels.landscape.valleys[0].sphaleron.rate
-    softest = min(rate, frequencies_at(channels.system, channels.system.vacuum).min(initial=np.inf))
-    usual = softest * math.tanh(softest * min(period, 4 * math.pi / rate) / 4)
-    if stiffness < NO_STIFFNESS * usual:
-        raise Withheld(FLAT)
-    return (SOFT,) * bool(stiffness < SOFTER * usual)
-
-
-def over_its_dips(instanton: Instanton) -> float:
-    """The least `(V - E) / w` in the wells that it passes through, which is their height in quanta, times hbar."""
-    dips, nodes = instanton.dips, instanton.nodes
-    if not len(dips):
-        return math.inf
-    along = nodes[dips + 1] - nodes[dips - 1]
-    squares = np.einsum("ki,kij,kj->k", along, curvatures(instanton.system, nodes[dips]), along) / np.sum(
-        along**2, axis=1
-    )
-    above = heights(instanton.system, nodes) - instanton.energy
-    # Noise makes dips in the tails, where V is all but E.
-    is_deep = (
-        np.minimum(np.maximum.accumulate(above), np.maximum.accumulate(above[::-1])[::-1])[dips] > 1e-2 * above.max()
-    )
-    return float((above[dips] / np.sqrt(squares.clip(min=1e-300)))[is_deep].min(initial=np.inf))
 
 
 def of_an_orbit(channels: Channels, rough: Step, fine: Instanton, period: float) -> Share:
@@ -109,6 +58,30 @@ def of_a_kink(channels: Channels, rough: Step, fine: Instanton, long: float) -> 
     return _extrapolated(channels, rough.instanton, fine, lambda own, parts: Fluctuations(own, parts, rests), logarithm)
 
 
+def coherence(one: Instanton, other: Instanton, hbar: float) -> float:
+    """The weight of an orbit that goes out along one and comes back along the other, over the mean of their own.
+
+    Both are pulled to common ends. Where that would pull their middles together too, there is no such orbit.
+    """
+    first, last = (other.nodes[[0, -1]] - one.nodes[[0, -1]]) / 2
+    pair = Fluctuations(one, 1), Fluctuations(other, 1)
+    (cost, follows), (more, _) = pair[0].pulled(first, last), pair[1].pulled(-first, -last)
+    apart = np.linalg.norm(other.nodes[pair[1].fastest] - one.nodes[pair[0].fastest]) / 2
+    return math.exp(-abs(cost + more) / hbar) * max(1 - (2 * float(np.linalg.norm(follows) / apart)) ** 2, 0)
+
+
+def with_round_trips(shares: dict[Step, Share], hbar: float) -> list[tuple[tuple[int, int], Share]]:
+    """Those of these orbits, and of each two that are coherent, with the wells that they join.
+
+    In the cold, channels end in the same places, so that their amplitudes add and not their rates.
+    """
+    links = [(step.wells, share) for step, share in shares.items()]
+    for (one, a), (other, b) in combinations(shares.items(), 2):
+        if one.wells == other.wells and (weight := coherence(one.instanton, other.instanton, hbar)):
+            links.append((one.wells, Share((a.value + b.value) / 2 + math.log(2 * weight), (a.error + b.error) / 2)))
+    return links
+
+
 def _extrapolated(
     channels: Channels,
     rough: Instanton,
@@ -118,7 +91,7 @@ def _extrapolated(
 ) -> Share:
     """The error of a path falls as the square of its links. Four times what that predicts is allowed for."""
     around = cache(around)
-    notes = softness(channels, around(fine, 1).softest, fine.period)
+    notes = softness(channels, around(fine, 1).softest[0], fine.period)
     value, error = settled(fine, lambda parts: logarithm(around(fine, parts)))
     other = settled(rough, lambda parts: logarithm(around(rough, parts)), aim=ROUGHLY)[0]
     system = channels.system

@@ -18,9 +18,11 @@ from scipy.special import digamma, log_expit, logsumexp
 from bvpframe.arrays import Array
 from bvpframe.channels.at_energy import Channels
 from bvpframe.channels.network import Step
+from bvpframe.prefactors.doubts import of_a_motion, softness
 from bvpframe.prefactors.family import STIFF, Curves, Family
-from bvpframe.prefactors.orbits import Share, log_partition, softness
+from bvpframe.prefactors.orbits import Share
 from bvpframe.prefactors.trust import FELT, FLAT, FLAT_TOP, NO_PARABOLA, Withheld
+from bvpframe.prefactors.wells import log_partition
 
 ROUGH = 2e-4  # the relative error of a member's W
 BLEND = (1.0, 4.0)  # the depths over hbar of an instanton's minimum, between which its Gaussian takes over
@@ -69,7 +71,7 @@ class Pass:
         error = float(shares @ (ROUGH * curves.exponents / hbar + curves.errors * beta))
         if family.is_lost:  # what lies below its end is in doubt
             error += shares[-1] / curves.widths[-1] * (family.span - curves.depths[-1])
-        return Share(classical + math.log(beta) + total, error, self._notes(curves, shares, hbar)), left
+        return Share(classical + math.log(beta) + total, error, self._notes(curves, shares, beta, hbar)), left
 
     def _with_lowest_level(self, curves: Curves, hbar: float) -> Array:
         """A cold well has no states below its zero-point energy, so the first quantum's widths are moved to that."""
@@ -80,10 +82,12 @@ class Pass:
         widths[np.argmin(np.abs(heights - quantum / 2))] = FURRY * quantum
         return widths
 
-    def _notes(self, curves: Curves, shares: Array, hbar: float) -> tuple[str, ...]:
+    def _notes(self, curves: Curves, shares: Array, beta: float, hbar: float) -> tuple[str, ...]:
         family, saddle = self._family, self._family.saddle
         softest = family.frequencies.min(initial=STIFF)
         notes = softness(self._channels, softest * math.tanh(softest * family.period / 4), family.period)
+        shape = family.modes.T[1:2] / (softest * math.sqrt(beta / 2))
+        notes += of_a_motion(saddle.system, saddle.y[None], np.array([beta]), shape, hbar) if len(shape) else ()
         if shares.sum() > 0.1:
             mean = float(np.exp(shares @ np.log(curves.stiffnesses) / shares.sum()))
             notes += softness(self._channels, mean, family.period)

@@ -24,7 +24,7 @@ FEWEST = 1e-10  # of E_sph T_sph: a smaller N is that of the ground state
 STIFF = 2.0  # the least curvature of W / hbar along the oscillators' phase; the next order is an eighth of its inverse
 FREE_PHASE = 0.2584  # the same, below which the Gaussian would weigh more than the whole circle
 FREE = (
-    "A stability exponent all but vanishes: the barrier hardly feels the oscillator that holds the quanta. So all its "
+    "A stability exponent all but vanishes: the barrier hardly feels an oscillator that holds quanta. So all its "
     "phases are summed over, and the prefactor depends on hbar."
 )
 OUTWEIGHS = (
@@ -66,15 +66,17 @@ def _at_its_level(way: OpenContour, loop: Loop, quanta: float, hbar: float) -> t
     phase, notes = stiffnesses[0] / min(images.weight, 2) ** 2, notes + _of_the_level(quanta)
     if phase >= FREE_PHASE:
         return logarithm + math.log(images.interference), 0.5, [SOFT] * bool(phase < STIFF) + notes
-    if not _is_resonant(way) or stiffnesses[1:].min(initial=np.inf) < FREE_PHASE:
+    if not _is_resonant(way, hbar) or stiffnesses[1:].min(initial=np.inf) < FREE_PHASE:
         raise Withheld(FLAT)
     return logarithm + math.log(math.sqrt(2 * math.pi * phase * hbar) * i0e(phase)), 0.0, [FREE, *notes]
 
 
-def _is_resonant(way: OpenContour) -> bool:
-    """Whether the oscillator with the most quanta closes on itself as it would with no barrier."""
+def _is_resonant(way: OpenContour, hbar: float) -> bool:
+    """Whether an oscillator closes on itself as with no barrier, and has more quanta than the others scatter by."""
     state = way.state
-    return state.modes.count == 1 or abs(way.free_exponents(state.theta)[np.argmax(state.occupations)]) < 1
+    own = int(np.argmin(misses := np.abs(way.free_exponents(state.theta))))
+    held, rest = state.occupations[own] / hbar, np.delete(state.occupations, own).sum() / hbar
+    return state.modes.count == 1 or bool(misses[own] < 1 and held**2 > rest)
 
 
 def _of_the_level(quanta: float) -> list[str]:

@@ -8,14 +8,17 @@ by side add, and steps in a row add their inverses. An instanton with `T = beta`
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bvpframe.channels.at_temperature import HeatBath
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Step
-from bvpframe.prefactors.orbits import Share, frequencies_at, is_a_well, log_partition, of_an_orbit, over_its_dips
+from bvpframe.prefactors.doubts import of_a_path, over_its_dips
+from bvpframe.prefactors.orbits import Share, of_an_orbit, with_round_trips
 from bvpframe.prefactors.passes import NEGLIGIBLE, Pass
 from bvpframe.prefactors.trust import CLEAR, RESONANCE, Quantum, Withheld, if_small
+from bvpframe.prefactors.wells import frequencies_at, ground_level, is_a_well, log_partition
 
 Link = tuple[tuple[int, int], Share]  # between two wells
 RIVAL = 10.0  # of the action over hbar: an instanton that is dearer by more is left out
@@ -69,13 +72,21 @@ class ThermalRate:
                 links.append((own.step.wells, share))
                 weights |= {orbit: min(weight, weights[orbit]) for orbit, weight in left.items()}
                 wells |= dict.fromkeys(left, own.step.wells)
-        return links + [(wells[orbit], self._share(orbit, beta, weight)) for orbit, weight in weights.items() if weight]
+        shares = {replace(x, wells=wells[x]): self._share(x, beta, weight) for x, weight in weights.items() if weight}
+        return links + with_round_trips(shares, hbar)
 
     def _share(self, orbit: Step, beta: float, weight: float) -> Share:
         channels, hbar, best = self._channels, self._hbar, self._bath.refined(orbit, beta)
         notes: tuple[str, ...] = ()
         low, high = sorted(orbit.wells, key=channels.wells.level)
         above, lacks = best.step.energy - channels.wells.level(high), beta > 1.02 * best.step.instanton.period
+        if (
+            ground_level(channels, low, hbar)
+            > ground_level(channels, high, hbar) + above + 1e-3 * channels.landscape.height
+        ):
+            raise Withheld(
+                "the zero-point energy lifts one side's ground state above the instanton that sets the action."
+            )
         if not is_a_well(channels, high):
             if lacks:
                 raise Withheld("at so low a temperature the wave is far longer than the barrier is wide.")
@@ -88,7 +99,9 @@ class ThermalRate:
         notes += (RESONANCE,) * (over_its_dips(best.step.instanton) < CLEAR * hbar)
         own = of_an_orbit(channels, orbit, best.step.instanton, beta)
         rest = math.log(weight / math.sqrt(2 * math.pi * hbar)) - best.action / hbar
-        return Share(own.value + rest, own.error + best.error / hbar, own.notes + notes)
+        return Share(
+            own.value + rest, own.error + best.error / hbar, own.notes + notes + of_a_path(orbit.instanton, hbar)
+        )
 
 
 def _action(step: Step, beta: float) -> float:

@@ -20,8 +20,8 @@ FLAT_TOP = "The barrier's top is far from a parabola on the scale of hbar, so wh
 CLEAR = 3.0  # quanta, by which a well on the way must lie above the energy
 RESONANCE = "The path runs through a well whose levels lie just above its energy, so the result is not to be trusted."
 FLAT = (
-    "a stability exponent vanishes: the solution can be deformed at no cost, as with a continuous symmetry or where "
-    "two channels part. Break that symmetry a little, or move away from this point."
+    "a stability exponent vanishes: the solution can be deformed at no cost, as with a continuous symmetry, where "
+    "two channels part, or where a spectator begins to take quanta. Break the symmetry, or move off this point."
 )
 
 
@@ -43,7 +43,7 @@ class Quantum(NamedTuple):
     def of(cls, name: str, logarithm: float, error: float, notes: list[str]) -> "Quantum":
         """`error` is that of the logarithm."""
         if not error < LOOSEST or not math.isfinite(logarithm):
-            reason = "its numerical error would be above a factor of 10: that of F counts over hbar."
+            reason = "its numerical error would be above a factor of 10: that of F counts over hbar. Try --refine."
             return cls.without(name, reason, notes)
         if (value := math.exp(min(logarithm, 700))) < 1e-300:
             notes = [*notes, f"The {name} is 10^{logarithm / math.log(10):.2f}, too small for floating point."]

@@ -20,7 +20,8 @@ their vacuum places a, whose centre of mass is at 0, add `penalty` to the potent
     shift, turn = m @ x, m @ np.cross(a, x)
     penalty = w**2 / 2 * (shift @ shift / m.sum() + turn @ turn / (m @ a**2).sum())
 Take for w about half the lowest frequency of vibration. F comes out a little high, and halving w shows by about how \
-much. This serves for --energy 0 and for thermal rates; a given N would count the penalty's own modes too."""
+much. This serves for --energy 0 and for thermal rates; a given N would count the penalty's own modes too. \
+A prefactor leaves out the change of the moments of inertia."""
 
 
 @dataclass(frozen=True)
