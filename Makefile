@@ -42,6 +42,7 @@ bench: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/peer.py
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/coordinates.py
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/instantons.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/prefactor_cost.py
 
 survey: $(READY) | results
 	mpiexec -n $(RANKS) $(BIN)/python benchmarks/survey.py
