@@ -1,1 +1,1 @@
-"""Exponents from quantum mechanics itself, to validate with. Nothing here is shared with the semiclassical path."""
+"""Results of quantum mechanics itself, to validate with. Nothing here is shared with the semiclassical path."""
