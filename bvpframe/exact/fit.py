@@ -1,5 +1,7 @@
 """The exponent from transmissions at several hbar: `-ln P = W / hbar + power ln(1 / hbar) + a + b hbar`."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from bvpframe.arrays import Array
@@ -23,15 +25,26 @@ def fewest_particles(scatterer: Scatterer, hbar: float) -> float:
     return (VALUES - 1) * (1 + scatterer.is_even) * hbar
 
 
-def fitted_exponent(scatterer: Scatterer, particles: float, hbar: float, power: float) -> tuple[float, float]:
-    """W and its error, from values of hbar down to about this one.
+def suppressions(scatterer: Scatterer, particles: float, hbar: float) -> dict[float, float]:
+    """`-ln P` by hbar, for falling values down to about this one.
 
     The odd levels of an even potential have a prefactor of their own, so only its even levels are taken.
     """
     shares, stride = np.linspace(0.25, 1, VALUES), 1 + scatterer.is_even
-    levels = np.unique(np.round(shares * particles / hbar / stride).clip(min=1)) * stride if particles else 0 * shares
-    x = levels / particles if particles else shares / hbar
-    measured = np.array([scatterer.suppression(round(n), 1 / value) for n, value in zip(levels, x, strict=True)])
+    if not particles:
+        return {value: scatterer.suppression(0, value) for value in map(rounded, hbar / shares)}
+    levels = np.unique(np.round(shares * particles / hbar / stride).clip(min=1)).astype(int) * stride
+    return {particles / level: scatterer.suppression(level, particles / level) for level in levels.tolist()}
+
+
+def rounded(hbar: float) -> float:
+    """To two digits, so that a user can type it."""
+    return float(f"{hbar:.2g}")
+
+
+def fitted_exponent(exact: Mapping[float, float], power: float) -> tuple[float, float]:
+    """W and its error, from `-ln P` by hbar."""
+    x, measured = 1 / np.array(list(exact)), np.array(list(exact.values()))
     u = x / x.max()
 
     def fit(*columns: Array) -> float:

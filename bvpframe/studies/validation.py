@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import simpson
 
 from bvpframe.exact.channels import Scatterer
-from bvpframe.exact.fit import MOST_CHANNELS, fewest_particles, fitted_exponent, smallest_hbar
+from bvpframe.exact.fit import MOST_CHANNELS, fewest_particles, fitted_exponent, smallest_hbar, suppressions
 from bvpframe.exact.surface import Surface
 from bvpframe.exact.wkb import wkb_exponent
 from bvpframe.model.base import LatticeModel, Model
@@ -75,11 +75,11 @@ class Validator:
         label = f"F({found.energy:.4g}, {found.particles:.4g}), {found.region}, beside the Schroedinger equation"
         logger.info("solving for %s", label)
         power = max(POWERS.get(found.region, 0) - 0.5 * (found.particles == 0), 0)
-        row = self._row(label, found, *fitted_exponent(scatterer, found.particles, hbar, power))
+        row = self._row(label, found, *fitted_exponent(suppressions(scatterer, found.particles, hbar), power))
         if row.passed or scatterer.channels(hbar / 2) > MOST_CHANNELS:
             return row
         # A prefactor may be late to take its limiting form. The floor of round-off would show as a far larger error.
-        deeper = self._row(label, found, *fitted_exponent(scatterer, found.particles, hbar / 2, power))
+        deeper = self._row(label, found, *fitted_exponent(suppressions(scatterer, found.particles, hbar / 2), power))
         return deeper if deeper.tolerance < 2 * row.tolerance else row
 
     def _row(self, label: str, found: Solution, exponent: float, error: float) -> Comparison:
