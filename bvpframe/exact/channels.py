@@ -5,6 +5,7 @@ that block tridiagonal, and one sweep of Gaussian elimination carries the incomi
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -53,25 +54,14 @@ class Scatterer:
     def suppression(self, level: int, hbar: float) -> float:
         """`-ln P`, with P the total probability of transmission from this level of y."""
         ys, basis, kinetic = self._basis(hbar)
-        identity, (start, end) = np.eye(len(basis)), self._ends
+        start, end = self._ends
         fastest = math.sqrt(2 * (self._cutoff + (self._cap - self._cutoff) / 4 - min(self._envelope[1].min(), 0)))
         xs = np.linspace(start, end, math.ceil(abs(end - start) * fastest / (PHASE_PER_STEP * hbar)))
-        scale = (xs[1] - xs[0]) ** 2 / (6 * hbar**2)
 
         def hamiltonian(x: float) -> Array:
             return kinetic + (basis * self._potential(x, ys)) @ basis.T
 
-        (levels, before), (later, after) = (np.linalg.eigh(hamiltonian(x)) for x in (start, end))
-        total = self._energy + levels[0]
-        coming, going = (_outgoing_factor(6 / (1 - scale * (e - total)) - 5) for e in (levels, later))
-        # With f = weight psi, f[i-1] + f[i+1] = (12 / weight - 10) f[i]. We keep f[i] = ratio f[i+1] + source.
-        ratio, source = before * coming @ before.T, before[:, level] * (1 / coming[level] - coming[level])
-        for x in xs:
-            weight = (1 + scale * total) * identity - scale * hamiltonian(x)
-            ratio = np.linalg.inv(12 * np.linalg.inv(weight) - 10 * identity - ratio)
-            source = ratio @ source
-        transmitted = np.linalg.solve(identity - after.T @ ratio @ after * going, after.T @ source)
-        return -math.log(going.imag @ np.abs(transmitted) ** 2 / coming.imag[level])
+        return -math.log(transmissions(hamiltonian, xs, self._energy, hbar, [level])[0])
 
     def _potential(self, x: Array | float, y: Array) -> Array:
         """Capped far above every channel, since a steep wall would only shorten the step."""
@@ -91,6 +81,26 @@ class Scatterer:
         energies, vectors = np.linalg.eigh(kinetic + np.diag(envelope))
         basis = vectors[:, energies < self._cutoff + energies[0] - envelope.min()].T
         return ys, basis, basis @ kinetic @ basis.T
+
+
+def transmissions(
+    hamiltonian: Callable[[float], Array], xs: Array, energy: float, hbar: float, incoming: list[int]
+) -> Array:
+    """The probability to get through the even grid `xs` from each of these levels, which are numbered by their energy.
+
+    `hamiltonian(X)` is that of the bound coordinates. `energy` is counted from its lowest level before the collision.
+    """
+    (levels, before), (later, after) = (np.linalg.eigh(hamiltonian(x)) for x in xs[[0, -1]])
+    identity, total, scale = np.eye(len(levels)), energy + levels[0], (xs[1] - xs[0]) ** 2 / (6 * hbar**2)
+    coming, going = (_outgoing_factor(6 / (1 - scale * (e - total)) - 5) for e in (levels, later))
+    # With f = weight psi, f[i-1] + f[i+1] = (12 / weight - 10) f[i]. We keep f[i] = ratio f[i+1] + source.
+    ratio, source = before * coming @ before.T, before[:, incoming] * (1 / coming[incoming] - coming[incoming])
+    for x in xs:
+        weight = (1 + scale * total) * identity - scale * hamiltonian(x)
+        ratio = np.linalg.inv(12 * np.linalg.inv(weight) - 10 * identity - ratio)
+        source = ratio @ source
+    transmitted = np.linalg.solve(identity - after.T @ ratio @ after * going, after.T @ source)
+    return going.imag @ np.abs(transmitted) ** 2 / coming.imag[incoming]
 
 
 def _outgoing_factor(cosine: Array) -> Array:
