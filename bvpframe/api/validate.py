@@ -1,7 +1,8 @@
-"""Testing a model's exponents against results that the semiclassical solver had no part in."""
+"""Testing a model against results that the semiclassical solver had no part in."""
 
 import logging
 from functools import partial
+from itertools import chain
 
 from mpi4py import MPI
 
@@ -34,6 +35,10 @@ def validate(
 
     That is the WKB integral for one coordinate, and the Schroedinger equation for a scatterer with two. For any other
     model it is the Legendre relations, which show only that F agrees with its own slopes.
+
+    With one or two coordinates, a scatterer's probability or a double well's splitting gets a further row: the exact
+    value over ours, in the limit of small hbar. Its `samples` hold both at three values of hbar, and at `hbar` if that
+    is in reach. N is then moved to a whole level.
     """
     model = require_model(model)._with_hbar(hbar)
     given = (energy, particles) != (None, None)
@@ -44,9 +49,10 @@ def validate(
         if rows:
             return rows
         validator, refusals = Validator(model, sphaleron(model, comm=comm), partial(solve, model, comm=comm)), []
-        for targets in asked or validator.points():
+        points = (partial(validator.compare, targets) for targets in asked or validator.points())
+        for compare in chain(points, [] if given else [partial(validator.splitting)]):
             try:
-                rows += validator.compare(targets)
+                rows += compare()
             except (InputError, NoSolution) as refusal:
                 logger.info("left out: %s", refusal)
                 refusals.append(refusal)

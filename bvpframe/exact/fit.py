@@ -1,4 +1,4 @@
-"""The exponent from transmissions at several hbar: `-ln P = W / hbar + power ln(1 / hbar) + a + b hbar`."""
+"""The limit of small hbar. The exponent is fitted with `-ln P = W / hbar + power ln(1 / hbar) + a + b hbar`."""
 
 from collections.abc import Mapping
 
@@ -18,6 +18,10 @@ def smallest_hbar(scatterer: Scatterer, exponent: float, particles: float) -> fl
     usual = scatterer.channels(1.0) / MOST_CHANNELS
     needed = particles / fewest_particles(scatterer, 1.0) or usual
     return max(exponent / DEEPEST, float(np.clip(needed, usual / 1.5, usual)))
+
+
+def is_in_reach(scatterer: Scatterer, exponent: float, hbar: float) -> bool:
+    return exponent / hbar <= 1.25 * DEEPEST and 2 <= scatterer.channels(hbar) <= 1.5 * MOST_CHANNELS
 
 
 def fewest_particles(scatterer: Scatterer, hbar: float) -> float:
@@ -54,3 +58,16 @@ def fitted_exponent(exact: Mapping[float, float], power: float) -> tuple[float, 
     # The next order in hbar, and a power that is not yet the limiting one, show how far off the fit may be.
     value = fit()
     return value, 2 * max(abs(fit(u**-2) - value), abs(fit(np.log(u)) - value)) + NUMERICS * abs(value)
+
+
+def limit_of_ratios(hbars: Array, ratios: Array, errors: Array) -> tuple[float, float]:
+    """A ratio at hbar = 0 and its doubt, from three falling values of hbar. `errors` are relative.
+
+    Its logarithm is taken as a parabola. The doubt is twice the distance from the line through the last two, or from
+    the last alone if the ratio turns back, as it does where two solutions interfere. The errors are those of an
+    exponent, or smoother, so they grow at most as `1 / hbar`, which the parabola multiplies by `sum(1 / x)`.
+    """
+    x, logarithms = hbars / hbars[-1], np.log(ratios)
+    limit, line = np.exp([np.polyfit(x, logarithms, 2)[-1], np.polyfit(x[1:], logarithms[1:], 1)[-1]])
+    simpler = line if np.prod(np.diff(ratios)) > 0 else ratios[-1]
+    return float(limit), float(2 * abs(limit - simpler) + limit * errors.max() * np.sum(1 / x))

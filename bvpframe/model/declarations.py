@@ -84,6 +84,7 @@ class Comparison:
     semiclassical: float
     independent: float
     tolerance: float
+    samples: tuple[tuple[float, float, float], ...] = ()  # of a limit: hbar, our value and the independent one
 
     @property
     def passed(self) -> bool:
