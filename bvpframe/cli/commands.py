@@ -21,11 +21,6 @@ from bvpframe.runtime.session import best_so_far
 from bvpframe.store.export import csv_of
 from bvpframe.text import parse_number
 
-ONLY_LEGENDRE = (
-    "There is no exact solver for this model, so only the Legendre relations were checked. They show that F agrees "
-    "with its own slopes, and not that it is right."
-)
-
 
 @dataclass(frozen=True)
 class Outcome:
@@ -111,20 +106,18 @@ def check(arguments: Namespace) -> Outcome:
 
 
 def validate(arguments: Namespace) -> Outcome:
+    from bvpframe.cli import validation
     from bvpframe.plots.drawing import require_picture_path
-    from bvpframe.studies.validation import LEGENDRE
 
     model = model_with(arguments.model, arguments.set)
     path = Path(arguments.output or re.sub(r"[/\0]", "_", f"{model.name}-validation.png"))
     on_first_rank(MPI.COMM_WORLD, lambda: require_picture_path(path))
     rows = bvpframe.validate(model, **_given(arguments, ["energy", "particles", "hbar"], parse_number))
     on_first_rank(MPI.COMM_WORLD, lambda: bvpframe.plot(rows, output=path) is None)
-    cells = [(*asdict(row).values(), "passed" if row.passed else "MISSED") for row in rows]
-    listed = reports.table(("", "semiclassical", "independent", "tolerance", ""), cells)
-    record: dict[str, Any] = {"comparisons": [asdict(row) | {"passed": row.passed} for row in rows]}
-    if all(row.label.startswith(LEGENDRE) for row in rows):
-        record["notes"] = [ONLY_LEGENDRE]
-    text = reports.page(model, listed, record.get("notes", ()), f"Wrote {path}")
+    notes = validation.notes_on(rows, model.units.hbar)
+    record: dict[str, Any] = {"comparisons": list(map(validation.record_of, rows))}
+    record |= {"notes": notes} if notes else {}
+    text = reports.page(model, validation.tables_of(rows), notes, f"Wrote {path}")
     missed = "; ".join(row.label for row in rows if not row.passed)
     return Outcome(text, record, NO_SOLUTION if missed else 0, missed and f"Validation missed: {missed}.")
 
