@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import bvpframe
 from bvpframe import Comparison, Model
 
-BELOW = ((0.9, 0.55), (0.8, 0.45), (0.9, 0.3), (0.85, 0.65))  # E, and N over N_sph
-ABOVE = ((0.38, 0.13), (0.5, 0.13), (0.4, 0.22))  # the share of the way from E_1(N) to E_0(N), and N over N_sph
+BELOW = ((0.9, 0.55), (0.8, 0.45), (0.9, 0.3), (0.85, 0.65), (0.9, 0))  # E, and N over N_sph
+# The share of the way from E_1(N) to E_0(N), and N over N_sph.
+ABOVE = ((0.38, 0.13), (0.5, 0.13), (0.4, 0.22), (0.3, 0))
 
 
 def compare_with_exact(model: Model) -> Iterator[Comparison]:
