@@ -112,9 +112,10 @@ def validate(arguments: Namespace) -> Outcome:
     model = model_with(arguments.model, arguments.set)
     path = Path(arguments.output or re.sub(r"[/\0]", "_", f"{model.name}-validation.png"))
     on_first_rank(MPI.COMM_WORLD, lambda: require_picture_path(path))
-    rows = bvpframe.validate(model, **_given(arguments, ["energy", "particles", "hbar"], parse_number))
+    given = _given(arguments, ["energy", "particles", "hbar"], parse_number)
+    rows = bvpframe.validate(model, **given)
     on_first_rank(MPI.COMM_WORLD, lambda: bvpframe.plot(rows, output=path) is None)
-    notes = validation.notes_on(rows, model.units.hbar)
+    notes = validation.notes_on(rows, given.get("hbar", model.units.hbar))
     record: dict[str, Any] = {"comparisons": list(map(validation.record_of, rows))}
     record |= {"notes": notes} if notes else {}
     text = reports.page(model, validation.tables_of(rows), notes, f"Wrote {path}")
