@@ -47,6 +47,7 @@ bench: $(READY)
 survey: $(READY) | results
 	mpiexec -n $(RANKS) $(BIN)/python benchmarks/survey.py
 	OMP_NUM_THREADS=1 mpiexec -n $(RANKS) $(BIN)/python benchmarks/landscapes.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/probabilities.py
 
 paper: $(READY) | results
 	mpiexec -n $(RANKS) $(BIN)/python scripts/paper.py

@@ -64,7 +64,7 @@ def of_a_scatterer(seed: int, draw: str) -> Row:
     row = {"model": f"{seed}, {recipe(seed).kind.removeprefix('scatterer, ')}", "draw": draw}
     try:
         row |= (asked := request(seed, draw))
-        return row | verdict(bvpframe.validate(RandomModel(seed=seed), **asked))
+        return row | verdict(bvpframe.validate(RandomModel(seed=seed), **asked, prefactor=True))
     except (InputError, NoSolution) as refusal:
         return row | {"result": "refused", "reason": str(refusal)}
 

@@ -105,7 +105,7 @@ def comparison(row: Row) -> Row:
     """With the Schroedinger equation, at the nearest N that is a whole level. That N may itself be refused."""
     asked = {name: row[name] for name in ("energy", "particles")}
     try:
-        found, *_ = bvpframe.validate(RandomModel(seed=row["seed"]), **asked, **ALONE)
+        (found,) = bvpframe.validate(RandomModel(seed=row["seed"]), **asked, **ALONE)
     except (InputError, NoSolution):
         return row
     return row | vars(found)

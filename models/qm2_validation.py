@@ -14,9 +14,10 @@ def compare_with_exact(model: Model) -> Iterator[Comparison]:
     """The points follow the model's own landmarks, and keep away from E_1(N), where the prefactor changes."""
     most = bvpframe.sphaleron_particles(model)
     for energy, share in BELOW:
-        yield from bvpframe.validate(model, energy=energy, particles=round(share * most, 2))
+        yield from bvpframe.validate(model, energy=energy, particles=round(share * most, 2), prefactor=True)
     for way, share in ABOVE:
         particles = round(share * most, 2)
         low = bvpframe.direct_boundary(model, particles=particles)
         high = bvpframe.classical_boundary(model, particles=particles)
-        yield from bvpframe.validate(model, energy=round(low + way * (high - low), 2), particles=particles)
+        energy = round(low + way * (high - low), 2)
+        yield from bvpframe.validate(model, energy=energy, particles=particles, prefactor=True)

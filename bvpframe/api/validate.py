@@ -27,6 +27,7 @@ def validate(
     energy: float | None = None,
     particles: float | None = None,
     hbar: float | None = None,
+    prefactor: bool = False,
     options: Options | None = None,
     options_prefix: str | None = None,
     comm: MPI.Comm | None = None,
@@ -38,7 +39,7 @@ def validate(
 
     With one or two coordinates, a scatterer's probability or a double well's splitting gets a further row: the exact
     value over ours, in the limit of small hbar. Its `samples` hold both at three values of hbar, and at `hbar` if that
-    is in reach. N is then moved to a whole level.
+    is in reach. N is then moved to a whole level. A given point gets that row only with `hbar` or `prefactor`.
     """
     model = require_model(model)._with_hbar(hbar)
     given = (energy, particles) != (None, None)
@@ -58,4 +59,5 @@ def validate(
                 refusals.append(refusal)
         if not rows:
             raise refusals[0]
-        return rows
+        exponents = [row for row in rows if not row.samples]
+        return exponents if given and exponents and not (prefactor or model.units.hbar) else rows

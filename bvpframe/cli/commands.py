@@ -13,6 +13,7 @@ from mpi4py import MPI
 import bvpframe
 from bvpframe.cli import reports
 from bvpframe.cli.parser import TARGETS
+from bvpframe.cli.tables import table
 from bvpframe.cli.values import model_with, parse_range, parse_variation
 from bvpframe.errors import BAD_INPUT, NO_SOLUTION, InputError
 from bvpframe.results.table import Table
@@ -100,9 +101,7 @@ def check(arguments: Namespace) -> Outcome:
     warnings = [finding.warning for finding in findings if finding.warning]
     problems = "\n".join(finding.problem for finding in findings if finding.problem)
     record = {"findings": [asdict(finding) | {"passed": finding.passed} for finding in findings]}
-    return Outcome(
-        reports.page(model, reports.table((), rows), warnings), record, BAD_INPUT if problems else 0, problems
-    )
+    return Outcome(reports.page(model, table((), rows), warnings), record, BAD_INPUT if problems else 0, problems)
 
 
 def validate(arguments: Namespace) -> Outcome:
@@ -113,7 +112,7 @@ def validate(arguments: Namespace) -> Outcome:
     path = Path(arguments.output or re.sub(r"[/\0]", "_", f"{model.name}-validation.png"))
     on_first_rank(MPI.COMM_WORLD, lambda: require_picture_path(path))
     given = _given(arguments, ["energy", "particles", "hbar"], parse_number)
-    rows = bvpframe.validate(model, **given)
+    rows = bvpframe.validate(model, **given, prefactor=True)
     on_first_rank(MPI.COMM_WORLD, lambda: bvpframe.plot(rows, output=path) is None)
     notes = validation.notes_on(rows, given.get("hbar", model.units.hbar))
     record: dict[str, Any] = {"comparisons": list(map(validation.record_of, rows))}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from bvpframe.cli.reports import table
+from bvpframe.cli.tables import table
 from bvpframe.model.declarations import Comparison
 from bvpframe.studies.ratios import is_inconclusive
 from bvpframe.studies.validation import LEGENDRE

@@ -140,7 +140,7 @@ def test_a_nucleus_may_be_met_from_far_away():
 
 def test_a_barrier_may_overflow_at_the_far_place():
     model = model_of(lambda x: 4 * exp(2 * x) / (1 + exp(2 * x)) ** 2, Field("x", 2, 900, free=True, beyond=-3))
-    row, _ = bvpframe.validate(model, energy=0.25)
+    (row,) = bvpframe.validate(model, energy=0.25)
     assert (row.semiclassical, row.independent) == approx((2 * np.pi, 2 * np.pi), abs=1e-5)
     assert np.isfinite(signature(model)).all()
 

@@ -79,7 +79,7 @@ def test_every_formula_of_a_lattice_may_be_in_numpy():
 @pytest.mark.slow
 def test_a_barrier_in_numpy_is_solved_and_validated():
     model = model_of(lambda x: 1 / np.cosh(x) ** 2, Field("x", mass=np.array([2.0]), free=True, vacuum=-20, beyond=3))
-    row, _ = bvpframe.validate(model, energy=0.25)
+    (row,) = bvpframe.validate(model, energy=0.25)
     assert (row.semiclassical, row.independent) == approx((2 * np.pi, 2 * np.pi), abs=1e-5)
 
 

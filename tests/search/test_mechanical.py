@@ -156,5 +156,5 @@ def test_validate_picks_the_best_comparison(name, point, beside):
 
 @pytest.mark.slow
 def test_validate_confirms_a_miss_at_smaller_hbar_before_it_reports_one():
-    row, _ = bvpframe.validate(RandomModel(seed=27), energy=3.6561e-14, particles=4.3e-17)
+    (row,) = bvpframe.validate(RandomModel(seed=27), energy=3.6561e-14, particles=4.3e-17)
     assert row.passed and row.tolerance < 0.005 * row.semiclassical
