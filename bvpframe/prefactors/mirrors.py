@@ -24,8 +24,8 @@ FELT = 0.05  # the share of the probability from which on a doubt is told
 SAMPLES = 150  # slices
 NEARLY = "The potential is nearly even. The solution's mirror image is counted with an estimate of its weight."
 PARTNER = (
-    "The potential is partly even, so a second solution may lie near this one's mirror image. It would add to the probability "
-    "and may interfere, so that is not to be trusted."
+    "The potential is partly even, so a second solution may lie near this one's mirror image. It would add to the "
+    "probability and may interfere, so that is not to be trusted."
 )
 INTERFERES = (
     "The solution interferes with its mirror image, so the prefactor depends on hbar and on whether the level is even. "

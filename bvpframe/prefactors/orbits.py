@@ -96,8 +96,5 @@ def _extrapolated(
     other = settled(rough, lambda parts: logarithm(around(rough, parts)), aim=ROUGHLY)[0]
     system = channels.system
     approximations = sum(system.uses.errors(*fine.stays, system.vacuum).values()) if system.uses else 0
-    return Share(
-        value,
-        error + 4 * abs(value - other) * (rough.links / fine.links) ** 2 + CURVATURES * approximations / fine.exponent,
-        notes,
-    )
+    error = 2 * error + 4 * abs(value - other) * (rough.links / fine.links) ** 2
+    return Share(value, error + CURVATURES * approximations / fine.exponent, notes)

@@ -6,7 +6,7 @@ from conftest import example, last_json, model_of
 from exact_rates import transmission
 from pytest import approx
 from random_models import RandomModel
-from sympy import exp
+from sympy import exp, tanh
 
 import bvpframe
 from bvpframe import Field
@@ -83,6 +83,25 @@ def test_mirror_solutions_add_and_interfere(level, exact, within):
         RandomModel(seed=46), energy=4.797778743582405e-09, particles=particles, hbar=particles / level
     )
     assert found.probability == approx(exact, rel=within, abs=0) and says(found, "interferes")
+
+
+def test_a_partly_even_potential_warns_of_a_second_solution():
+    model = model_of(lambda X, y: y**2 / 8 + exp(-(X**2) / 2) * (1 + 0.3 * y**2 + 0.2 * y), FREE, Field("y"))
+    assert says(bvpframe.solve(model, energy=0.7, particles=0.3, hbar=0.05), "second solution")
+
+
+def test_a_soft_spectator_shares_the_quanta():
+    model = model_of(
+        lambda X, y, z: y**2 / 8 + z**2 / 200 + exp(-(X**2) / 2) * (1 + y / 5), FREE, Field("y"), Field("z")
+    )
+    found = bvpframe.solve(model, energy=0.6, particles=0.3, hbar=0.05)
+    assert found.probability / 1.80e-22 == approx(1, abs=0.04) and not says(found, "not to be trusted")
+
+
+def test_zero_point_energy_can_close_the_channel():
+    stiffer = model_of(lambda X, y: (1 + 4 * (1 + tanh(X))) * y**2 / 2 + exp(-(X**2) / 2), FREE, Field("y"))
+    closed, near = (bvpframe.solve(stiffer, energy=energy, particles=0, hbar=0.2) for energy in (0.18, 0.25))
+    assert closed.probability is None and says(closed, "closed") and says(near, "threshold")
 
 
 def test_an_oscillator_that_is_hardly_felt_only_takes_its_energy():

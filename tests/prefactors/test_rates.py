@@ -149,6 +149,38 @@ def test_level_wells_that_tunneling_does_not_split_get_no_splitting(potential, w
     assert found.F > 0 and (found.splitting, found.rate) == (None, None) and says(found, words)
 
 
+def test_two_equal_barriers_in_a_row_have_half_the_rate_of_one():
+    free, temperatures = Field("x", free=True, vacuum=-14, beyond=8), [0.15, 0.17, 0.19, 0.3]
+    one, two = (
+        model_of(lambda x: exp(-(x**2)), free),
+        model_of(lambda x: exp(-((x + 3) ** 2)) + exp(-((x - 3) ** 2)), free),
+    )
+    single, double = (
+        [row.rate for row in bvpframe.thermal(own, temperature=temperatures, hbar=0.05)] for own in (one, two)
+    )
+    assert 2 * np.array(double) == close(single, 0.01)
+
+
+def test_cold_channels_that_end_in_the_same_places_add_their_amplitudes():
+    """Coupled channels give 3.657e-181. Without the coherence, half of that is missing."""
+    free = Field("x", free=True, vacuum=-12, beyond=6)
+    hill = model_of(lambda x, y: y**2 / 2 + exp(-(x**2) / 2) / 2 + 1.5 * exp(-(x**2) - 2 * y**2), free, Y)
+    assert bvpframe.thermal(hill, temperature=0.05, hbar=0.025)[0].rate == close(3.657e-181, 0.1)
+
+
+def test_channels_that_are_about_to_part_are_not_trusted():
+    free = Field("x", free=True, vacuum=-12, beyond=6)
+    bump = model_of(lambda x, y: y**2 / 8 + exp(-(x**2) / 2) * (1 + 0.16 * exp(-(y**2))), free, Y)
+    rows = bvpframe.thermal(bump, temperature=[0.08, 0.12, 0.15, 1], hbar=0.1)
+    assert [says(row, "far from harmonic") for row in rows] == [False, True, True, True]
+
+
+def test_zero_point_energy_can_close_the_way():
+    model = model_of(lambda x, y: (x**2 - 1) ** 2 / 4 - x / 100 + (2 + x) ** 2 * y**2 / 2, LEFT, Y)
+    results = bvpframe.solve(model, energy=0, hbar=0.05), bvpframe.thermal(model, temperature=0.03, hbar=0.05)[0]
+    assert all(found.rate is None and says(found, "zero-point energy") for found in results)
+
+
 def test_level_wells_have_no_rate_in_the_cold():
     frozen, cold = bvpframe.thermal(model_of(lambda x: (x**2 - 1) ** 2 / 4, LEFT), temperature=[0.01, 0.06], hbar=0.02)
     assert frozen.rate is None and says(frozen, "swings") and says(cold, "not to be trusted")
