@@ -77,7 +77,7 @@ def _parity(state: State, loop: Loop, hbar: float) -> float:
 
 
 def _images(state: State) -> list[Image]:
-    system, strengths = state.system, state.strengths
+    system, strengths = state.system, state.contour.strengths()
     slices = np.linspace(0, state.contour.c, SAMPLES).astype(int)
     slices = np.union1d(slices, np.linspace(state.contour.b, state.contour.c, SAMPLES // 5).astype(int))
 

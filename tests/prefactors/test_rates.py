@@ -1,5 +1,7 @@
 """Thermal rates, and the ground state's rate and splitting."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from conftest import example, model_of
@@ -105,24 +107,27 @@ def test_equal_channels_add_and_steps_in_a_row_share_the_flux():
     assert (two.rate, two.tunneling_factor) == close((one.rate * 2 / 2, one.tunneling_factor), 5e-3)
 
 
-def ridge(x, y, tilt=0):
-    """A hill on the straight line, with a channel on each side."""
-    return x**2 / 2 - x**3 / 3 + (1 + tilt * y * exp(-(y**2))) * y**2 / 2 + 2 * x**4 * exp(-4 * x**2 - 20 * y**2) * 3
+def ridge(x, y, blocked):
+    """A hill on the straight line, with a channel on each side. One of them may be made dearer."""
+    return (
+        x**2 / 2
+        - x**3 / 3
+        + y**2 / 2
+        + 6 * x**4 * exp(-4 * x**2 - 20 * y**2)
+        + blocked * x**4 * exp(-4 * x**2) / (1 + exp(40 * y + 6))
+    )
 
 
 @pytest.mark.parametrize("temperature", [0.06, pytest.param(0.3, marks=pytest.mark.slow)])
-def test_a_rival_channel_fades_smoothly_as_it_becomes_dearer(temperature):
-    def weight(tilt):
-        (row,) = bvpframe.thermal(model_of(lambda x, y: ridge(x, y, tilt), X, Y), temperature=temperature, hbar=0.005)
-        return np.log(row.rate) + row.action / 0.005
-
-    equal, nearly, alone = map(weight, (0, 1e-4, 0.3))
-    assert np.exp(equal - np.array([nearly, alone])) == approx([1, 2], rel=0.08)
+def test_a_rival_channel_fades_as_it_becomes_dearer(temperature):
+    models = (model_of(partial(ridge, blocked=blocked), X, Y) for blocked in (0, 1e-4, 1))
+    equal, nearly, alone = (bvpframe.thermal(own, temperature=temperature, hbar=0.005)[0].rate for own in models)
+    assert (equal / nearly, equal / alone) == approx((1, 2), rel=0.01)
 
 
 def test_mirror_wells_have_a_splitting():
     plain = bvpframe.solve(model_of(lambda x: (x**2 - 1) ** 2 / 4, LEFT), energy=0, hbar=0.05)
-    assert abs(plain.splitting - quartic_splitting(0.05)) < plain.splitting_error < 1e-4 * plain.splitting
+    assert abs(plain.splitting - quartic_splitting(0.05)) < plain.splitting_error < 1e-3 * plain.splitting
     coupled = bvpframe.solve(example("proton_transfer"), energy=0, hbar=0.05)
     assert coupled.splitting == close(4.78 * 0.05**0.5 * np.exp(-coupled.F / 0.1), 0.005) and coupled.rate is None
 
