@@ -14,7 +14,6 @@ from bvpframe.channels.at_temperature import SHARES
 from bvpframe.channels.instanton import Instanton, instantons_along
 from bvpframe.channels.network import Step
 from bvpframe.prefactors.fluctuations import Fluctuations, settled
-from bvpframe.prefactors.trust import Withheld
 from bvpframe.prefactors.wells import is_a_well, log_partition
 from bvpframe.statics.saddle import Saddle
 from bvpframe.statics.surface import curvatures
@@ -26,7 +25,8 @@ STIFF = 1e150  # stands for the stiffness across the path of a single coordinate
 
 
 class Member(NamedTuple):
-    step: Step
+    exponent: float
+    period: float
     gain: float  # of `ln Z` over that on the pass, for each unit of time
     error: float
     softest: float
@@ -53,23 +53,22 @@ class Family:
         self.frequencies, self.period = np.sqrt(squares[1:].clip(min=0)), 2 * math.pi / self.saddle.rate
         self.span = step.energy - max(channels.floor, *map(channels.wells.level, step.wells))
         self._members: list[Member] = []
+        self._instantons: list[Instanton] = []
         self.is_lost = False
 
     def down_to(self, beta: float, most: float) -> Curves:
-        """As far as where the action has risen above `most`. Raises `Withheld`."""
+        """As far as where the action has risen above `most`."""
         members = self._followed(beta, most)
         angles, known = PLACES * ANGLES[len(members) - 1], ANGLES[: len(members)]
         depths, sampled = (self.span * np.sin(own) ** 2 for own in (angles, known))
         widths = self.span * np.sin(2 * angles) * np.gradient(angles)
         widths[-1] /= 2
         # The mean period `W / (E_sph - E)` is interpolated, since it is known on the top too.
-        means = np.array([member.step.exponent for member in members]) / sampled
-        slopes = 2 * ([member.step.instanton.period for member in members] - means) / np.tan(known)
+        exponents, periods, *others = np.array([(0, self.period, 0, 0, members[0].softest), *members]).T
+        means = exponents[1:] / sampled
+        slopes = 2 * (periods[1:] - means) / np.tan(known)
         mean = CubicHermiteSpline(np.r_[0, known], np.r_[self.period, means], np.r_[0, slopes])
-        columns = np.array([(0, 0, members[0].softest), *(member[1:] for member in members)]).T
-        return Curves(
-            depths, widths, mean(angles) * depths, *(np.interp(depths, np.r_[0, sampled], x) for x in columns)
-        )
+        return Curves(depths, widths, mean(angles) * depths, *(np.interp(depths, np.r_[0, sampled], x) for x in others))
 
     @property
     def lowest_frequency(self) -> float:
@@ -77,7 +76,7 @@ class Family:
         higher = max(self.step.wells, key=self._channels.wells.level)
         if len(self._members) < len(ANGLES) or not is_a_well(self._channels, higher):
             return 0.0
-        upper, lower = (member.step.instanton.period for member in self._members[-2:])
+        upper, lower = (member.period for member in self._members[-2:])
         return 2 * math.log(math.cos(ANGLES[-2]) / math.cos(ANGLES[-1])) / max(lower - upper, 1e-300)
 
     def holds(self, orbit: Step, is_only: bool) -> bool:
@@ -86,26 +85,21 @@ class Family:
             return False
         if self._is_alone and orbit.wells == self.step.wells and is_only:
             return True
-        nearest = min((member.step for member in self._members), key=lambda step: abs(step.energy - orbit.energy))
-        moved = orbit.instanton.whole_at(nearest.energy)
-        return bool(moved and self._channels.are_one(nearest, replace(orbit, energy=nearest.energy, solution=moved)))
+        nearest = min(self._instantons, key=lambda own: abs(own.energy - orbit.energy), default=None)
+        return bool(nearest and _leads_to(orbit.instanton, nearest))
 
     def _followed(self, beta: float, most: float) -> list[Member]:
-        """Down to where the action has risen above `most`."""
-        for count in range(1, len(ANGLES) + 1):
+        """With no instanton just below the pass, its parabola stands in for the first."""
+        for count, depth in enumerate(self.span * np.sin(ANGLES) ** 2, 1):
             if count > len(self._members) and not self._deepened():
+                return self._members or [Member(self.period * depth, self.period, 0, 0, STIFF)]
+            last = self._members[count - 1]
+            if last.exponent + (self.step.energy - depth) * beta > most and last.period > beta:
                 break
-            last = self._members[count - 1].step
-            if last.exponent + last.energy * beta > most and last.instanton.period > beta:
-                return self._members[:count]
-        if not self._members:
-            raise Withheld("no instanton was found just below a pass.")
-        return self._members
+        return self._members[:count]
 
     def _deepened(self) -> bool:
-        if self.is_lost:
-            return False
-        if not (found := self._next_instanton()):
+        if self.is_lost or not (found := self._next_instanton()) or not (self._is_alone or self._is_joined(found)):
             self.is_lost = True
             return False
         gain, error, softest, around = 0.0, 0.0, STIFF, cache(partial(Fluctuations, found))
@@ -116,9 +110,16 @@ class Family:
 
             gain, error = settled(found, logarithm, aim=3e-3)
             softest = max(around(1).softest[0], 1 / STIFF)
-        step = replace(self.step, energy=found.energy, solution=found)
-        self._members.append(Member(step, gain / found.period, (error + 1e-2 * abs(gain)) / found.period, softest))
+        rates = gain / found.period, (error + 1e-2 * abs(gain)) / found.period
+        self._members.append(Member(found.exponent, found.period, *rates, softest))
+        self._instantons.append(found)
         return True
+
+    def _is_joined(self, found: Instanton) -> bool:
+        """Where a channel ends, its path slides into another, which that one's own pass accounts for."""
+        if self._instantons:
+            return _leads_to(found, self._instantons[-1])
+        return bool(np.linalg.norm(found.top - self.saddle.y) < np.linalg.norm(found.nodes[-1] - found.nodes[0]) / 2)
 
     def _next_instanton(self) -> Instanton | None:
         saddle, depth = self.saddle, self.span * math.sin(ANGLES[count := len(self._members)]) ** 2
@@ -127,7 +128,13 @@ class Family:
             if len(sampled) == 1:
                 return sampled[0]
         if count:
-            return self._members[-1].step.instanton.whole_at(saddle.energy - depth)
+            return self._instantons[-1].whole_at(saddle.energy - depth)
         line = saddle.y + np.outer(np.linspace(-1, 1, 33), saddle.negative_mode) * math.sqrt(2 * depth) / saddle.rate
         found = instantons_along(saddle.system, line, saddle.energy - depth)
         return max(found, key=lambda own: own.exponent, default=None)
+
+
+def _leads_to(instanton: Instanton, other: Instanton) -> bool:
+    """Whether it becomes the other at that one's energy, in either direction."""
+    moved = instanton.whole_at(other.energy)
+    return bool(moved and (other.is_like(moved) or other.is_like(replace(moved, nodes=moved.nodes[::-1]))))

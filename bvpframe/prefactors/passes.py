@@ -69,8 +69,9 @@ class Pass:
         total = float(logsumexp([*weights, math.log(above + TINY)]))
         shares = np.exp(weights - total)
         error = float(shares @ (ROUGH * curves.exponents / hbar + curves.errors * beta))
-        if family.is_lost:  # what lies below its end is in doubt
-            error += shares[-1] / curves.widths[-1] * (family.span - curves.depths[-1])
+        if family.is_lost:  # it ends somewhere before the next member would stand
+            beyond = min(family.span / 5, family.span - curves.depths[-1])
+            error += math.log1p(shares[-1] / curves.widths[-1] * beyond)
         return Share(classical + math.log(beta) + total, error, self._notes(curves, shares, beta, hbar)), left
 
     def _with_lowest_level(self, curves: Curves, hbar: float) -> Array:

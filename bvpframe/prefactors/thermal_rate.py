@@ -19,6 +19,8 @@ from bvpframe.prefactors.orbits import Share, of_an_orbit, with_round_trips
 from bvpframe.prefactors.passes import NEGLIGIBLE, Pass
 from bvpframe.prefactors.trust import CLEAR, RESONANCE, Quantum, Withheld, if_small
 from bvpframe.prefactors.wells import frequencies_at, ground_level, is_a_well, log_partition
+from bvpframe.statics.paths import distinct
+from bvpframe.statics.saddle import Saddle
 
 Link = tuple[tuple[int, int], Share]  # between two wells
 RIVAL = 10.0  # of the action over hbar: an instanton that is dearer by more is left out
@@ -27,13 +29,20 @@ COHERENT = (
     "The instanton lies below the zero-point energy of two wells that are nearly level. With nothing to damp it, the "
     "system then swings between them at the splitting, and the rate is not to be trusted."
 )
+STRAY = (
+    "An instanton is joined to none of the passes that were found. The rate jumps where it ends, and near there it is "
+    "not to be trusted."
+)
 THRESHOLD = "The wave is longer than the barrier is wide at this temperature, so the rate is not to be trusted."
 
 
 class ThermalRate:
     def __init__(self, bath: HeatBath, hbar: float) -> None:
         self._bath, self._channels, self._hbar = bath, bath.channels, hbar
-        self._passes = [Pass(bath.channels, step, len(bath.passes) == 1) for step in bath.passes]
+        # Two valleys may share a pass.
+        by_saddle = {step.solution: step for step in bath.passes[::-1] if isinstance(step.solution, Saddle)}
+        saddles = distinct([*by_saddle][::-1])
+        self._passes = [Pass(bath.channels, by_saddle[saddle], len(saddles) == 1) for saddle in saddles]
 
     def at(self, beta: float, least: float, doubt: float) -> Quantum:
         """`least` is the action, and `doubt` its error from tables and numerical functions."""
@@ -64,6 +73,7 @@ class ThermalRate:
             is_new = not any(self._channels.are_one(step, other) for other in orbits)
             orbits += [step] * (is_new and _action(step, beta) < 1.001 * least + RIVAL * hbar)
         links, weights, wells = [], dict.fromkeys(orbits, 1.0), {orbit: orbit.wells for orbit in orbits}
+        strays = set(orbits if height * beta < least + NEGLIGIBLE * hbar else ())
         for own in self._passes:
             beside = [_action(orbit, beta) for orbit in orbits if orbit.wells == own.step.wells]
             beside += [least] * (own.step.energy >= height)
@@ -72,7 +82,12 @@ class ThermalRate:
                 links.append((own.step.wells, share))
                 weights |= {orbit: min(weight, weights[orbit]) for orbit, weight in left.items()}
                 wells |= dict.fromkeys(left, own.step.wells)
-        shares = {replace(x, wells=wells[x]): self._share(x, beta, weight) for x, weight in weights.items() if weight}
+                strays -= left.keys()
+        shares = {}
+        for orbit in filter(weights.get, orbits):
+            share = self._share(orbit, beta, weights[orbit])
+            is_stray = orbit in strays and orbit.energy > 0.6 * height
+            shares[replace(orbit, wells=wells[orbit])] = share._replace(notes=share.notes + (STRAY,) * is_stray)
         return links + with_round_trips(shares, hbar)
 
     def _share(self, orbit: Step, beta: float, weight: float) -> Share:

@@ -8,6 +8,7 @@ from conftest import example, model_of
 from coordinates import CubicInABath
 from exact_rates import collinear_rates, transmission
 from pytest import approx
+from random_landscapes import RandomLandscape
 from sympy import cosh, exp
 
 import bvpframe
@@ -223,3 +224,13 @@ def test_hydrogen_exchange_beside_its_schroedinger_equation():
     assert (light, light / heavy) == (close([4.2e-9, 1.3e-7, 3.1e-6, 4.9e-5], 0.02), close([31, 11, 4.8, 2.5], 0.02))
     ratios = [row.rate for row in bvpframe.thermal(example("hydrogen_exchange"), temperature=kelvin)] / light
     assert ratios == approx([0.63, 1.11, 0.86, 0.86], abs=0.02)
+
+
+@pytest.mark.parametrize("seed", [21, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 8, 10, 26, 31))])
+def test_the_rate_has_no_jump_among_hills_and_hollows(seed):
+    """These have passes that two valleys share, instantons that skip a well, and families that slide into others."""
+    model = RandomLandscape(seed=seed)
+    hot = bvpframe.thermal(model, temperature=1)
+    hbar, temperatures = hot.model.sphaleron_energy / hot.crossover / 40, hot.crossover * np.linspace(0.74, 1.06, 9)
+    rates = [row.rate for row in bvpframe.thermal(model, temperature=temperatures, hbar=hbar)]
+    assert np.abs(np.diff(np.log(rates), 3)).max() < 0.4
