@@ -20,6 +20,7 @@ from bvpframe.bvp.state import NO_PARTICLES, State
 from bvpframe.bvp.time_rule import stepped_frequencies
 from bvpframe.prefactors.tangent import Relation, tangent_maps
 
+REACH = 2  # slices on each side, of a derivative in time
 GROWTH = 4.0  # e-folds that the fastest mode may gain along one run of slices
 
 
@@ -32,12 +33,16 @@ class OpenContour:
         size, ramp = state.system.size, state.contour.ramp
         fastest = max(frequencies.max(), state.system.sphaleron[2])
         run = max(1, int(GROWTH / fastest / np.abs(state.steps[ramp:]).max()))
-        along_ramp = reduce(np.matmul, tangent_maps(state, 0, ramp, run)[::-1])
-        later = tangent_maps(state, ramp, len(state.y) - 1, run)
-        self.relation = reduce(Relation.then, later, Relation(along_ramp, np.eye(2 * size)))
-        # Only after the ramp is the motion that of V, so a shift in time is carried back from there.
-        p, force = state.momentum(ramp), state.system.potential_gradient(state.y[ramp])
-        self.shift, self.energy = np.linalg.solve(along_ramp, np.r_[p, -force]), np.r_[force, p] @ along_ramp
+        # Only after the ramp is the motion that of V, so a shift in time is carried back from there. It is taken
+        # from the slices themselves, since an anharmonic ramp would multiply the error of `(p, -V')` by its length.
+        around = ramp + np.arange(2 * REACH + 1)
+        times, motion = state.contour.times(state.period)[around], np.hstack([state.y[around], state.momenta(around)])
+        unit = times[REACH + 1] - times[REACH]
+        shift = np.linalg.solve(np.vander((times - times[REACH]) / unit, increasing=True), motion)[1] / unit
+        early = reduce(np.matmul, tangent_maps(state, 0, ramp + REACH, run)[::-1])
+        later = tangent_maps(state, ramp + REACH, len(state.y) - 1, run)
+        self.relation = reduce(Relation.then, later, Relation(early, np.eye(2 * size)))
+        self.shift, self.energy = np.linalg.solve(early, shift), np.r_[-shift[size:], shift[:size]] @ early
 
     @cached_property
     def amplitudes(self) -> Array:
@@ -84,8 +89,8 @@ class Loop:
             ]
         )
         self._factors = lu_factor(matrix, check_finite=False)
-        log_d = np.log(np.abs(np.diag(self._factors[0]))).sum() - 2 * log_det + twists.sum()
-        self.log_z = float(way.free_exponents(theta).sum() - log_d) / 2
+        self._log_d = np.log(np.abs(np.diag(self._factors[0]))).sum() - 2 * log_det + twists.sum()
+        self.log_z = float(way.free_exponents(theta).sum() - self._log_d) / 2
 
     @cached_property
     def particle_slope(self) -> float:
@@ -95,6 +100,8 @@ class Loop:
     @cached_property
     def stabilities(self) -> Array:
         """`|2 - 2 cosh u_j|`, rising. Only the small ones are accurate."""
+        if self._width == 4:  # the determinant itself suffers less from a long ramp
+            return np.exp([min(self._log_d, 700)])
         inverses = np.linalg.eigvals(self._response(2, self._leaving)[: self._width])  # of exp(+-u) - 1, and two zeros
         each = 1 / np.abs(inverses * (1 + inverses)).clip(min=1e-150)
         pairs = np.argsort(each)[:-2].reshape(-1, 2)

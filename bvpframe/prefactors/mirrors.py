@@ -20,6 +20,7 @@ from bvpframe.prefactors.loop import Loop
 AT_REST = 1e-4  # of the solution's extent: a mode that moves less has only what the seed left in it
 MOST_MIXED = 6  # moving modes, up to which every set of them is reflected
 NEARLY_EVEN = 0.3  # the most that the odd part of the force may be of the rest, for an image to be near a solution
+PAIRED = 40  # the stiffness for each quantum where they leave in pairs: 150 to 300 there, and up to 22 elsewhere
 FELT = 0.05  # the share of the probability from which on a doubt is told
 SAMPLES = 150  # slices
 NEARLY = "The potential is nearly even. The solution's mirror image is counted with an estimate of its weight."
@@ -57,7 +58,9 @@ def mirrored(state: State, loop: Loop, quanta: float, stiffness: float, hbar: fl
     doubt = 3 * sum(weight * image.odd for weight, image in zip(weights, images, strict=True)) / total
     if not images or images[-1] is not every[-1]:
         # An even force has two ways to take quanta out of an oscillator, and an odd one beside it only shifts them.
-        has_partner = quanta > 1.5 and overlap > FELT and any(image.even > NEARLY_EVEN for image in every[-1:])
+        has_partner = (
+            stiffness > PAIRED * quanta > 0 and overlap > FELT and any(image.even > NEARLY_EVEN for image in every[-1:])
+        )
         return Images(total, 1.0, [PARTNER] if has_partner or doubt > FELT else [NEARLY] * (doubt > 1e-3))
     overlap *= 2 * weights[-1] ** 0.5 / (1 + weights[-1])
     # The odd part shifts the phase between the two as well, and that is not estimated.

@@ -46,6 +46,12 @@ def test_a_ramp_is_part_of_the_loop():
     assert -np.log(found.probability) == approx(36.847, abs=0.02)
 
 
+def test_a_long_ramp_does_not_multiply_the_time_steps_error():
+    model, request = RandomModel(seed=147), {"energy": 1.304e-11, "particles": 1.33e-19, "hbar": 1.33e-19 / 6}
+    plain, finer = (bvpframe.solve(model.replace(time_resolution=k), **request) for k in (1, 1.5))
+    assert plain.configuration.contour.ramp > 1000 and plain.prefactor / finer.prefactor == approx(1, abs=1e-3)
+
+
 def test_a_steered_contour_meets_the_schroedinger_equation():
     rough, fine = (bvpframe.solve(QM2(), energy=0.6, particles=0.95, hbar=0.95 / level) for level in (10, 19))
     ratios = 1.6487e-12 / rough.probability, 1.8196e-22 / fine.probability

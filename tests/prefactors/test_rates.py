@@ -122,7 +122,7 @@ def ridge(x, y, blocked):
 @pytest.mark.parametrize("temperature", [0.06, pytest.param(0.3, marks=pytest.mark.slow)])
 def test_a_rival_channel_fades_as_it_becomes_dearer(temperature):
     models = (model_of(partial(ridge, blocked=blocked), X, Y) for blocked in (0, 1e-4, 1))
-    equal, nearly, alone = (bvpframe.thermal(own, temperature=temperature, hbar=0.005)[0].rate for own in models)
+    equal, nearly, alone = (bvpframe.thermal(own, temperature=temperature, hbar=0.003)[0].rate for own in models)
     assert (equal / nearly, equal / alone) == approx((1, 2), rel=0.01)
 
 
