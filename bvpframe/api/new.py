@@ -6,7 +6,7 @@ from pathlib import Path
 from bvpframe.errors import InputError
 from bvpframe.store.files import PathLike
 
-TEMPLATE = '''"""A particle X, coupled to an oscillator y, tunnels through a barrier. It goes as exp(-F / hbar).
+TEMPLATE = '''"""A particle X, coupled to an oscillator y, meets a barrier. The probability to pass is ~ exp(-F / hbar).
 
     bvpframe check {file}
     bvpframe solve {file} --energy 0.6 --particles 0.3 --hbar 0.05

@@ -69,12 +69,7 @@ def build_parser() -> Parser:
     add("solve scan", "--epsilon", metavar="EPS", help="give the result at this strength of the regulator")
     add("solve scan thermal validate", "--hbar", metavar="HBAR", help="give probabilities, rates and splittings too")
     add("solve", "--start", metavar="FILE.h5", help="continue from a stored solution, on any lattice")
-    add(
-        "solve sphaleron thermal",
-        "--vary",
-        metavar="KEY=FROM:TO:STEP",
-        help="follow the result through a model parameter",
-    )
+    add("solve sphaleron thermal", "--vary", metavar="KEY=FROM:TO:STEP", help="repeat for each value of a parameter")
     add("solve", "--output", metavar="FILE.h5", help="store the solution, or with --vary the table; also .csv, .png")
     add("sphaleron", "--output", metavar="FILE.h5", help="with --vary, store the table")
     add("scan", "--output", metavar="FILE.h5", required=True, help="the table, which grows as points finish")

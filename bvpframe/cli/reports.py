@@ -77,10 +77,8 @@ def variation_text(varied: Variation) -> str:
     for name in measured(results)[:1]:
         first = next(getattr(row, name) for row in results if getattr(row, name) is not None)
         ratios = (first / value if (value := getattr(row, name)) else None for row in results)
-        header, rows = (
-            (*header, f"first {name} / this"),
-            [(*row, ratio) for row, ratio in zip(rows, ratios, strict=True)],
-        )
+        header += (f"first {name} / this",)
+        rows = [(*row, ratio) for row, ratio in zip(rows, ratios, strict=True)]
     if varied.model is None:
         return "\n".join(notes)
     notes.insert(0, f"{len(rows)} rows, all of which passed their checks; E in {varied.model.units.energy}.")

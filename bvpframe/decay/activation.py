@@ -119,11 +119,8 @@ def followed(first: Activation, last: Activation, temperatures: Sequence[float])
         error = 2 * max(misses) * sphaleron.energy
         checks = sphaleron.checks | dict.fromkeys(("box", "spacing"), Check(error, LIMIT * sphaleron.energy))
         checked = replace(sphaleron, checks=checks, energy_errors={"lattice": error})
-        branches.append(
-            _over(
-                checked, system.model, system.model.units._period(value), partial(change_of_energy, sphaleron, system)
-            )
-        )
+        period = system.model.units._period(value)
+        branches.append(_over(checked, system.model, period, partial(change_of_energy, sphaleron, system)))
     return branches
 
 

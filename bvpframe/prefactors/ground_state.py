@@ -54,9 +54,8 @@ def of_the_ground_state(channels: Channels, chains: list[Chain], doubt: float, h
     total = float(logsumexp([share.value for share in shares]))
     error = sum(share.error * math.exp(share.value - total) for share in shares) + times * doubt / hbar
     notes += [note for share in shares if share.value > total - 3 for note in share.notes]
-    return Quantum.of(
-        name, total, error, if_small("F" if times == 1 else "F / 2", times * chains[0].action / hbar) + notes
-    )
+    small = if_small("F / 2" if is_level else "F", times * chains[0].action / hbar)
+    return Quantum.of(name, total, error, small + notes)
 
 
 def _share(channels: Channels, chain: Chain, is_level: bool, hbar: float) -> Share:

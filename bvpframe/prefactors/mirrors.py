@@ -58,9 +58,8 @@ def mirrored(state: State, loop: Loop, quanta: float, stiffness: float, hbar: fl
     doubt = 3 * sum(weight * image.odd for weight, image in zip(weights, images, strict=True)) / total
     if not images or images[-1] is not every[-1]:
         # An even force has two ways to take quanta out of an oscillator, and an odd one beside it only shifts them.
-        has_partner = (
-            stiffness > PAIRED * quanta > 0 and overlap > FELT and any(image.even > NEARLY_EVEN for image in every[-1:])
-        )
+        is_even = any(image.even > NEARLY_EVEN for image in every[-1:])
+        has_partner = is_even and overlap > FELT and stiffness > PAIRED * quanta > 0
         return Images(total, 1.0, [PARTNER] if has_partner or doubt > FELT else [NEARLY] * (doubt > 1e-3))
     overlap *= 2 * weights[-1] ** 0.5 / (1 + weights[-1])
     # The odd part shifts the phase between the two as well, and that is not estimated.

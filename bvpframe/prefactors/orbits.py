@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from bvpframe.prefactors.fluctuations import Fluctuations, Rest, settled
 from bvpframe.prefactors.wells import frequencies_at, is_a_well, log_partition
 
 AT_THE_BOTTOM = 1e-4  # of the barrier's height: an orbit that comes this near spends any further time there
+ENOUGH_LINKS = 128  # of a spline through a finer path's nodes
 ROUGHLY = 3e-3  # of a logarithm that only gives an error
 CURVATURES = 30  # the relative error of a determinant, over that which approximations give the action
 
@@ -90,11 +92,12 @@ def _extrapolated(
     logarithm: Callable[[Fluctuations], float],
 ) -> Share:
     """The error of a path falls as the square of its links. Four times what that predicts is allowed for."""
-    around = cache(around)
+    around, closer = cache(around), (fine.links / rough.links) ** 2
+    fine = replace(fine, nodes=fine.nodes[:: max(fine.links // ENOUGH_LINKS, 1)])
     notes = softness(channels, around(fine, 1).softest[0], fine.period)
     value, error = settled(fine, lambda parts: logarithm(around(fine, parts)))
     other = settled(rough, lambda parts: logarithm(around(rough, parts)), aim=ROUGHLY)[0]
     system = channels.system
     approximations = sum(system.uses.errors(*fine.stays, system.vacuum).values()) if system.uses else 0
-    error = 2 * error + 4 * abs(value - other) * (rough.links / fine.links) ** 2
+    error = 2 * error + 4 * abs(value - other) / closer
     return Share(value, error + CURVATURES * approximations / fine.exponent, notes)

@@ -25,6 +25,8 @@ from bvpframe.statics.saddle import Saddle
 Link = tuple[tuple[int, int], Share]  # between two wells
 RIVAL = 10.0  # of the action over hbar: an instanton that is dearer by more is left out
 WEIGHTY = 3.0  # of the logarithm: the notes on a link count if it is within this of the whole
+LEVEL = 1e-3  # of the barrier's height: energies that differ by less count as equal
+NEAR_THE_TOP = 0.6  # the same: an instanton above this is near its end, unless a pass continues it
 COHERENT = (
     "The instanton lies below the zero-point energy of two wells that are nearly level. With nothing to damp it, the "
     "system then swings between them at the splitting, and the rate is not to be trusted."
@@ -50,9 +52,8 @@ class ThermalRate:
         try:
             links = self._links(beta, least)
             lowest = self._channels.landscape.height + NEGLIGIBLE * hbar / beta
-            plain = [
-                (own.step.wells, own.log_classical(beta, hbar)) for own in self._passes if own.step.energy < lowest
-            ]
+            passes = [own for own in self._passes if own.step.energy < lowest]
+            plain = [(own.step.wells, own.log_classical(beta, hbar)) for own in passes]
         except Withheld as reason:
             return Quantum.without("rate", reason)
         total, raised = (_conductance([(wells, own.value + k * own.error) for wells, own in links]) for k in (0, 1))
@@ -86,7 +87,7 @@ class ThermalRate:
         shares = {}
         for orbit in filter(weights.get, orbits):
             share = self._share(orbit, beta, weights[orbit])
-            is_stray = orbit in strays and orbit.energy > 0.6 * height
+            is_stray = orbit in strays and orbit.energy > NEAR_THE_TOP * height
             shares[replace(orbit, wells=wells[orbit])] = share._replace(notes=share.notes + (STRAY,) * is_stray)
         return links + with_round_trips(shares, hbar)
 
@@ -95,28 +96,23 @@ class ThermalRate:
         notes: tuple[str, ...] = ()
         low, high = sorted(orbit.wells, key=channels.wells.level)
         above, lacks = best.step.energy - channels.wells.level(high), beta > 1.02 * best.step.instanton.period
-        if (
-            ground_level(channels, low, hbar)
-            > ground_level(channels, high, hbar) + above + 1e-3 * channels.landscape.height
-        ):
-            raise Withheld(
-                "the zero-point energy lifts one side's ground state above the instanton that sets the action."
-            )
+        lift = ground_level(channels, low, hbar) - ground_level(channels, high, hbar)
+        if lift > above + LEVEL * channels.landscape.height:
+            raise Withheld("the zero-point energy lifts one side's ground state above the instanton's energy.")
         if not is_a_well(channels, high):
             if lacks:
                 raise Withheld("at so low a temperature the wave is far longer than the barrier is wide.")
             notes = (THRESHOLD,) * (above * beta < hbar)
         elif is_a_well(channels, low):
             quantum = hbar * frequencies_at(channels.system, channels.wells.bottoms[low]).min(initial=np.inf)
-            if lacks and best.step.energy - channels.wells.level(low) < 1e-3 * channels.landscape.height:
+            if lacks and best.step.energy - channels.wells.level(low) < LEVEL * channels.landscape.height:
                 raise Withheld("two level wells this cold have none: the system swings between them at the splitting.")
             notes = (COHERENT,) * bool(best.step.energy - channels.wells.level(low) < quantum / 2)
         notes += (RESONANCE,) * (over_its_dips(best.step.instanton) < CLEAR * hbar)
         own = of_an_orbit(channels, orbit, best.step.instanton, beta)
         rest = math.log(weight / math.sqrt(2 * math.pi * hbar)) - best.action / hbar
-        return Share(
-            own.value + rest, own.error + best.error / hbar, own.notes + notes + of_a_path(orbit.instanton, hbar)
-        )
+        notes += of_a_path(orbit.instanton, hbar)
+        return Share(own.value + rest, own.error + best.error / hbar, own.notes + notes)
 
 
 def _action(step: Step, beta: float) -> float:
@@ -125,7 +121,7 @@ def _action(step: Step, beta: float) -> float:
 
 def _conductance(links: Sequence[tuple[tuple[int, int], float]]) -> float:
     """Between the vacuum and the far side, all as logarithms. Each well between is replaced by links around it."""
-    count = max(FAR_SIDE, *(well for wells, _ in links for well in wells), 0) + 1
+    count = max([FAR_SIDE, *(well for wells, _ in links for well in wells)]) + 1
     mesh = np.full((count, count), -np.inf)
     with np.errstate(invalid="ignore"):
         for (a, b), value in links:
