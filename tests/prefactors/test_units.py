@@ -2,6 +2,7 @@
 
 import csv
 import io
+import shutil
 
 import h5py
 import numpy as np
@@ -103,6 +104,16 @@ def test_results_are_stored_whole_and_resume_only_with_their_hbar(tmp_path):
         with pytest.raises(InputError, match="other hbar"):
             bvpframe.thermal(Plain(), **request, hbar=other)
     assert bvpframe.thermal(Plain(), **request, hbar=0.1).as_dict() == table.as_dict()
+
+
+def test_files_of_format_version_3_open_with_their_probabilities_and_rates(tmp_path):
+    solution, table = (bvpframe.load(ROOT / f"tests/data/format-3-{kind}.h5") for kind in ("solution", "scan"))
+    assert (solution.rate, solution.model.units.hbar) == (approx(6.577e-5, rel=1e-3), 0.1)
+    assert [point.probability for point in table.points] == [None, approx(2.710e-5, rel=1e-3), 0.5]
+    path = shutil.copy(ROOT / "tests/data/format-3-thermal.h5", tmp_path)
+    stored = bvpframe.load(path)
+    assert stored[0].rate > 0 and stored.model.units.boltzmann == BOLTZMANN
+    assert bvpframe.thermal(Bond(), temperature=[100, 300], output=path).rows == stored.rows
 
 
 def test_the_arrhenius_plot_has_transition_state_theory_beside_the_rate():
