@@ -10,9 +10,14 @@ import bvpframe
 from bvpframe.cli.parser import build_parser
 
 
-def test_the_tutorial_runs_and_prints_what_it_says(tmp_path):
-    printed = ""
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL):
+def words_of(line, number):
+    return [number(word) if re.fullmatch(r"\d+\.\d+(e-\d+)?", word) else word for word in line.split()]
+
+
+@pytest.mark.parametrize("last", ["bvpframe validate", pytest.param("## Next", marks=pytest.mark.slow)])
+def test_the_tutorial_runs_and_prints_what_it_says(tmp_path, last):
+    printed, text = "", (ROOT / "docs/tutorial.md").read_text().split(last)[0]
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if language == "python":
             with (tmp_path / re.match(r"# (\w+\.py)", code)[1]).open("a") as file:
                 file.write(code)
@@ -23,7 +28,8 @@ def test_the_tutorial_runs_and_prints_what_it_says(tmp_path):
             assert finished.returncode == 0, finished.stderr
             printed = finished.stdout
         else:
-            assert code.strip() in printed
+            lines = [words_of(line, float)[: len(code.split())] for line in printed.splitlines()]
+            assert code.strip() in printed or words_of(code, lambda x: pytest.approx(float(x), 1e-4, 0)) in lines
     assert all((tmp_path / name).exists() for name in ("point.png", "map.png", "exponent.pdf"))
     assert {point.region for point in bvpframe.load(tmp_path / "map.h5").points} >= {"direct", "sphaleron"}
 

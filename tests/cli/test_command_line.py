@@ -95,7 +95,7 @@ def test_petscs_own_test_of_the_jacobian(cli):
 
 
 @needs_mumps
-@pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.slow), 2])
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_mumps_gives_the_same_exponent(cli, coarse_su2, tmp_path, ranks):
     bvpframe.solve(SU2Higgs(sites=45), energy=3.34, particles=1, start=coarse_su2, output=tmp_path / "near.h5")
     finished = cli(f"{SU2_POINT} --start near.h5 -pc_type lu -pc_factor_mat_solver_type mumps -snes_view", ranks=ranks)

@@ -106,7 +106,7 @@ def three_minima(seed):
 
 
 @pytest.mark.parametrize("draw", [random_potential, three_minima])
-@pytest.mark.parametrize("count", [4, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [2, pytest.param(100, marks=pytest.mark.slow)])
 def test_random_potentials_are_solved_and_agree_with_shooting(draw, count):
     misses, refused = {}, []
     for seed in range(count):

@@ -129,7 +129,7 @@ def test_a_rough_vacuum_is_polished_and_a_wrong_one_refused():
         bvpframe.sphaleron(model_of(lambda x: (x**2 - 1) ** 2, Field("x", vacuum=-0.4, beyond=1)))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 12))])
 def test_a_random_model_obeys_the_legendre_relations_near_its_instanton(seed):
     model = RandomModel(seed=seed)
     energy = 0.7 * bvpframe.sphaleron(model).energy
