@@ -152,6 +152,26 @@ def evolve(system: System, y: Array, p: Array, steps: Array, strengths: Array | 
     return slices, flux
 
 
+def tangent_maps(system: System, y: Array, steps: Array, strengths: Array, run: int) -> Array:
+    """Of `(y, p)` along these slices of a mechanical model, one for each `run` of them, marched side by side."""
+    size, run = system.size, min(run, len(y))
+    count = -(-len(y) // run)
+    kicks, drifts = (np.pad(x, (0, count * run - len(x))).reshape(count, run, 1, 1) for x in (weights(steps), steps))
+    slices = np.minimum(np.arange(count * run), len(y) - 1).reshape(count, run)
+    maps = np.tile(np.eye(2 * size, dtype=complex), (count, 1, 1))
+    place, momentum = maps[:, :size], maps[:, size:]
+    for k, own in enumerate(slices.T):
+        curvatures = system.potential_hessian(y[own], strengths[own]).reshape(count, size, size)
+        momentum -= kicks[:, k] * (curvatures @ place)
+        place += drifts[:, k] * momentum
+    return maps
+
+
+def stepped_phases(frequencies: Array, steps: Array) -> Array:
+    """What `w t` is for each oscillator along these steps."""
+    return 2 * np.arcsin(np.outer(frequencies, steps) / 2).sum(axis=1)
+
+
 def stepped_frequencies(modes: Modes, step: float) -> Array:
     """`v = w sqrt(1 - (w dt)^2 / 4)`, with which time stepping conserves `f g*` exactly."""
     return modes.frequencies * np.sqrt(1 - (modes.frequencies * step / STABILITY_LIMIT) ** 2)

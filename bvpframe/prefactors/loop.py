@@ -17,8 +17,8 @@ from scipy.linalg import block_diag, lu_factor, lu_solve
 
 from bvpframe.arrays import Array
 from bvpframe.bvp.state import NO_PARTICLES, State
-from bvpframe.bvp.time_rule import stepped_frequencies
-from bvpframe.prefactors.tangent import Relation, tangent_maps
+from bvpframe.bvp.time_rule import amplitudes, stepped_phases, tangent_maps
+from bvpframe.prefactors.tangent import Relation
 
 REACH = 2  # slices on each side, of a derivative in time
 GROWTH = 4.0  # e-folds that the fastest mode may gain along one run of slices
@@ -39,8 +39,12 @@ class OpenContour:
         times, motion = state.contour.times(state.period)[around], np.hstack([state.y[around], state.momenta(around)])
         unit = times[REACH + 1] - times[REACH]
         shift = np.linalg.solve(np.vander((times - times[REACH]) / unit, increasing=True), motion)[1] / unit
-        early = reduce(np.matmul, tangent_maps(state, 0, ramp + REACH, run)[::-1])
-        later = tangent_maps(state, ramp + REACH, len(state.y) - 1, run)
+
+        def maps(first: int, last: int) -> Array:
+            own = slice(first, last + 1)
+            return tangent_maps(state.system, state.y[own], state.steps[first:last], state.strengths[own], run)
+
+        early, later = reduce(np.matmul, maps(0, ramp + REACH)[::-1]), maps(ramp + REACH, len(state.y) - 1)
         self.relation = reduce(Relation.then, later, Relation(early, np.eye(2 * size)))
         self.shift, self.energy = np.linalg.solve(early, shift), np.r_[-shift[size:], shift[:size]] @ early
 
@@ -48,14 +52,13 @@ class OpenContour:
     def amplitudes(self) -> Array:
         """The matrix that takes `(y, p)` at A to all f, all g*, X and its momentum."""
         modes, size = self.state.modes, self.state.system.size
-        root, oscillators = np.sqrt(stepped_frequencies(modes, self.state.first_step))[:, None], modes.basis.T[:-1]
-        on_y, on_p = root * oscillators / 2**0.5, 1j * oscillators / root / 2**0.5
-        free = np.eye(2 * size)[self.state.system.free[0] + np.array([0, size])]
-        return np.vstack([np.hstack([on_y, on_p]), np.hstack([on_y, -on_p]), free])
+        z, momentum = np.hsplit(block_diag(modes.basis, modes.basis), 2)
+        f, g = amplitudes(modes, z, momentum, self.state.first_step)
+        return np.vstack([f.T, g.T, np.eye(2 * size)[self.state.system.free[0] + np.array([0, size])]])
 
     def free_exponents(self, theta: float) -> Array:
         """`theta + w T` of each oscillator, as time stepping has it, so that its error cancels against that of D."""
-        phases = 2 * np.arcsin(np.outer(self.frequencies, self.state.steps) / 2).sum(axis=1)
+        phases = stepped_phases(self.frequencies, self.state.steps)
         return theta + self.frequencies * self.state.contour.tau(self.state.theta) - 2 * phases.imag
 
 
@@ -123,10 +126,10 @@ class Loop:
         return (covariance + covariance.T) / 2
 
     @cached_property
-    def _waves(self) -> list[Array]:
+    def _waves(self) -> tuple[Array, Array]:
         """f and g* at A."""
         state = self._way.state
-        return np.split(self._way.amplitudes[:-2] @ np.r_[state.y[0] - state.modes.vacuum, state.momentum(0)], 2)
+        return amplitudes(state.modes, *state.modes.project(state.y[0], state.momentum(0)), state.first_step)
 
     @cached_property
     def _count(self) -> Array:

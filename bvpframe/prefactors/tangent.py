@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bvpframe.arrays import Array
-from bvpframe.bvp.state import State
-from bvpframe.bvp.time_rule import weights
 
 
 class Relation(NamedTuple):
@@ -26,19 +24,3 @@ class Relation(NamedTuple):
         rotation, triangle = np.linalg.qr(np.vstack([self.after, -tangent]), mode="complete")
         first, second = np.split(rotation[:, size:].conj().T, 2, axis=1)
         return Relation(first @ self.before, second, self.log_det - float(np.log(np.abs(np.diag(triangle))).sum()))
-
-
-def tangent_maps(state: State, first: int, last: int, run: int) -> Array:
-    """From the slice `first` to the slice `last`, one for each `run` of slices. All runs are marched side by side."""
-    size, steps = state.system.size, state.steps[first:last]
-    run = min(run, len(steps) + 1)
-    count = -(-(len(steps) + 1) // run)
-    kicks, drifts = (np.pad(x, (0, count * run - len(x))).reshape(count, run, 1, 1) for x in (weights(steps), steps))
-    slices = np.minimum(first + np.arange(count * run), last).reshape(count, run)
-    maps = np.tile(np.eye(2 * size, dtype=complex), (count, 1, 1))
-    y, p = maps[:, :size], maps[:, size:]
-    for k, own in enumerate(slices.T):
-        curvatures = state.system.potential_hessian(state.y[own], state.strengths[own]).reshape(count, size, size)
-        p -= kicks[:, k] * (curvatures @ y)
-        y += drifts[:, k] * p
-    return maps
