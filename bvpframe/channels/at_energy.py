@@ -114,9 +114,13 @@ class Channels:
             self._limits[step] = at_the_bottom(instanton, self.offset, self.doubt) if lowest else in_links(instanton)
         return self._limits[step]
 
+    def bottom(self, step: Step) -> float:
+        """The least energy at which both of its wells, and the far side, are open."""
+        return max(self.floor, *map(self.wells.level, step.wells))
+
     def is_lowest(self, step: Step) -> bool:
         """Whether one of its ends lies at the bottom of its well."""
-        return step.energy < max(self.floor, *map(self.wells.level, step.wells)) + 1.5 * self.offset
+        return step.energy < self.bottom(step) + 1.5 * self.offset
 
     def far_end(self, step: Step) -> Array:
         """The pass or the far turning point. A path that was cut just above a minimum ends in it."""

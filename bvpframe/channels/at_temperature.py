@@ -147,15 +147,14 @@ class HeatBath:
         higher, lower = ([e for e in self._energies if sign * (e - energy) > 0] for sign in (1, -1))
         return min(higher, default=energy) if upward else max(lower, default=energy)
 
-    def _bottom(self, step: Step) -> float:
-        return max(self.channels.floor, *map(self.channels.wells.level, step.wells))
-
     def _partner(self, step: Step, upward: bool) -> Step | None:
         """Its own family at the next energy, or as far toward that as it stays one step."""
         if (step, upward) not in self._partners:
-            energy = max(self._next_energy(step.energy, upward), self._bottom(step) + self.channels.offset)
+            energy = max(self._next_energy(step.energy, upward), self.channels.bottom(step) + self.channels.offset)
             self._partners[step, upward] = None
-            while abs(energy - step.energy) > min(1e-3 * self._height, 0.1 * (step.energy - self._bottom(step))):
+            while abs(energy - step.energy) > min(
+                1e-3 * self._height, 0.1 * (step.energy - self.channels.bottom(step))
+            ):
                 if (found := step.instanton.whole_at(energy)) and (other := self._as_step(step, found)):
                     self._partners[step, upward] = self.channels.known(other)
                     break
@@ -168,7 +167,7 @@ class HeatBath:
 
     def _found_root(self, lower: Step, upper: Step, beta: float) -> list[Step]:
         """T is nearly linear in the logarithm of the energy above the bottom."""
-        bottom = self._bottom(lower)
+        bottom = self.channels.bottom(lower)
         known = {math.log(step.energy - bottom): step.instanton for step in (lower, upper)}
 
         def excess(x: float) -> float:
@@ -194,7 +193,7 @@ class HeatBath:
             error = sum(limit.errors.values()) + limit.exponent - limit.instanton.exponent
             finest = replace(step, energy=bottom, solution=limit.instanton)
             return Optimum(finest, limit.exponent + bottom * beta, error)
-        limit, bottom = in_links(step.instanton), self._bottom(step)
+        limit, bottom = in_links(step.instanton), self.channels.bottom(step)
         span = min(step.energy - bottom, self._height - step.energy)
         best, reach = limit.instanton, span / 4
         beside = step.instanton.whole_at(step.energy + span / 100)

@@ -10,7 +10,7 @@ from bvpframe.channels.instanton import Instanton
 from bvpframe.model.system import System
 from bvpframe.prefactors.fluctuations import Fluctuations
 from bvpframe.prefactors.trust import FLAT, SOFT, Withheld
-from bvpframe.prefactors.wells import frequencies_at
+from bvpframe.prefactors.wells import slowest_rate
 from bvpframe.statics.surface import at_marks, curvatures, gradients, heights
 
 SOFTER, NO_STIFFNESS = 0.1, 1e-3  # of the stiffness of the vacuum's softest mode
@@ -23,8 +23,7 @@ ANHARMONIC = (
 
 def softness(channels: Channels, stiffness: float, period: float) -> tuple[str, ...]:
     """The note on a stiffness across a solution, as `Fluctuations.softest` has it. Raises `Withheld`."""
-    rate = channels.landscape.valleys[0].sphaleron.rate
-    softest = min(rate, frequencies_at(channels.system, channels.system.vacuum).min(initial=np.inf))
+    rate, softest = channels.landscape.valleys[0].sphaleron.rate, slowest_rate(channels)
     usual = softest * math.tanh(softest * min(period, 4 * math.pi / rate) / 4)
     if stiffness < NO_STIFFNESS * usual:
         raise Withheld(FLAT)
@@ -37,14 +36,12 @@ def over_its_dips(instanton: Instanton) -> float:
     if not len(dips):
         return math.inf
     along = nodes[dips + 1] - nodes[dips - 1]
-    squares = np.einsum("ki,kij,kj->k", along, curvatures(instanton.system, nodes[dips]), along) / np.sum(
-        along**2, axis=1
-    )
+    hessians = curvatures(instanton.system, nodes[dips])
+    squares = np.einsum("ki,kij,kj->k", along, hessians, along) / np.sum(along**2, axis=1)
     above = heights(instanton.system, nodes) - instanton.energy
     # Noise makes dips in the tails, where V is all but E.
-    is_deep = (
-        np.minimum(np.maximum.accumulate(above), np.maximum.accumulate(above[::-1])[::-1])[dips] > 1e-2 * above.max()
-    )
+    rims = np.minimum(np.maximum.accumulate(above), np.maximum.accumulate(above[::-1])[::-1])
+    is_deep = rims[dips] > 1e-2 * above.max()
     return float((above[dips] / np.sqrt(squares.clip(min=1e-300)))[is_deep].min(initial=np.inf))
 
 

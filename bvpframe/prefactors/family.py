@@ -51,7 +51,7 @@ class Family:
         self.step, self.saddle, self._channels, self._is_alone = step, step.solution, channels, is_alone
         squares, self.modes = np.linalg.eigh(curvatures(channels.system, step.top[None])[0])
         self.frequencies, self.period = np.sqrt(squares[1:].clip(min=0)), 2 * math.pi / self.saddle.rate
-        self.span = step.energy - max(channels.floor, *map(channels.wells.level, step.wells))
+        self.span = step.energy - channels.bottom(step)
         self._members: list[Member] = []
         self._instantons: list[Instanton] = []
         self.is_lost = False

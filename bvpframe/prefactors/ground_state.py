@@ -14,11 +14,10 @@ from bvpframe.channels.at_energy import Channels
 from bvpframe.channels.network import FAR_SIDE, Chain
 from bvpframe.prefactors.doubts import of_a_path, over_its_dips
 from bvpframe.prefactors.orbits import Share, of_a_kink, of_an_orbit, with_round_trips
-from bvpframe.prefactors.trust import CLEAR, RESONANCE, Quantum, Withheld, if_small
+from bvpframe.prefactors.trust import CLEAR, NEGLIGIBLE, RESONANCE, Quantum, Withheld, if_small
 from bvpframe.prefactors.twin_wells import are_twins
 from bvpframe.prefactors.wells import frequencies_at, ground_level, is_a_well, log_partition
 
-NEGLIGIBLE = 10.0  # by which the exponent of another channel must be larger, to be left out
 FOR_EVER = 40.0  # over the lowest frequency
 ONE_EXIT = "The rate is that through the exit that `beyond` names. If the well has other exits, theirs add to it."
 EXACT_TWINS = (

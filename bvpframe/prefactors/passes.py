@@ -21,13 +21,12 @@ from bvpframe.channels.network import Step
 from bvpframe.prefactors.doubts import of_a_motion, softness
 from bvpframe.prefactors.family import STIFF, Curves, Family
 from bvpframe.prefactors.orbits import Share
-from bvpframe.prefactors.trust import FELT, FLAT, FLAT_TOP, NO_PARABOLA, Withheld
+from bvpframe.prefactors.trust import FELT, FLAT, FLAT_TOP, NEGLIGIBLE, NO_PARABOLA, Withheld
 from bvpframe.prefactors.wells import log_partition
 
 ROUGH = 2e-4  # the relative error of a member's W
 BLEND = (1.0, 4.0)  # the depths over hbar of an instanton's minimum, between which its Gaussian takes over
 FURRY = math.sqrt(math.pi / math.e)  # the lowest level's weight, over what Stirling's formula gives it
-NEGLIGIBLE = 10.0  # of the action over hbar
 TINY = 1e-300  # stands for a weight of zero
 
 

@@ -38,7 +38,6 @@ def _may_fall_back(problem: Problem, state: State, loop: Loop, hbar: float) -> b
     variances, axes = np.linalg.eigh(hbar * loop.covariance)
     spread = NEAR * (axes * np.abs(variances) ** 0.5).T
     places, momenta = np.hsplit(np.r_[y, p] + np.vstack([spread, -spread]), 2)
-    slices = evolve(system, places, momenta, even_steps(problem.contours.outgoing / 2, problem.contours.outcome_step))[
-        0
-    ]
+    steps = even_steps(problem.contours.outgoing / 2, problem.contours.outcome_step)
+    slices = evolve(system, places, momenta, steps)[0]
     return not len(slices) or not all(map(system.tunneled, slices[-1]))

@@ -16,14 +16,13 @@ from bvpframe.channels.at_temperature import HeatBath
 from bvpframe.channels.network import FAR_SIDE, VACUUM, Step
 from bvpframe.prefactors.doubts import of_a_path, over_its_dips
 from bvpframe.prefactors.orbits import Share, of_an_orbit, with_round_trips
-from bvpframe.prefactors.passes import NEGLIGIBLE, Pass
-from bvpframe.prefactors.trust import CLEAR, RESONANCE, Quantum, Withheld, if_small
+from bvpframe.prefactors.passes import Pass
+from bvpframe.prefactors.trust import CLEAR, NEGLIGIBLE, RESONANCE, Quantum, Withheld, if_small
 from bvpframe.prefactors.wells import frequencies_at, ground_level, is_a_well, log_partition
 from bvpframe.statics.paths import distinct
 from bvpframe.statics.saddle import Saddle
 
 Link = tuple[tuple[int, int], Share]  # between two wells
-RIVAL = 10.0  # of the action over hbar: an instanton that is dearer by more is left out
 WEIGHTY = 3.0  # of the logarithm: the notes on a link count if it is within this of the whole
 LEVEL = 1e-3  # of the barrier's height: energies that differ by less count as equal
 NEAR_THE_TOP = 0.6  # the same: an instanton above this is near its end, unless a pass continues it
@@ -70,9 +69,9 @@ class ThermalRate:
 
     def _links(self, beta: float, least: float) -> list[Link]:
         hbar, height, orbits = self._hbar, self._channels.landscape.height, list[Step]()
-        for step in self._bath.stationary(beta, least + RIVAL * hbar):
+        for step in self._bath.stationary(beta, least + NEGLIGIBLE * hbar):
             is_new = not any(self._channels.are_one(step, other) for other in orbits)
-            orbits += [step] * (is_new and _action(step, beta) < 1.001 * least + RIVAL * hbar)
+            orbits += [step] * (is_new and _action(step, beta) < 1.001 * least + NEGLIGIBLE * hbar)
         links, weights, wells = [], dict.fromkeys(orbits, 1.0), {orbit: orbit.wells for orbit in orbits}
         strays = set(orbits if height * beta < least + NEGLIGIBLE * hbar else ())
         for own in self._passes:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 SMALL_EXPONENT = 5.0  # over hbar. The next order is about one over this
+NEGLIGIBLE = 10.0  # over hbar: what has an exponent that is larger by this is left out
 LOOSEST = math.log(10)  # of a logarithm: with a larger numerical error there is no result
 NEXT_ORDER = (
     "The stated error of the {} is numerical. The next order in hbar is not included, and adds a share that is "

@@ -22,15 +22,18 @@ def log_partition(frequencies: Array, period: float) -> float:
     return -float(np.sum(frequencies * period / 2 + np.log(-np.expm1(-frequencies * period))))
 
 
+def slowest_rate(channels: Channels) -> float:
+    """Of the vacuum's modes and of the lowest pass's decay."""
+    at_rest = frequencies_at(channels.system, channels.system.vacuum)
+    return float(at_rest.min(initial=channels.landscape.valleys[0].sphaleron.rate))
+
+
 def is_a_well(channels: Channels, number: int) -> bool:
     """And not a valley that runs on for ever."""
     system, bottom = channels.system, channels.wells.bottoms[number]
     if channels.landscape.falls_for_ever(bottom) or (len(system.free) and number == VACUUM):
         return False
-    softest = min(
-        channels.landscape.valleys[0].sphaleron.rate, frequencies_at(system, system.vacuum).min(initial=np.inf)
-    )
-    return bool(np.linalg.eigvalsh(curvatures(system, bottom[None])[0])[0] > (1e-2 * softest) ** 2)
+    return bool(np.linalg.eigvalsh(curvatures(system, bottom[None])[0])[0] > (1e-2 * slowest_rate(channels)) ** 2)
 
 
 def ground_level(channels: Channels, number: int, hbar: float) -> float:
@@ -38,7 +41,6 @@ def ground_level(channels: Channels, number: int, hbar: float) -> float:
     bottom = channels.wells.bottoms[number]
     if channels.landscape.falls_for_ever(bottom):
         return -math.inf
-    own, vacuum = np.linalg.eigvalsh(curvatures(channels.system, np.array([bottom, channels.system.vacuum]))).clip(
-        min=0
-    )
+    hessians = curvatures(channels.system, np.array([bottom, channels.system.vacuum]))
+    own, vacuum = np.linalg.eigvalsh(hessians).clip(min=0)
     return channels.wells.level(number) + hbar * float(np.sum(own**0.5 - vacuum**0.5)) / 2
